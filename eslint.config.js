@@ -1,0 +1,41 @@
+import js from '@eslint/js';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+const HOST_ONLY = 'The machine must not see the host: pass it in as a recorded input.';
+
+export default typescript.config(
+  { ignores: ['dist/'] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    rules: {
+      eqeqeq: 'error',
+      // Terminals and guests speak in control characters.
+      'no-control-regex': 'off',
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
+    },
+  },
+  {
+    files: ['src/**/*.ts'],
+    rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
+  },
+  {
+    files: ['src/emu/**/*.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '^[^.]|/(trace|replay|check|pintos|debug|view|cli)/', message: HOST_ONLY }] },
+      ],
+      'no-restricted-globals': [
+        'error',
+        ...['Date', 'performance', 'process', 'crypto', 'Intl', 'setTimeout'].map((name) => ({
+          name,
+          message: HOST_ONLY,
+        })),
+      ],
+      'no-restricted-properties': ['error', { object: 'Math', property: 'random', message: HOST_ONLY }],
+    },
+  },
+);

@@ -1,0 +1,44 @@
+/** Raised whenever the guest could tell a difference. Every earlier model must go on running as it did. */
+export const MACHINE_MODEL = 1;
+
+export const SECTOR_SIZE = 512;
+export const MEGABYTE = 1 << 20;
+
+export const MIN_MEMORY_MB = 1;
+export const MAX_MEMORY_MB = 1024;
+export const MAX_DISK_BYTES = 1024 * MEGABYTE;
+
+/** All delays are counted in instructions. */
+export interface Timing {
+  instructionsPerSecond: number;
+  /** From an ATA command, or the last word of a written sector, to its interrupt. */
+  diskDelay: number;
+  /** From a byte written to the UART until it can take the next. */
+  serialDelay: number;
+  /** Makes timer ticks irregular, the same way for the same seed. */
+  jitterSeed: number | null;
+}
+
+/** 100,000 instructions a tick at 100 Hz. */
+export const DEFAULT_TIMING: Readonly<Timing> = {
+  instructionsPerSecond: 10_000_000,
+  diskDelay: 400,
+  serialDelay: 0,
+  jitterSeed: null,
+};
+
+export interface MultibootKernel {
+  elf: Uint8Array;
+  commandLine: string;
+}
+
+/** Everything that decides a run, apart from its inputs. */
+export interface MachineConfig {
+  model: number;
+  memoryMb: number;
+  timing: Timing;
+  /** hda to hdd, each a whole number of sectors. The machine keeps its writes apart and never changes these. */
+  disks: (Uint8Array | null)[];
+  /** Booted instead of hda. */
+  multiboot: MultibootKernel | null;
+}

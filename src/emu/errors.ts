@@ -1,0 +1,9 @@
+/** Bad usage or a bad file. The message names the cause and the cure; the command exits with status 2. */
+export class InputError extends Error {
+  override name = 'InputError';
+}
+
+/** The guest used something that a real PC has and this one lacks. The command exits with status 3. */
+export class NotEmulated extends Error {
+  override name = 'NotEmulated';
+}
