@@ -1,0 +1,176 @@
+// Names for a kernel's addresses. Each table is parsed when it is first needed, and what is damaged is done without.
+import { CallFrames } from './dwarf/call-frames.js';
+import { DebugInfo } from './dwarf/entries.js';
+import { LineTables, type SourceLine } from './dwarf/lines.js';
+import { ElfSymbols, type NamedSpan } from './elf-symbols.js';
+import { type MemberPath, memberPath } from './member-path.js';
+import type { PackedSymbols } from './pack.js';
+import { namesFile } from './paths.js';
+import { spanAt } from './spans.js';
+import { type CodeMap, type ReadWord, type StackFrame, walkStack } from './stack.js';
+import { type DataType, Types } from './types.js';
+import { type Declaration, type Locals, Variables } from './variables.js';
+
+export type { SourceLine } from './dwarf/lines.js';
+export type { NamedSpan } from './elf-symbols.js';
+export type { MemberPath } from './member-path.js';
+export type { ReadWord, StackFrame } from './stack.js';
+export type { DataType, Member } from './types.js';
+export type { FramePlace, Local, Locals } from './variables.js';
+
+const MOST_FRAMES = 64;
+
+/** Without DWARF there are no types, and the path is `name+offset`. */
+export interface Variable extends Partial<Declaration> {
+  name: string;
+  /** The part that was asked about: `buffer.lock`, `table[3].count`. */
+  path: string;
+  /** The type of that part. `type`, `start` and `end` are the whole variable's. */
+  pathType?: DataType;
+  start: number;
+  end: number;
+}
+
+function lazy<T>(make: () => T): () => T {
+  let value: T | undefined;
+  return () => (value ??= make());
+}
+
+/** Addresses are virtual, and may be given signed or unsigned. Those returned are unsigned. */
+export class Symbols {
+  private readonly noted: string[] = [];
+  private readonly elf = lazy(() => new ElfSymbols(this.packed, this.noted));
+  private readonly info = lazy(() => new DebugInfo(this.packed.tables, this.noted));
+  private readonly lines = lazy(
+    () => new LineTables(this.packed.tables, this.info().units, this.elf().code, this.noted),
+  );
+  private readonly types = lazy(() => new Types(this.info(), this.lines()));
+  private readonly variables = lazy(() => new Variables(this.info(), this.lines(), this.types()));
+  private readonly callFrames = lazy(() => new CallFrames(this.packed, this.elf().code, this.noted));
+  private readonly codeMap: CodeMap = {
+    isCode: (address) => spanAt(this.elf().code, address) !== undefined,
+    functionStart: (address) => this.functionAt(address)?.start,
+    ruleAt: (address) => this.callFrames().ruleAt(address),
+  };
+
+  constructor(readonly packed: PackedSymbols) {}
+
+  /** Whether there are types and variables beyond the linker's names. */
+  get hasDebugInfo(): boolean {
+    return this.info().units.length > 0;
+  }
+
+  /** What could not be read, a sentence each. Asking parses everything. A kernel built without -g has none. */
+  get problems(): string[] {
+    this.lines();
+    this.callFrames();
+    const omitted = this.packed.omitted.map((name) => `${name} was left out: it is too large, or not zlib data`);
+    // Sorted, so that the order does not depend on what was asked first.
+    return [...omitted, ...this.noted].sort();
+  }
+
+  /** Of a function, variable or label. A global goes before statics; `file`, such as `input.c`, picks a static. */
+  addressOf(name: string, file?: string): number | undefined {
+    const baseName = file?.split('/').at(-1);
+    const symbols = this.elf().named(name);
+    return symbols.find((symbol) => baseName === undefined || namesFile(baseName, symbol.file))?.start;
+  }
+
+  addressesOf(name: string): number[] {
+    const symbols = this.elf().named(name);
+    return [...new Set(symbols.map((symbol) => symbol.start))];
+  }
+
+  /** For inlined code, the function that it was inlined into. */
+  functionAt(address: number): Readonly<NamedSpan> | undefined {
+    return spanAt(this.elf().functions, address >>> 0);
+  }
+
+  lineAt(address: number): SourceLine | undefined {
+    return this.lines().lineAt(address >>> 0);
+  }
+
+  /** Where each stretch of the line's code starts. `file` may leave out leading directories. */
+  addressesOfLine(file: string, line: number): number[] {
+    return this.lines().addressesOfLine(file, line);
+  }
+
+  /** `sys_read (userprog/syscall.c:213)`; with less to go on, `sys_read+0x1c` or `0xc0021a40`. */
+  describeCode(address: number): string {
+    address >>>= 0;
+    const [owner, source] = [this.functionAt(address), this.lineAt(address)];
+    const name = owner?.name ?? `0x${address.toString(16).padStart(8, '0')}`;
+    if (source) return `${name} (${source.file}:${source.line})`;
+    return owner && address > owner.start ? `${name}+0x${(address - owner.start).toString(16)}` : name;
+  }
+
+  /** Describes the call that returns to `address`. The address itself may be on the next line, or in the next function. */
+  describeCall(returnAddress: number): string {
+    const owner = this.functionAt(returnAddress - 1);
+    if (owner && this.lineAt(returnAddress - 1)) return this.describeCode(returnAddress - 1);
+    return owner
+      ? `${owner.name}+0x${((returnAddress >>> 0) - owner.start).toString(16)}`
+      : this.describeCode(returnAddress);
+  }
+
+  /** The global or static that holds `address`. `stopAt` is as for `memberPath`. */
+  variableAt(address: number, stopAt?: string): Variable | undefined {
+    address >>>= 0;
+    const declared = this.variables().staticAt(address);
+    if (declared) return withPath(declared, declared.start, address, stopAt);
+    const symbol = spanAt(this.elf().objects, address);
+    if (!symbol) return undefined;
+    const { name, file, start, end } = symbol;
+    return { name, path: address === start ? name : `${name}+${address - start}`, file, start, end };
+  }
+
+  /** The parameter or local that holds `address`, in one of a thread's `frames`. */
+  stackVariableAt(address: number, frames: readonly StackFrame[], stopAt?: string): Variable | undefined {
+    address >>>= 0;
+    for (const frame of frames) {
+      const { parameters = [], locals = [] } = this.localsAt(frame.code) ?? {};
+      for (const { place, ...declared } of [...parameters, ...locals].reverse()) {
+        if (!place) continue;
+        const start = frame[place.base] + place.offset;
+        if (address >= start && address < start + declared.type.size) return withPath(declared, start, address, stopAt);
+      }
+    }
+    return undefined;
+  }
+
+  /** The parameters of the function at `address`, and the locals in scope there. */
+  localsAt(address: number): Locals | undefined {
+    return this.variables().localsAt(address >>> 0);
+  }
+
+  /** `name` is the tag, as in `thread`. Two files may each define their own; `file` picks one. */
+  structLayout(name: string, file?: string): DataType | undefined {
+    return this.types().structs.find((type) => type.tag === name && (file === undefined || namesFile(file, type.file)));
+  }
+
+  /** What a heap block of this size may be. */
+  structsOfSize(size: number): DataType[] {
+    return this.types().structs.filter((type) => type.size === size);
+  }
+
+  /** Names the byte at `offset` in a `type`. `stopAt: 'lock'` ends the path at a `struct lock` that starts there. */
+  memberPath(type: DataType, offset: number, stopAt?: string): MemberPath {
+    return memberPath(type, offset, stopAt);
+  }
+
+  /** The frame at `eip` and those of its callers. `readWord` is asked for code as well as for the stack. */
+  stackFrames(eip: number, ebp: number, esp: number, readWord: ReadWord, mostFrames = MOST_FRAMES): StackFrame[] {
+    return walkStack(this.codeMap, { eip, ebp, esp }, readWord, mostFrames);
+  }
+
+  /** The return addresses, innermost first. `eip` is not among them. */
+  backtrace(eip: number, ebp: number, esp: number, readWord: ReadWord, most = MOST_FRAMES): number[] {
+    const [, ...callers] = this.stackFrames(eip, ebp, esp, readWord, most + 1);
+    return callers.map((frame) => frame.eip);
+  }
+}
+
+function withPath(declared: Declaration, start: number, address: number, stopAt: string | undefined): Variable {
+  const { path, type } = memberPath(declared.type, address - start, stopAt);
+  return { ...declared, path: declared.name + path, pathType: type, start, end: start + declared.type.size };
+}

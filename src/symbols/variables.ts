@@ -1,0 +1,101 @@
+// The variables that DWARF describes: those with a fixed address, and those of each function.
+import { type DebugInfo, type Entry, Tag } from './dwarf/entries.js';
+import type { LineTables } from './dwarf/lines.js';
+import type { Location } from './dwarf/locations.js';
+import { byStart, contains, type Span, spanAt } from './spans.js';
+import type { DataType, Types } from './types.js';
+
+export interface Declaration {
+  name: string;
+  type: DataType;
+  file?: string;
+  line?: number;
+  /** The function that declares it, if one does. */
+  function?: string;
+}
+
+/** An address in a stack frame: the `cfa`, `ebp` or `esp` of a `StackFrame`, plus `offset`. */
+export interface FramePlace {
+  base: 'cfa' | 'ebp' | 'esp';
+  offset: number;
+}
+
+export interface Local extends Declaration {
+  /** Absent when the variable is in a register, moves about or was optimised away. */
+  place?: FramePlace;
+}
+
+export interface Locals {
+  parameters: Local[];
+  /** Those in scope, outermost first. The variables of inlined calls are among them. */
+  locals: Local[];
+}
+
+type EntrySpan = Span & { entry: Entry };
+
+export class Variables {
+  private readonly statics: EntrySpan[] = [];
+  private readonly functions: EntrySpan[] = [];
+
+  constructor(
+    info: DebugInfo,
+    private readonly lines: LineTables,
+    private readonly types: Types,
+  ) {
+    for (const entry of info.entries.values()) {
+      if (entry.tag === Tag.function) {
+        for (const span of entry.code ?? []) this.functions.push({ ...span, entry });
+      } else if (entry.tag === Tag.variable && entry.name && entry.location?.base === 'absolute') {
+        const [start, size] = [entry.location.offset, types.of(entry).size];
+        // What the linker dropped is at address 0.
+        if (start > 0 && size > 0) this.statics.push({ start, end: start + size, entry });
+      }
+    }
+    this.statics.sort(byStart);
+    this.functions.sort(byStart);
+  }
+
+  staticAt(address: number): (Declaration & Span) | undefined {
+    const found = spanAt(this.statics, address);
+    return found && { ...this.declaration(found.entry), start: found.start, end: found.end };
+  }
+
+  localsAt(address: number): Locals | undefined {
+    const owner = spanAt(this.functions, address)?.entry;
+    if (!owner) return undefined;
+    const found: Locals = { parameters: [], locals: [] };
+    const scopes = [owner];
+    for (const scope of scopes) {
+      for (const entry of scope.children) {
+        if (entry.tag === Tag.block || entry.tag === Tag.inlined) {
+          if (entry.code?.some((span) => contains(span, address))) scopes.push(entry);
+        } else if (entry.tag === Tag.parameter || entry.tag === Tag.variable) {
+          if (!entry.name || entry.isDeclaration || entry.location?.base === 'absolute') continue;
+          const list = entry.tag === Tag.parameter && scope === owner ? found.parameters : found.locals;
+          list.push({ ...this.declaration(entry), place: framePlace(entry.location, owner.frameBase) });
+        }
+      }
+    }
+    return found;
+  }
+
+  private declaration(entry: Entry): Declaration {
+    let owner = entry.parent;
+    while (owner && owner.tag !== Tag.function && owner.tag !== Tag.inlined) owner = owner.parent;
+    return {
+      name: entry.name ?? '',
+      type: this.types.of(entry),
+      file: this.lines.fileName(entry.unit, entry.file),
+      line: entry.line,
+      function: owner?.name,
+    };
+  }
+}
+
+function framePlace(location: Location | undefined, frameBase: Location | undefined): FramePlace | undefined {
+  if (location?.base === 'ebp' || location?.base === 'esp') return { base: location.base, offset: location.offset };
+  if (location?.base !== 'frameBase' || !frameBase) return undefined;
+  const base = frameBase.base === 'inEbp' ? 'ebp' : frameBase.base === 'inEsp' ? 'esp' : frameBase.base;
+  if (base !== 'cfa' && base !== 'ebp' && base !== 'esp') return undefined;
+  return { base, offset: frameBase.offset + location.offset };
+}
