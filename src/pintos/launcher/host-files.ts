@@ -1,0 +1,134 @@
+import { closeSync, openSync, readSync, statSync, writeSync, type Stats } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { MAX_DISK_BYTES, MEGABYTE, SECTOR_SIZE } from '../../emu/config.js';
+import { InputError } from '../../emu/errors.js';
+
+/** Where the course's scripts look for a file that was not named. */
+export const DEFAULT_FOLDERS = ['.', 'build'];
+
+const REASONS: Record<string, string> = {
+  ENOENT: 'there is no such file or folder. Check the path, and that make has built it.',
+  ENOTDIR: 'a part of the path is not a folder. Check the path.',
+  EISDIR: 'it is a folder. Name a file.',
+  EEXIST: 'it already exists. Remove it or choose another name.',
+  EACCES: 'permission is denied. Change its permissions or use a copy.',
+  EROFS: 'its file system is read-only. Use a copy elsewhere.',
+  ENOSPC: 'the disk is full. Make room and run again.',
+};
+
+/** Runs `action`, and words an error from the file system for the user. */
+export function withFile<T>(verb: string, path: string, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code === undefined) throw error;
+    throw fileError(verb, path, code, message);
+  }
+}
+
+export function fileError(verb: string, path: string, code: string, otherwise: string = code): InputError {
+  return new InputError(`Cannot ${verb} ${path}: ${REASONS[code] ?? otherwise}`);
+}
+
+export function roundUp(count: number, unit: number): number {
+  return Math.ceil(count / unit) * unit;
+}
+
+/** Zeros cost nothing until they are touched. */
+export function blankDisk(size: number): Uint8Array {
+  if (size > MAX_DISK_BYTES) throw tooLarge('A disk');
+  return new Uint8Array(roundUp(size, SECTOR_SIZE));
+}
+
+function tooLarge(what: string): InputError {
+  return new InputError(
+    `${what} is over ${MAX_DISK_BYTES / MEGABYTE} MB, the most that a disk holds. Make it smaller.`,
+  );
+}
+
+/** Files as seen from one folder. Paths go in, and appear in errors, as the user typed them. */
+export class HostFiles {
+  constructor(readonly folder: string) {}
+
+  absolute(path: string): string {
+    return resolve(this.folder, path);
+  }
+
+  stat(path: string): Stats | undefined {
+    try {
+      return statSync(this.absolute(path), { throwIfNoEntry: false });
+    } catch {
+      return undefined;
+    }
+  }
+
+  findDefault(name: string): string | undefined {
+    return DEFAULT_FOLDERS.map((folder) => join(folder, name)).find((path) => this.stat(path));
+  }
+
+  /** The absolute path of the kernel.o beside a kernel image. */
+  kernelObjectBeside(image: string): string | null {
+    const path = this.absolute(join(dirname(image), 'kernel.o'));
+    return this.stat(path)?.isFile() ? path : null;
+  }
+
+  size(path: string): number {
+    const stats = withFile('read', path, () => statSync(this.absolute(path)));
+    if (stats.isDirectory()) throw fileError('read', path, 'EISDIR');
+    return stats.size;
+  }
+
+  read(path: string): Uint8Array {
+    const size = this.size(path);
+    if (size > MAX_DISK_BYTES) throw tooLarge(path);
+    return this.readInto(new Uint8Array(size), path);
+  }
+
+  /** A file that is not empty, padded to whole sectors as QEMU pads it. */
+  readDisk(path: string): Uint8Array {
+    const size = this.size(path);
+    if (size === 0) throw new InputError(`${path} is empty. Remove it and make it again.`);
+    if (size > MAX_DISK_BYTES) throw tooLarge(path);
+    return this.readInto(blankDisk(size), path);
+  }
+
+  /** Zeros stand for what a short file lacks. */
+  firstSector(path: string): Uint8Array {
+    const sector = new Uint8Array(SECTOR_SIZE);
+    return this.size(path) === 0 ? sector : this.readInto(sector, path);
+  }
+
+  /** `flags` as for open. Each piece is an offset and the bytes to store there. */
+  write(path: string, flags: string, pieces: Iterable<readonly [number, Uint8Array]>): void {
+    this.whileOpen('write', path, flags, (file) => {
+      for (const [offset, bytes] of pieces) {
+        for (let done = 0; done < bytes.length;) {
+          done += writeSync(file, bytes, done, bytes.length - done, offset + done);
+        }
+      }
+    });
+  }
+
+  private readInto(bytes: Uint8Array, path: string): Uint8Array {
+    // A pipe has size 0, and opening it could block.
+    if (bytes.length === 0) return bytes;
+    this.whileOpen('read', path, 'r', (file) => {
+      for (let done = 0, count = 1; count > 0 && done < bytes.length; done += count) {
+        count = readSync(file, bytes, done, bytes.length - done, done);
+      }
+    });
+    return bytes;
+  }
+
+  private whileOpen(verb: string, path: string, flags: string, action: (file: number) => void): void {
+    withFile(verb, path, () => {
+      const file = openSync(this.absolute(path), flags);
+      try {
+        action(file);
+      } finally {
+        closeSync(file);
+      }
+    });
+  }
+}

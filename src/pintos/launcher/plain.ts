@@ -1,0 +1,40 @@
+// Systems other than Pintos: their disks are attached as they are.
+import { InputError } from '../../emu/errors.js';
+import { isElf } from '../../emu/firmware/elf.js';
+import { DRIVE_COUNT, type Draft } from './draft.js';
+import { BadOption } from './getopt.js';
+import { addDrive, namedDrives } from './linkoping.js';
+import { STANFORD_DISK_OPTIONS } from './option-table.js';
+
+export function planPlain(draft: Draft, bootDisk: string | undefined): void {
+  const { files, options } = draft;
+  const drives = namedDrives(draft);
+  drives[0] ??= bootDisk;
+  drives.forEach((source, drive) => {
+    if (source === undefined) return;
+    // The launcher boots a copy of hda.
+    if (drive === 0) draft.disks[0] = files.readDisk(source);
+    else addDrive(draft, drive, source);
+  });
+  for (const { name, value } of draft.diskOptions(STANFORD_DISK_OPTIONS)) {
+    if (name !== 'disk') continue;
+    const drive = drives.indexOf(undefined);
+    if (drive < 0) throw new BadOption(`No drive is left for ${value}: there are ${DRIVE_COUNT}. Attach fewer disks.`);
+    drives[drive] = value;
+    draft.attach(drive, value);
+  }
+
+  draft.kernelPath = options.multiboot ?? drives[0]!;
+  if (options.puts.length > 0 || options.gets.length > 0) {
+    draft.problem(`${draft.kernelPath} is not a Pintos boot disk, so -p and -g cannot copy files. Leave them out.`);
+  }
+  if (options.multiboot !== null) {
+    const elf = files.read(options.multiboot);
+    if (!isElf(elf))
+      throw new InputError(`${options.multiboot} is not an ELF file. Give --multiboot the linked kernel.`);
+    draft.kernelArguments = options.kernelArguments;
+    draft.multiboot = { elf, commandLine: options.kernelArguments.join(' ') };
+  } else if (options.kernelArguments.length > 0) {
+    draft.problem(`The boot sector of ${draft.kernelPath} has no place for kernel arguments. Leave them out.`);
+  }
+}

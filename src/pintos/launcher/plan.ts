@@ -1,0 +1,106 @@
+import { resolve } from 'node:path';
+import { DEFAULT_TIMING, MACHINE_MODEL, type MachineConfig, type Timing } from '../../emu/config.js';
+import { leadingOptions } from './boot-sector.js';
+import { Draft, type DiskFile, type Family, type PutFile, type ScratchArea } from './draft.js';
+import { chooseFamily } from './family.js';
+import { HostFiles } from './host-files.js';
+import { Drive, planLinkoping } from './linkoping.js';
+import type { FileCopy, LauncherOptions, RunOptions } from './options.js';
+import { planPlain } from './plain.js';
+import { makeRecipe, type LaunchRecipe } from './recipe.js';
+import { planStanford } from './stanford.js';
+
+export interface LaunchPlan {
+  config: MachineConfig;
+  family: Family;
+  /** As the kernel gets them, with the actions that -p and -g add. */
+  kernelArguments: string[];
+  puts: PutFile[];
+  gets: FileCopy[];
+  /** Absolute. */
+  kernelObjectPath: string | null;
+  /** The disks that `finishLaunch` writes back. */
+  diskFiles: DiskFile[];
+  /** Where the guest leaves the files for -g. */
+  scratch: ScratchArea | null;
+  /** Lines that the course launcher prints on stdout before the run. */
+  progress: string[];
+  /** Sentences for stderr. */
+  warnings: string[];
+  usedFallback: boolean;
+  run: RunOptions;
+  recipe: LaunchRecipe;
+  cwd: string;
+}
+
+export interface LaunchPlace {
+  cwd: string;
+  /** Holds the os.dsk to boot when no kernel is named or found. */
+  fallbackKernelDir?: string;
+}
+
+const LEAST_INSTRUCTIONS_PER_TICK = 10_000;
+/** The kernel keeps its timer frequency in 16 bits. */
+const HIGHEST_TIMER_HZ = 0xffff;
+const LONGEST_GUEST_NAME = 14;
+
+/** Reads the files that the options name and builds the disks in memory. Changes no file. */
+export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir }: LaunchPlace): LaunchPlan {
+  const files = new HostFiles(resolve(cwd));
+  const draft = new Draft(options, files);
+  const choice = chooseFamily(draft, fallbackKernelDir);
+  const isPintos = choice.family !== 'plain';
+  const usedFallback = choice.family === 'linkoping' && choice.usedFallback;
+  if (isPintos) draft.puts = options.puts.map((copy) => readPut(draft, copy));
+
+  if (choice.family === 'linkoping') planLinkoping(draft, choice.osDisk, choice.drives);
+  else if (choice.family === 'stanford') planStanford(draft);
+  else planPlain(draft, choice.bootDisk);
+  if (choice.family === 'linkoping' && !usedFallback) {
+    draft.warnOfMissingDisks({
+      filesys: draft.disks[Drive.filesys] ? null : '--fs-disk=2',
+      swap: draft.disks[Drive.swap] ? null : '--swap-disk=4',
+    });
+  }
+
+  const { disks, multiboot, kernelArguments, kernelPath } = draft;
+  const timing = timingFor(isPintos ? kernelArguments : [], options.jitterSeed);
+  return {
+    config: { model: MACHINE_MODEL, memoryMb: options.memoryMb, timing, disks, multiboot },
+    family: choice.family,
+    kernelArguments,
+    puts: draft.puts,
+    gets: isPintos ? options.gets : [],
+    kernelObjectPath: multiboot ? files.absolute(kernelPath) : files.kernelObjectBeside(kernelPath),
+    diskFiles: draft.diskFiles,
+    scratch: draft.scratch,
+    progress: draft.progress,
+    warnings: draft.warnings,
+    usedFallback,
+    run: options.run,
+    recipe: makeRecipe(choice.family, draft),
+    cwd: files.folder,
+  };
+}
+
+function readPut(draft: Draft, copy: FileCopy): PutFile {
+  const { guestName, hostPath } = copy;
+  const data = draft.files.read(hostPath);
+  if (Buffer.byteLength(guestName) > LONGEST_GUEST_NAME) {
+    const message =
+      `The name "${guestName}" is longer than the ${LONGEST_GUEST_NAME} characters that Pintos allows. ` +
+      `Give a shorter one: -p ${hostPath} -a NAME.`;
+    // A kernel with folders takes a longer path, if that is what the user meant.
+    if (guestName !== hostPath && guestName.includes('/')) draft.warnings.push(message);
+    else draft.problem(message);
+  }
+  return { ...copy, data };
+}
+
+/** A kernel that is told to tick faster gets a faster CPU, or it would do nothing but handle ticks. */
+function timingFor(kernelArguments: readonly string[], jitterSeed: number | null): Timing {
+  const option = leadingOptions(kernelArguments).findLast((word) => word.startsWith('-F='));
+  const hertz = parseInt(option?.slice('-F='.length) ?? '', 10) & HIGHEST_TIMER_HZ;
+  const instructionsPerSecond = Math.max(DEFAULT_TIMING.instructionsPerSecond, hertz * LEAST_INSTRUCTIONS_PER_TICK);
+  return { ...DEFAULT_TIMING, instructionsPerSecond, jitterSeed };
+}
