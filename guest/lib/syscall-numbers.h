@@ -1,0 +1,7 @@
+// Pintos's convention: `int 0x30` with the number at ESP, the arguments above it, the result in EAX.
+#pragma once
+
+#define SYSCALL_VECTOR 0x30
+
+enum { SYS_HALT = 0, SYS_EXIT = 1, SYS_EXEC = 2, SYS_WAIT = 3, SYS_READ = 8, SYS_WRITE = 9 };
+enum { STDIN_FILENO = 0, STDOUT_FILENO = 1 };

@@ -1,0 +1,30 @@
+// writers [LENGTH [LINES]]: two children each write LINES lines (2) of LENGTH bytes (200), a line
+// to a call. One writes capitals and the other small letters, so a mixed line is easy to see.
+#include "user/lib/user.h"
+
+#define MAX_LENGTH 16000
+
+static int child(char first_letter, unsigned length, unsigned lines) {
+  static char line[MAX_LENGTH];
+  for (unsigned i = 0; i < length - 1; i++)
+    line[i] = first_letter + i % 26;
+  line[length - 1] = '\n';
+  for (unsigned i = 0; i < lines; i++)
+    if (write(STDOUT_FILENO, line, length) != (int)length)
+      return 1;
+  return 0;
+}
+
+int main(int argc, char **argv) {
+  unsigned length = argc > 1 ? atoi(argv[1]) : 200;
+  unsigned lines = argc > 2 ? atoi(argv[2]) : 2;
+  if (length < 1 || length > MAX_LENGTH) {
+    printf("writers: the length must be 1 to %d\n", MAX_LENGTH);
+    return 2;
+  }
+  if (argc > 3)
+    return child(argv[3][0], length, lines);
+  pid_t first = execf("%s %u %u A", argv[0], length, lines);
+  pid_t second = execf("%s %u %u a", argv[0], length, lines);
+  return (wait(first) | wait(second)) != 0;
+}
