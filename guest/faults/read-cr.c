@@ -1,0 +1,7 @@
+// Hands Enter on as '\r'.
+#include "devices/input.h"
+#include "userprog/syscall.h"
+
+char next_key(void) {
+  return input_getc();
+}
