@@ -103,12 +103,12 @@ function findFunctions(symbols: ElfSymbol[], code: Span[]): NamedSpan[] {
   return functions;
 }
 
-/** gcc calls a function's static `count.1`. */
+/** gcc calls a function's static `count.1`, and clang calls it `function.count`. */
 function variableName(symbol: string): string {
-  return symbol.replace(/(?<=.)\.\d+$/, '');
+  return symbol.replace(/(?<=.)\.\d+$/, '').replace(/^\w+\.(?=\w+$)/, '');
 }
 
-/** gcc calls the copies and pieces that it makes of a function `f.constprop.0`, `f.cold` and so on. */
+/** gcc calls the copies and pieces that it makes of a function `f.constprop.0` or `f.cold`, and a nested one `f.0`. */
 function functionName(symbol: string): string {
-  return symbol.replace(/(?<=.)\.(cold|part|isra|constprop|lto_priv)\b.*/, '');
+  return symbol.replace(/(?<=.)\.(cold|part|isra|constprop|lto_priv|\d+)\b.*/, '');
 }

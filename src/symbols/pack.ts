@@ -47,6 +47,7 @@ export interface PackedSymbols {
 // Fifty times what a Pintos kernel needs.
 const MOST_TABLE_BYTES = 16 << 20;
 const MOST_SECTIONS = 4096;
+const MOST_SEGMENTS = 256;
 const LONGEST_NAME = 128;
 const COMPRESSION_HEADER_SIZE = 12;
 const COMPRESSION_ZLIB = 1;
@@ -173,6 +174,7 @@ function loadedPieces(file: Uint8Array): { address: number; bytes: Uint8Array }[
   try {
     return parseElf(file)
       .segments.filter((segment) => segment.type === SegmentType.load)
+      .slice(0, MOST_SEGMENTS)
       .map(({ virtualAddress, offset, fileSize }) => ({
         address: virtualAddress,
         bytes: file.subarray(offset, offset + fileSize),

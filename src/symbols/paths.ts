@@ -16,7 +16,8 @@ export function isAbsolute(path: string): boolean {
 
 /** Whether `wanted` is `path` or its last parts: `syscall.c` names `userprog/syscall.c`, and `call.c` does not. */
 export function namesFile(wanted: string, path: string | undefined): boolean {
-  return path !== undefined && `/${path}`.endsWith(`/${pathParts(wanted).join('/')}`);
+  const tail = pathParts(wanted).join('/');
+  return path !== undefined && (path === tail || path.endsWith(`/${tail}`));
 }
 
 function pathParts(path: string): string[] {

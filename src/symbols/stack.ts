@@ -22,7 +22,8 @@ export interface CodeMap {
 }
 
 const WORD = 4;
-const Opcode = { push: 0x50, pushEbp: 0x55, pop: 0x58, popEbp: 0x5d, retAndPop: 0xc2, ret: 0xc3 } as const;
+const Opcode = { push: 0x50, pushEbp: 0x55, pop: 0x58, popEbp: 0x5d, pushf: 0x9c } as const;
+const RETURN_OPCODES = [0xc2, 0xc3, 0xcf];
 const REGISTER_BITS = 7;
 const MOV_ESP_TO_EBP = [0xe589, 0xec8b];
 const ENDBR32 = 0xfb1e0ff3;
@@ -50,7 +51,9 @@ export function walkStack(
     const code = isInCall ? eip - 1 : eip;
     const given = map.ruleAt(code);
     const rule: FrameRule = given ?? (isInCall ? LINKED_FRAME : ruleFromCode(map, eip, read));
-    const cfa = (rule.base === 'esp' ? esp : ebp) + rule.offset;
+    let cfa = (rule.base === 'esp' ? esp : ebp) + rule.offset;
+    if (!isInCall && rule.base === 'esp' && isPoppingFlags(eip, read) && !map.isCode(read(cfa - WORD) ?? 0))
+      cfa += WORD;
     frames.push({ eip, code, ebp, esp, cfa });
 
     const returnAddress = cfa > esp ? read(cfa - WORD) : undefined;
@@ -63,6 +66,12 @@ export function walkStack(
     eip = returnAddress;
   }
   return frames;
+}
+
+/** The compiler's rules know nothing of the word that `pushf; pop %eax` in inline assembly has on the stack. */
+function isPoppingFlags(eip: number, read: ReadWord): boolean {
+  const code = read(eip - 1) ?? 0;
+  return (code & 0xff) === Opcode.pushf && ((code >> 8) & 0xff & ~REGISTER_BITS) === Opcode.pop;
 }
 
 /** An interrupt stub may link the CPU's EIP, CS and EFLAGS into the chain as if they were a call's. */
@@ -86,7 +95,7 @@ function ruleFromCode(map: CodeMap, eip: number, read: ReadWord): FrameRule {
   if (!map.isCode(eip) || isFrameSetUp(eip)) return { base: 'esp', offset: WORD };
 
   const pops = countRun(Opcode.pop, eip, eip + MOST_SAVED_REGISTERS);
-  if (byteAt(eip + pops) === Opcode.ret || byteAt(eip + pops) === Opcode.retAndPop) {
+  if (RETURN_OPCODES.includes(byteAt(eip + pops))) {
     const rule: FrameRule = { base: 'esp', offset: (pops + 1) * WORD };
     for (let index = 0; index < pops; index++) {
       if (byteAt(eip + index) === Opcode.popEbp) rule.savedEbp = index * WORD - rule.offset;

@@ -6,7 +6,7 @@ import { ElfSymbols, type NamedSpan } from './elf-symbols.js';
 import { type MemberPath, memberPath } from './member-path.js';
 import type { PackedSymbols } from './pack.js';
 import { namesFile } from './paths.js';
-import { spanAt } from './spans.js';
+import { contains, type Span, spanAt } from './spans.js';
 import { type CodeMap, type ReadWord, type StackFrame, walkStack } from './stack.js';
 import { type DataType, Types } from './types.js';
 import { type Declaration, type Locals, Variables } from './variables.js';
@@ -104,21 +104,17 @@ export class Symbols {
     return owner && address > owner.start ? `${name}+0x${(address - owner.start).toString(16)}` : name;
   }
 
-  /** Describes the call that returns to `address`. The address itself may be on the next line, or in the next function. */
+  /** Describes the call, as its return address may be on the next line or in the next function. */
   describeCall(returnAddress: number): string {
-    const owner = this.functionAt(returnAddress - 1);
-    if (owner && this.lineAt(returnAddress - 1)) return this.describeCode(returnAddress - 1);
-    return owner
-      ? `${owner.name}+0x${((returnAddress >>> 0) - owner.start).toString(16)}`
-      : this.describeCode(returnAddress);
+    return this.describeCode(returnAddress - 1);
   }
 
   /** The global or static that holds `address`. `stopAt` is as for `memberPath`. */
   variableAt(address: number, stopAt?: string): Variable | undefined {
     address >>>= 0;
-    const declared = this.variables().staticAt(address);
-    if (declared) return withPath(declared, declared.start, address, stopAt);
     const symbol = spanAt(this.elf().objects, address);
+    const declared = this.variables().staticAt(address, symbol);
+    if (declared) return withPath(declared, address, stopAt);
     if (!symbol) return undefined;
     const { name, file, start, end } = symbol;
     return { name, path: address === start ? name : `${name}+${address - start}`, file, start, end };
@@ -132,7 +128,8 @@ export class Symbols {
       for (const { place, ...declared } of [...parameters, ...locals].reverse()) {
         if (!place) continue;
         const start = frame[place.base] + place.offset;
-        if (address >= start && address < start + declared.type.size) return withPath(declared, start, address, stopAt);
+        const span = { start, end: start + declared.type.size };
+        if (contains(span, address)) return withPath({ ...declared, ...span }, address, stopAt);
       }
     }
     return undefined;
@@ -170,7 +167,7 @@ export class Symbols {
   }
 }
 
-function withPath(declared: Declaration, start: number, address: number, stopAt: string | undefined): Variable {
-  const { path, type } = memberPath(declared.type, address - start, stopAt);
-  return { ...declared, path: declared.name + path, pathType: type, start, end: start + declared.type.size };
+function withPath(declared: Declaration & Span, address: number, stopAt: string | undefined): Variable {
+  const { path, type } = memberPath(declared.type, address - declared.start, stopAt);
+  return { ...declared, path: declared.name + path, pathType: type };
 }

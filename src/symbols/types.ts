@@ -66,11 +66,14 @@ export class Types {
   ) {
     const seen = new Set<string>();
     const distinct: Entry[] = [];
+    // Numbers stand in for names in the keys, as any number of entries can share one long name.
+    const ids = new Map<string | undefined, number>();
+    const idOf = (name: string | undefined): number => ids.get(name) ?? ids.set(name, ids.size).size - 1;
     for (const entry of info.entries.values()) {
       const struct = entry.tag === Tag.typedef ? info.typeOf(entry) : entry;
       if (!entry.name || struct?.tag !== Tag.struct || struct.isDeclaration) continue;
       if (struct !== entry && struct.name) continue;
-      const key = `${entry.name} ${struct.size} ${struct.line} ${lines.fileName(struct.unit, struct.file)}`;
+      const key = [idOf(entry.name), struct.size, struct.line, idOf(lines.fileName(struct.unit, struct.file))].join();
       if (seen.has(key)) continue;
       seen.add(key);
       distinct.push(entry);

@@ -35,6 +35,7 @@ type EntrySpan = Span & { entry: Entry };
 
 export class Variables {
   private readonly statics: EntrySpan[] = [];
+  private readonly staticsByStart = new Map<number, Entry>();
   private readonly functions: EntrySpan[] = [];
 
   constructor(
@@ -48,16 +49,19 @@ export class Variables {
       } else if (entry.tag === Tag.variable && entry.name && entry.location?.base === 'absolute') {
         const [start, size] = [entry.location.offset, types.of(entry).size];
         // What the linker dropped is at address 0.
-        if (start > 0 && size > 0) this.statics.push({ start, end: start + size, entry });
+        if (start > 0) this.statics.push({ start, end: start + size, entry });
       }
     }
-    this.statics.sort(byStart);
+    this.statics.sort((a, b) => byStart(a, b) || a.end - b.end);
+    for (const { start, entry } of this.statics) this.staticsByStart.set(start, entry);
     this.functions.sort(byStart);
   }
 
-  staticAt(address: number): (Declaration & Span) | undefined {
-    const found = spanAt(this.statics, address);
-    return found && { ...this.declaration(found.entry), start: found.start, end: found.end };
+  /** `linked` is the linker's symbol there. It knows the size where the type does not, as for `int table[]`. */
+  staticAt(address: number, linked: Span | undefined): (Declaration & Span) | undefined {
+    const span = linked ?? spanAt(this.statics, address);
+    const entry = span && this.staticsByStart.get(span.start);
+    return entry && { ...this.declaration(entry), start: span.start, end: span.end };
   }
 
   localsAt(address: number): Locals | undefined {
