@@ -21,7 +21,7 @@ void debug_panic(const char *file, int line, const char *function, const char *f
   printf("\nCall stack:");
   const struct stack_frame *frame = __builtin_frame_address(0);
   const void *stack_page = page_start(frame);
-  for (; page_start(frame) == stack_page; frame = frame->caller)
+  for (; page_start(frame) == stack_page && frame->return_address != NULL; frame = frame->caller)
     printf(" %p", frame->return_address);
   printf(".\n");
   power_off();

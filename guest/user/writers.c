@@ -1,10 +1,10 @@
-// writers [LENGTH [LINES]]: two children each write LINES lines (2) of LENGTH bytes (200), a line
-// to a call. One writes capitals and the other small letters, so a mixed line is easy to see.
+// writers [LENGTH [LINES]]: a child and its parent each write LINES lines (2) of LENGTH bytes (200),
+// a line to a call. One writes capitals and the other small letters, so a mixed line is easy to see.
 #include "user/lib/user.h"
 
 #define MAX_LENGTH 16000
 
-static int child(char first_letter, unsigned length, unsigned lines) {
+static int write_lines(char first_letter, unsigned length, unsigned lines) {
   static char line[MAX_LENGTH];
   for (unsigned i = 0; i < length - 1; i++)
     line[i] = first_letter + i % 26;
@@ -23,8 +23,8 @@ int main(int argc, char **argv) {
     return 2;
   }
   if (argc > 3)
-    return child(argv[3][0], length, lines);
-  pid_t first = execf("%s %u %u A", argv[0], length, lines);
-  pid_t second = execf("%s %u %u a", argv[0], length, lines);
-  return (wait(first) | wait(second)) != 0;
+    return write_lines('A', length, lines);
+  pid_t child = execf("%s %u %u child", argv[0], length, lines);
+  int failed = write_lines('a', length, lines);
+  return wait(child) != 0 || failed;
 }
