@@ -4,6 +4,15 @@ import { InputError } from '../../emu/errors.js';
 /** A mistake in the options. The course's scripts exit with status 1 for these. */
 export class BadOption extends InputError {}
 
+/** The scripts read some files while they read the options, so what is wrong with those counts as a bad option. */
+export function whileReadingOptions(action: () => void): void {
+  try {
+    action();
+  } catch (error) {
+    throw error instanceof InputError ? new BadOption(error.message) : error;
+  }
+}
+
 export interface OptionSpec {
   /** The first name stands for the option in results. A one-letter name is also a short flag. */
   names: readonly string[];

@@ -1,7 +1,14 @@
 // pintos-mkdisk. `DISK MB` is Linköping's blank disk; `DISK` with options is Stanford's partitioned one.
 import { InputError } from '../../emu/errors.js';
 import { encodeCommandLine, readStanfordLoader } from './boot-sector.js';
-import { BadOption, scanOptions, splitAtDashes, type FoundOption, type OptionSpec } from './getopt.js';
+import {
+  BadOption,
+  scanOptions,
+  splitAtDashes,
+  whileReadingOptions,
+  type FoundOption,
+  type OptionSpec,
+} from './getopt.js';
 import { fileError, HostFiles } from './host-files.js';
 import { linkopingDiskSize } from './linkoping.js';
 import { copyOptions, HELP_OPTION, PARTITION_OPTIONS } from './option-table.js';
@@ -73,7 +80,7 @@ function partitionedDisk(
         throw new BadOption('--loader conflicts with --no-loader. Leave one out.');
       wantsLoader = name === 'loader';
       loaderPath = value || loaderPath;
-    } else partitions.apply(name, value);
+    } else whileReadingOptions(() => partitions.apply(name, value));
   }
 
   const { parts, layout } = partitions;

@@ -5,6 +5,7 @@ import { InputError } from '../../emu/errors.js';
 import { isElf } from '../../emu/firmware/elf.js';
 import { encodeCommandLine, readStanfordLoader, withCopyActions } from './boot-sector.js';
 import { DRIVE_COUNT, type Draft } from './draft.js';
+import { whileReadingOptions } from './getopt.js';
 import { fileError, withFile } from './host-files.js';
 import { STANFORD_DISK_OPTIONS } from './option-table.js';
 import { PartitionOptions } from './partition-options.js';
@@ -17,10 +18,10 @@ export function planStanford(draft: Draft): void {
   let loaderPath: string | undefined;
   let savePath: string | undefined;
   for (const { name, value } of draft.diskOptions(STANFORD_DISK_OPTIONS)) {
-    if (name === 'disk') attachDisk(draft, partitions, value);
+    if (name === 'disk') whileReadingOptions(() => attachDisk(draft, partitions, value));
     else if (name === 'loader') loaderPath = value;
     else if (name === 'make-disk') savePath = value;
-    else partitions.apply(name, value);
+    else whileReadingOptions(() => partitions.apply(name, value));
     if (name === 'kernel' || name === 'kernel-from') draft.kernelPath = value;
   }
   if (options.simulator === 'bochs' && partitions.layout.align === 'none') {
