@@ -1,3 +1,5 @@
+import { InputError } from './errors.js';
+
 /** Raised whenever the guest could tell a difference. Every earlier model must go on running as it did. */
 export const MACHINE_MODEL = 1;
 
@@ -41,4 +43,26 @@ export interface MachineConfig {
   disks: (Uint8Array | null)[];
   /** Booted instead of hda. */
   multiboot: MultibootKernel | null;
+}
+
+const MIN_INSTRUCTIONS_PER_SECOND = 1000;
+const MAX_INSTRUCTIONS_PER_SECOND = 1e11;
+const MAX_DELAY = 1e9;
+
+function requireRange(what: string, value: number, lowest: number, highest: number): void {
+  if (!Number.isInteger(value) || value < lowest || value > highest) {
+    throw new InputError(`${what} must be a whole number from ${lowest} to ${highest}, not ${value}.`);
+  }
+}
+
+/** Refuses settings past the stated limits before anything is allocated for them. */
+export function validateConfig({ model, memoryMb, timing, disks }: MachineConfig): void {
+  if (model !== MACHINE_MODEL) {
+    throw new InputError(`Machine model ${model} is not one that this version of repris knows. Update repris.`);
+  }
+  requireRange('The memory size in MB', memoryMb, MIN_MEMORY_MB, MAX_MEMORY_MB);
+  const { instructionsPerSecond, diskDelay, serialDelay } = timing;
+  requireRange('The instruction rate', instructionsPerSecond, MIN_INSTRUCTIONS_PER_SECOND, MAX_INSTRUCTIONS_PER_SECOND);
+  for (const delay of [diskDelay, serialDelay]) requireRange('A device delay', delay, 0, MAX_DELAY);
+  for (const disk of disks) requireRange('The size of a disk in bytes', disk?.length ?? 0, 0, MAX_DISK_BYTES);
 }

@@ -1,0 +1,93 @@
+import { BUDGET, SLICE_END, type SharedMemory } from './layout.js';
+
+export const NEVER = Infinity;
+
+export interface Alarm {
+  set(at: number): void;
+  cancel(): void;
+}
+
+/** What a device sees of time. The unit is one instruction. */
+export interface DeviceClock {
+  readonly now: number;
+  readonly instructionsPerSecond: number;
+  createAlarm(ring: () => void): Alarm;
+}
+
+export interface ClockState {
+  now: number;
+  alarms: number[];
+}
+
+/**
+ * The machine's only clock: instructions retired plus time skipped. The CPU runs in slices and counts a budget down,
+ * so `now` is the end of the slice minus that budget. During an instruction it counts those before it.
+ */
+export class Clock implements DeviceClock {
+  nextAlarm = NEVER;
+  private times: number[] = [];
+  private readonly rings: (() => void)[] = [];
+  private readonly words: Int32Array;
+  private readonly counts: Float64Array;
+
+  constructor(
+    shared: SharedMemory,
+    readonly instructionsPerSecond: number,
+  ) {
+    this.words = shared.words;
+    this.counts = shared.counts;
+  }
+
+  get now(): number {
+    return this.counts[SLICE_END] - this.words[BUDGET];
+  }
+
+  createAlarm(ring: () => void): Alarm {
+    const index = this.rings.push(ring) - 1;
+    this.times.push(NEVER);
+    return { set: (at) => this.setAlarm(index, at), cancel: () => this.setAlarm(index, NEVER) };
+  }
+
+  startSlice(length: number): void {
+    this.counts[SLICE_END] = this.now + length;
+    this.words[BUDGET] = length;
+  }
+
+  /** Makes the CPU return after the current instruction. */
+  endSlice(): void {
+    this.startSlice(0);
+  }
+
+  skipTo(time: number): void {
+    this.counts[SLICE_END] = time;
+    this.words[BUDGET] = 0;
+  }
+
+  /** Alarms for the same moment ring in the order of their creation. */
+  ringDueAlarms(): void {
+    while (this.nextAlarm <= this.now) {
+      const index = this.times.indexOf(this.nextAlarm);
+      this.setAlarm(index, NEVER);
+      this.rings[index]();
+    }
+  }
+
+  save(): ClockState {
+    return { now: this.now, alarms: [...this.times] };
+  }
+
+  restore(state: ClockState): void {
+    this.skipTo(state.now);
+    this.times = [...state.alarms];
+    this.nextAlarm = Math.min(...this.times);
+  }
+
+  private setAlarm(index: number, at: number): void {
+    const times = this.times;
+    times[index] = at;
+    let next = NEVER;
+    for (let i = 0; i < times.length; i++) if (times[i] < next) next = times[i];
+    this.nextAlarm = next;
+    if (at < this.counts[SLICE_END]) this.endSlice();
+  }
+}

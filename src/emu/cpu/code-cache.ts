@@ -1,0 +1,202 @@
+import { PAGE_MASK, PAGE_SHIFT, PAGE_SIZE, TLB_CODE, tlbEntry } from '../layout.js';
+import type { Observers } from '../observers.js';
+import { decode } from './decoder.js';
+import type { Instruction } from './instruction.js';
+import type { CodeGuard, Mmu } from './mmu.js';
+
+/** Bounds the cache. The oldest page goes first. */
+const MAX_PAGES = 512;
+/** Every user program starts at the same address, so an address has several candidates. */
+const MAX_PAGES_PER_ADDRESS = 12;
+const WORDS_PER_PAGE = PAGE_SIZE >> 2;
+
+/**
+ * The instructions decoded from one linear page, with the bytes that they came from. It serves every frame that has
+ * those bytes, so a program that is loaded again, or a snapshot that is restored, keeps its decoded and compiled code.
+ * An id is never used twice: compiled code checks the id in the TLB and needs no other invalidation.
+ */
+export class CodePage {
+  readonly instructions = new Array<Instruction | undefined>(PAGE_SIZE);
+  readonly bytes = new Uint8Array(PAGE_SIZE);
+  /** 0xff for each byte that has been decoded. */
+  readonly mask = new Uint8Array(PAGE_SIZE);
+  frames: number[] = [];
+  private readonly byteWords = new Int32Array(this.bytes.buffer);
+  private readonly maskWords = new Int32Array(this.mask.buffer);
+
+  constructor(
+    readonly id: number,
+    readonly address: number,
+    readonly privilege: number,
+    readonly is32Bit: boolean,
+  ) {}
+
+  matches(ram: Int32Array, frame: number): boolean {
+    const { byteWords, maskWords } = this;
+    const start = frame * WORDS_PER_PAGE;
+    for (let n = 0; n < WORDS_PER_PAGE; n++) if ((ram[start + n] ^ byteWords[n]) & maskWords[n]) return false;
+    return true;
+  }
+}
+
+export class CodeCache implements CodeGuard {
+  private readonly pages = new Array<CodePage | null>(MAX_PAGES).fill(null);
+  private readonly pagesByAddress = new Map<number, CodePage[]>();
+  private readonly pagesByFrame = new Map<number, CodePage[]>();
+  private lastId = 0;
+
+  constructor(
+    private readonly words: Int32Array,
+    private readonly mmu: Mmu,
+    private readonly observers: Observers,
+  ) {
+    mmu.code = this;
+  }
+
+  /** The instruction at a linear address. Throws the fault of fetching it. */
+  fetch(address: number, privilege: number, is32Bit: boolean): Instruction {
+    const page = this.pageById(this.words[tlbEntry(address) + TLB_CODE + privilege]);
+    if (page !== null && page.is32Bit === is32Bit) {
+      const instruction = page.instructions[address & PAGE_MASK];
+      if (instruction !== undefined && instruction.tailPageId === 0) return instruction;
+    }
+    return this.fetchSlowly(address, privilege, is32Bit);
+  }
+
+  /** The page that is mapped at an address, or else the one that was used there last. Disturbs nothing. */
+  likelyPage(address: number, privilege: number): CodePage | undefined {
+    const mapped = this.pageById(this.words[tlbEntry(address) + TLB_CODE + privilege]);
+    const candidates = mapped ? [mapped] : this.pagesByAddress.get(address & ~PAGE_MASK);
+    return candidates?.find((page) => page.privilege === privilege && page.is32Bit);
+  }
+
+  holdsCode(frame: number): boolean {
+    return this.pagesByFrame.has(frame);
+  }
+
+  beforeWrite(physical: number, size: number): void {
+    const frame = physical >>> PAGE_SHIFT;
+    const pages = this.pagesByFrame.get(frame);
+    if (!pages) return;
+    const start = physical & PAGE_MASK;
+    for (const page of pages) {
+      let isHit = false;
+      for (let offset = start; offset < start + size && !isHit; offset++) isHit = page.mask[offset] !== 0;
+      if (isHit) this.unbind(page, frame);
+    }
+  }
+
+  /** For when RAM has changed behind the cache's back. Pages are kept, and compared again when they are next needed. */
+  unbindAll(): void {
+    for (const [frame, pages] of this.pagesByFrame) for (const page of pages) this.unbind(page, frame);
+  }
+
+  forgetAddress(address: number): void {
+    for (const page of this.pagesByAddress.get(address & ~PAGE_MASK) ?? []) this.evict(page);
+  }
+
+  forgetAll(): void {
+    for (const page of this.pages) if (page) this.evict(page);
+  }
+
+  private pageById(id: number): CodePage | null {
+    return id === 0 ? null : this.pages[id % MAX_PAGES];
+  }
+
+  private fetchSlowly(address: number, privilege: number, is32Bit: boolean): Instruction {
+    const offset = address & PAGE_MASK;
+    const tailAddress = ((address | PAGE_MASK) + 1) | 0;
+    const head = this.map(address, privilege, is32Bit);
+    const known = head.page?.instructions[offset];
+    if (known && (!known.tailPageId || known.tailPageId === this.map(tailAddress, privilege, is32Bit).page?.id)) {
+      return known;
+    }
+
+    const { bytes: ram, size: ramSize } = this.mmu.memory;
+    let tail: MappedCode | undefined;
+    const instruction = decode((n) => {
+      const { frame } = offset + n < PAGE_SIZE ? head : (tail ??= this.map(tailAddress, privilege, is32Bit));
+      const physical = frame * PAGE_SIZE + ((offset + n) & PAGE_MASK);
+      return physical < ramSize ? ram[physical] : 0xff;
+    }, is32Bit);
+    instruction.hasBreakpoint = this.observers.breakpoints.has(address | 0);
+    if (!head.page || (tail && !tail.page)) return instruction;
+
+    this.cover(head.page, head.frame, offset, Math.min(offset + instruction.length, PAGE_SIZE));
+    if (tail?.page) {
+      this.cover(tail.page, tail.frame, 0, offset + instruction.length - PAGE_SIZE);
+      instruction.tailPageId = tail.page.id;
+    }
+    head.page.instructions[offset] = instruction;
+    return instruction;
+  }
+
+  private map(address: number, privilege: number, is32Bit: boolean): MappedCode {
+    const frame = this.mmu.translate(address, false, privilege) >>> PAGE_SHIFT;
+    if (frame >= this.mmu.memory.frameCount) return { frame, page: null };
+    const pageAddress = address & ~PAGE_MASK;
+    const fits = (page: CodePage): boolean =>
+      page.address === pageAddress && page.privilege === privilege && page.is32Bit === is32Bit;
+    let page = this.pagesByFrame.get(frame)?.find(fits);
+    if (!page) {
+      page =
+        this.pagesByAddress.get(pageAddress)?.find((old) => fits(old) && old.matches(this.mmu.memory.words, frame)) ??
+        this.createPage(pageAddress, privilege, is32Bit);
+      this.bind(page, frame);
+    }
+    this.words[tlbEntry(address) + TLB_CODE + privilege] = page.id;
+    return { frame, page };
+  }
+
+  private createPage(address: number, privilege: number, is32Bit: boolean): CodePage {
+    const page = new CodePage(++this.lastId, address, privilege, is32Bit);
+    const oldest = this.pageById(page.id);
+    if (oldest) this.evict(oldest);
+    const leastUsed = this.pagesByAddress.get(address)?.[MAX_PAGES_PER_ADDRESS - 1];
+    if (leastUsed) this.evict(leastUsed);
+    this.pages[page.id % MAX_PAGES] = page;
+    return page;
+  }
+
+  private cover(page: CodePage, frame: number, start: number, end: number): void {
+    const ram = this.mmu.memory.bytes;
+    for (let offset = start; offset < end; offset++) {
+      page.bytes[offset] = ram[frame * PAGE_SIZE + offset];
+      page.mask[offset] = 0xff;
+    }
+    // The other frames were compared on fewer bytes than these.
+    if (page.frames.length > 1) for (const other of page.frames) if (other !== frame) this.unbind(page, other);
+  }
+
+  private bind(page: CodePage, frame: number): void {
+    page.frames = [...page.frames, frame];
+    this.pagesByFrame.set(frame, [...(this.pagesByFrame.get(frame) ?? []), page]);
+    removeFrom(this.pagesByAddress, page.address, page);
+    this.pagesByAddress.set(page.address, [page, ...(this.pagesByAddress.get(page.address) ?? [])]);
+    this.mmu.tlb.revokeWrite(frame);
+  }
+
+  private unbind(page: CodePage, frame: number): void {
+    page.frames = page.frames.filter((other) => other !== frame);
+    removeFrom(this.pagesByFrame, frame, page);
+    this.mmu.tlb.revokeCode(page.address);
+  }
+
+  private evict(page: CodePage): void {
+    for (const frame of page.frames) this.unbind(page, frame);
+    removeFrom(this.pagesByAddress, page.address, page);
+    this.pages[page.id % MAX_PAGES] = null;
+  }
+}
+
+interface MappedCode {
+  frame: number;
+  /** Null outside RAM. */
+  page: CodePage | null;
+}
+
+function removeFrom(lists: Map<number, CodePage[]>, key: number, page: CodePage): void {
+  const rest = lists.get(key)?.filter((other) => other !== page) ?? [];
+  if (rest.length > 0) lists.set(key, rest);
+  else lists.delete(key);
+}

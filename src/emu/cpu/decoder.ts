@@ -1,0 +1,191 @@
+import { EAX, EBP, EBX, ECX, EDI, EDX, ESI, ESP } from '../layout.js';
+import { CS, DS, ES, FS, GS, MAX_INSTRUCTION_LENGTH, SS } from './constants.js';
+import { protectionFault } from './fault.js';
+import {
+  IMMEDIATE,
+  Instruction,
+  MEMORY,
+  NO_REGISTER,
+  type Operand,
+  REGISTER,
+  REP_EQUAL,
+  REP_NOT_EQUAL,
+} from './instruction.js';
+import { SEMANTICS } from './instructions/index.js';
+import { BLOCK_ENDERS, LOCKABLE, OPCODES, opcodeKey } from './opcodes.js';
+
+const OPERAND_SIZE_PREFIX = 0x66;
+const ADDRESS_SIZE_PREFIX = 0x67;
+const LOCK_PREFIX = 0xf0;
+const TWO_BYTE_ESCAPE = 0x0f;
+const SEGMENT_PREFIXES: ReadonlyMap<number, number> = new Map([
+  [0x26, ES],
+  [0x2e, CS],
+  [0x36, SS],
+  [0x3e, DS],
+  [0x64, FS],
+  [0x65, GS],
+]);
+const MOD_REGISTER = 3;
+const BASES_16 = [EBX, EBX, EBP, EBP, ESI, EDI, EBP, EBX];
+const INDEXES_16 = [ESI, EDI, ESI, EDI, NO_REGISTER, NO_REGISTER, NO_REGISTER, NO_REGISTER];
+
+interface Form {
+  mnemonic: string;
+  operands: string[];
+  hasModrm: boolean;
+  endsBlock: boolean;
+}
+
+/** One form for a plain opcode, eight for a group. Parsed on first use, to keep start-up short. */
+const formsByOpcode = new Map<number, Form[]>();
+
+function parseForm(entry = 'invalid'): Form {
+  const [mnemonic, ...operands] = entry.split(' ');
+  const hasModrm = operands.some((operand) => 'EMRGS'.includes(operand[0]));
+  return { mnemonic, operands, hasModrm, endsBlock: BLOCK_ENDERS.has(mnemonic) };
+}
+
+function formsOf(opcode: number): Form[] {
+  let forms = formsByOpcode.get(opcode);
+  if (!forms) {
+    const key = opcodeKey(opcode);
+    const members = key in OPCODES ? [] : Array.from({ length: 8 }, (_, reg) => OPCODES[`${key}/${reg}`]);
+    forms = members.some(Boolean) ? members.map((entry) => parseForm(entry)) : [parseForm(OPCODES[key])];
+    formsByOpcode.set(opcode, forms);
+  }
+  return forms;
+}
+
+/** `byteAt` gives the instruction's nth byte, and may throw the fault of fetching it. */
+export function decode(byteAt: (n: number) => number, is32Bit: boolean): Instruction {
+  return new Decoding(byteAt, is32Bit).finish();
+}
+
+class Decoding {
+  private readonly instruction = new Instruction('invalid', SEMANTICS.invalid);
+  private segmentOverride: number | undefined;
+  private isLocked = false;
+
+  constructor(
+    private readonly byteAt: (n: number) => number,
+    private readonly is32Bit: boolean,
+  ) {}
+
+  finish(): Instruction {
+    const { instruction } = this;
+    instruction.operandSize = instruction.addressSize = this.is32Bit ? 4 : 2;
+    instruction.segment = DS;
+    let opcode = this.skipPrefixes();
+    if (opcode === TWO_BYTE_ESCAPE) opcode = (opcode << 8) | this.byte();
+    instruction.opcode = opcode & 0xff;
+
+    const forms = formsOf(opcode);
+    const hasModrm = forms.length > 1 || forms[0].hasModrm;
+    if (hasModrm) instruction.modrm = this.byte();
+    const { mnemonic, operands, endsBlock } = forms[forms.length > 1 ? (instruction.modrm >> 3) & 7 : 0];
+    const hasMemory = hasModrm && instruction.modrm >> 6 !== MOD_REGISTER && !operands.includes('Rd');
+    if (hasMemory && instruction.addressSize === 4) this.address32();
+    else if (hasMemory) this.address16();
+    instruction.segment = this.segmentOverride ?? instruction.segment;
+
+    if (operands.length > 0) instruction.first = this.operand(operands[0], hasMemory);
+    if (operands.length > 1) instruction.second = this.operand(operands[1], hasMemory);
+    if (operands.length > 2) instruction.third = this.operand(operands[2], hasMemory);
+
+    if (!hasMemory && operands.some((operand) => operand[0] === 'M')) return instruction;
+    if (this.isLocked && !(LOCKABLE.has(mnemonic) && instruction.first.kind === MEMORY)) return instruction;
+    instruction.mnemonic = mnemonic;
+    instruction.run = SEMANTICS[mnemonic];
+    instruction.endsBlock = endsBlock;
+    return instruction;
+  }
+
+  /** Returns the first byte that is no prefix. */
+  private skipPrefixes(): number {
+    const otherSize = this.is32Bit ? 2 : 4;
+    for (;;) {
+      const byte = this.byte();
+      if (byte === OPERAND_SIZE_PREFIX) this.instruction.operandSize = otherSize;
+      else if (byte === ADDRESS_SIZE_PREFIX) this.instruction.addressSize = otherSize;
+      else if (byte === REP_EQUAL || byte === REP_NOT_EQUAL) this.instruction.repeat = byte;
+      else if (byte === LOCK_PREFIX) this.isLocked = true;
+      else if (SEGMENT_PREFIXES.has(byte)) this.segmentOverride = SEGMENT_PREFIXES.get(byte);
+      else return byte;
+    }
+  }
+
+  private address32(): void {
+    const { instruction } = this;
+    const mod = instruction.modrm >> 6;
+    let base = instruction.modrm & 7;
+    if (base === ESP) {
+      const sib = this.byte();
+      const index = (sib >> 3) & 7;
+      if (index !== ESP) instruction.index = index;
+      instruction.scale = sib >> 6;
+      base = sib & 7;
+    }
+    this.baseAndDisplacement(mod === 0 && base === EBP ? NO_REGISTER : base);
+  }
+
+  private address16(): void {
+    const { instruction } = this;
+    const rm = instruction.modrm & 7;
+    const isAbsolute = instruction.modrm >> 6 === 0 && rm === 6;
+    instruction.index = INDEXES_16[rm];
+    this.baseAndDisplacement(isAbsolute ? NO_REGISTER : BASES_16[rm]);
+  }
+
+  private baseAndDisplacement(base: number): void {
+    const { instruction } = this;
+    const mod = instruction.modrm >> 6;
+    instruction.base = base;
+    if (base === ESP || base === EBP) instruction.segment = SS;
+    if (mod === 1) instruction.displacement = this.signed(1);
+    else if (mod === 2 || base === NO_REGISTER) instruction.displacement = this.signed(instruction.addressSize);
+  }
+
+  private operand(notation: string, hasMemory: boolean): Operand {
+    const { instruction } = this;
+    const sizeLetter = notation[1];
+    const size = sizeLetter === 'b' ? 1 : sizeLetter === 'w' ? 2 : sizeLetter === 'd' ? 4 : instruction.operandSize;
+    switch (notation[0]) {
+      case 'E':
+      case 'M':
+      case 'R':
+        return hasMemory ? { kind: MEMORY, size, value: 0 } : { kind: REGISTER, size, value: instruction.modrm & 7 };
+      case 'G':
+      case 'S':
+        return { kind: REGISTER, size, value: (instruction.modrm >> 3) & 7 };
+      case 'Z':
+        return { kind: REGISTER, size, value: instruction.opcode & 7 };
+      case 'A':
+        return { kind: REGISTER, size, value: EAX };
+      case 'C':
+        return { kind: REGISTER, size, value: ECX };
+      case 'D':
+        return { kind: REGISTER, size, value: EDX };
+      case 'O':
+        instruction.displacement = this.signed(instruction.addressSize);
+        return { kind: MEMORY, size, value: 0 };
+      case 'I':
+        return { kind: IMMEDIATE, size, value: this.signed(sizeLetter === 's' ? 1 : size) & (-1 >>> (32 - size * 8)) };
+      case 'J':
+        return { kind: IMMEDIATE, size, value: this.signed(sizeLetter === 's' ? 1 : size) };
+      default:
+        return { kind: IMMEDIATE, size: 1, value: Number(notation) };
+    }
+  }
+
+  private signed(size: number): number {
+    let value = 0;
+    for (let n = 0; n < size; n++) value |= this.byte() << (n * 8);
+    return (value << (32 - size * 8)) >> (32 - size * 8);
+  }
+
+  private byte(): number {
+    if (this.instruction.length === MAX_INSTRUCTION_LENGTH) throw protectionFault();
+    return this.byteAt(this.instruction.length++);
+  }
+}

@@ -1,0 +1,132 @@
+import { BUDGET, EIP, SYSTEM_FLAGS } from '../layout.js';
+import { CS, DEBUG, TF } from './constants.js';
+import type { Cpu } from './cpu.js';
+import { Fault, protectionFault } from './fault.js';
+import type { Instruction } from './instruction.js';
+import { deliver } from './interrupts.js';
+
+const DR6 = 6;
+const DR6_SINGLE_STEP = 1 << 14;
+
+/** A faster way to run some code. */
+export interface Accelerator {
+  /**
+   * Runs compiled code from the start of a block for as long as it can. Returns true if the instruction now at EIP
+   * has to be interpreted before it is asked again.
+   */
+  enter(instruction: Instruction): boolean;
+}
+
+/** Runs instructions one by one. Each takes one unit of time, also when it faults. */
+export class Interpreter {
+  accelerator: Accelerator | null = null;
+  /** Set when a breakpoint has asked for a pause. */
+  isPaused = false;
+  private readonly words: Int32Array;
+  /** When a breakpoint last paused, so that going on from there does not pause again. */
+  private pausedAt = -1;
+
+  constructor(private readonly cpu: Cpu) {
+    this.words = cpu.words;
+  }
+
+  /** Uses up the clock's current slice. */
+  runSlice(): void {
+    while (this.words[BUDGET] > 0) {
+      try {
+        this.runUntilFault();
+      } catch (thrown) {
+        this.handle(thrown);
+      }
+    }
+  }
+
+  /** Runs the one instruction at EIP, without compiled code. */
+  step(): void {
+    try {
+      this.execute(this.fetch());
+    } catch (thrown) {
+      this.handle(thrown);
+    }
+  }
+
+  forgetPause(): void {
+    this.pausedAt = -1;
+  }
+
+  /** Runs an instruction that has been fetched from EIP. Throws its fault. */
+  execute(instruction: Instruction): void {
+    const { cpu, words } = this;
+    const eip = words[EIP];
+    cpu.instructionStart = eip;
+    if (instruction.hasBreakpoint && this.pausesAtBreakpoint()) return;
+    words[EIP] = (eip + instruction.length) | 0;
+    if (!(words[SYSTEM_FLAGS] & TF)) {
+      instruction.run(cpu, instruction);
+      words[BUDGET]--;
+      return;
+    }
+    cpu.trapsAfterInstruction = true;
+    instruction.run(cpu, instruction);
+    if (cpu.trapsAfterInstruction) {
+      cpu.system.debug[DR6] |= DR6_SINGLE_STEP;
+      deliver(cpu, new Fault(DEBUG), 'exception');
+    }
+    words[BUDGET]--;
+  }
+
+  private runUntilFault(): void {
+    const { cpu, words, accelerator } = this;
+    let isAtBlockStart = true;
+    while (words[BUDGET] > 0) {
+      const instruction = this.fetch();
+      if (isAtBlockStart && accelerator !== null && cpu.isFlat && !(words[SYSTEM_FLAGS] & TF)) {
+        const budget = words[BUDGET];
+        isAtBlockStart = !accelerator.enter(instruction);
+        if (words[BUDGET] !== budget || !isAtBlockStart) continue;
+      }
+      this.execute(instruction);
+      isAtBlockStart = instruction.endsBlock;
+    }
+  }
+
+  private fetch(): Instruction {
+    const { cpu } = this;
+    const eip = this.words[EIP];
+    cpu.instructionStart = eip;
+    if (cpu.isFlat) return cpu.code.fetch(eip, cpu.privilege, true);
+    const { base, limit } = cpu.segments[CS];
+    if (eip >>> 0 > limit >>> 0) throw protectionFault();
+    const instruction = cpu.code.fetch((base + eip) | 0, cpu.privilege, cpu.is32Bit);
+    if ((eip >>> 0) + instruction.length - 1 > limit >>> 0) throw protectionFault();
+    return instruction;
+  }
+
+  private handle(thrown: unknown): void {
+    const { cpu, words } = this;
+    words[EIP] = cpu.instructionStart;
+    cpu.trapsAfterInstruction = false;
+    if (!(thrown instanceof Fault)) throw thrown;
+    deliver(cpu, thrown, 'exception');
+    words[BUDGET]--;
+  }
+
+  private pausesAtBreakpoint(): boolean {
+    const { clock, observers, segments } = this.cpu;
+    const breakpoints = observers.breakpoints.get((segments[CS].base + this.words[EIP]) | 0) ?? [];
+    if (breakpoints.length === 0) return false;
+    observers.sightings++;
+    if (this.pausedAt !== clock.now) {
+      let pauses = false;
+      for (const breakpoint of breakpoints) if (breakpoint.shouldPause?.()) pauses = true;
+      if (pauses) {
+        this.pausedAt = clock.now;
+        this.isPaused = true;
+        clock.endSlice();
+        return true;
+      }
+    }
+    for (const breakpoint of breakpoints) breakpoint.reached?.();
+    return false;
+  }
+}

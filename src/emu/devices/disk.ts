@@ -1,0 +1,48 @@
+import { SECTOR_SIZE } from '../config.js';
+import { Hasher } from '../hash.js';
+
+export interface DiskState {
+  written: ReadonlyMap<number, Uint8Array>;
+  history: [number, number];
+}
+
+/** An image that is never changed, with the guest's writes kept on top. */
+export class Disk {
+  readonly sectorCount: number;
+  private sectors = new Map<number, Uint8Array>();
+  /** A hash of every write so far, which stands for the disk's contents in the machine's hash. */
+  private readonly history = new Hasher();
+
+  constructor(private readonly image: Uint8Array) {
+    this.sectorCount = Math.floor(image.length / SECTOR_SIZE);
+  }
+
+  get written(): ReadonlyMap<number, Uint8Array> {
+    return this.sectors;
+  }
+
+  read(sector: number): Uint8Array {
+    return this.sectors.get(sector) ?? this.image.subarray(sector * SECTOR_SIZE, (sector + 1) * SECTOR_SIZE);
+  }
+
+  write(sector: number, data: Uint8Array): void {
+    const copy = data.slice();
+    this.sectors.set(sector, copy);
+    this.history.word(sector);
+    this.history.words(new Int32Array(copy.buffer), 0, SECTOR_SIZE / 4);
+  }
+
+  hashInto(hasher: Hasher): void {
+    hasher.word(this.history.low);
+    hasher.word(this.history.high);
+  }
+
+  save(): DiskState {
+    return { written: new Map(this.sectors), history: [this.history.low, this.history.high] };
+  }
+
+  restore(state: DiskState): void {
+    this.sectors = new Map(state.written);
+    [this.history.low, this.history.high] = state.history;
+  }
+}

@@ -1,0 +1,49 @@
+// A fast 64-bit hash of machine state. It detects accidents, not forgeries. Traces store it, so it never changes.
+
+const MULTIPLIER_LOW = 0x9e3779b1 | 0;
+const MULTIPLIER_HIGH = 0x85ebca77 | 0;
+const float = new DataView(new ArrayBuffer(8));
+
+export class Hasher {
+  low = 1;
+  high = 2;
+
+  words(words: Int32Array, start: number, end: number): void {
+    let { low, high } = this;
+    for (let i = start; i < end; i++) {
+      low = Math.imul(low ^ words[i], MULTIPLIER_LOW);
+      low ^= low >>> 15;
+      high = Math.imul((high << 13) | (high >>> 19), MULTIPLIER_HIGH) ^ low;
+    }
+    this.low = low;
+    this.high = high;
+  }
+
+  word(word: number): void {
+    const mixed = Math.imul(this.low ^ word, MULTIPLIER_LOW);
+    this.low = mixed ^ (mixed >>> 15);
+    this.high = Math.imul((this.high << 13) | (this.high >>> 19), MULTIPLIER_HIGH) ^ this.low;
+  }
+
+  /** Plain data. An object gives its values in the order of their creation; its keys do not count. */
+  value(value: unknown): void {
+    if (value instanceof Uint8Array) {
+      this.word(value.length);
+      for (let i = 0; i < value.length; i++) this.word(value[i]);
+    } else if (typeof value === 'object' && value !== null) {
+      const members = Object.values(value);
+      this.word(members.length);
+      for (const member of members) this.value(member);
+    } else if (typeof value === 'string') {
+      this.value(new TextEncoder().encode(value));
+    } else {
+      float.setFloat64(0, value === null || value === undefined ? -1 : Number(value) + 0);
+      this.word(float.getInt32(0));
+      this.word(float.getInt32(4));
+    }
+  }
+
+  digest(): string {
+    return [this.high, this.low].map((half) => (half >>> 0).toString(16).padStart(8, '0')).join('');
+  }
+}

@@ -1,0 +1,74 @@
+// One WebAssembly memory holds all that the interpreter and compiled code share. This is its map.
+
+export const PAGE_SHIFT = 12;
+export const PAGE_SIZE = 1 << PAGE_SHIFT;
+export const PAGE_MASK = PAGE_SIZE - 1;
+
+// Indexes of 32-bit words. The general registers come first, in the order of their encoding.
+export const EAX = 0;
+export const ECX = 1;
+export const EDX = 2;
+export const EBX = 3;
+export const ESP = 4;
+export const EBP = 5;
+export const ESI = 6;
+export const EDI = 7;
+export const FLAG_KIND = 8;
+export const FLAG_A = 9;
+export const FLAG_B = 10;
+/** Instructions left in the current slice of time. */
+export const BUDGET = 11;
+export const EIP = 12;
+/** EFLAGS without the six arithmetic flags, which FLAG_KIND, FLAG_A and FLAG_B describe. */
+export const SYSTEM_FLAGS = 13;
+/** The level of the CPU's interrupt pin. */
+export const INTERRUPT_REQUEST = 14;
+/** Which compiled region ran last. */
+export const LAST_REGION = 15;
+/** The six segment selectors, in the order of their encoding. */
+export const SELECTORS = 16;
+
+// Indexes of 64-bit floats, which hold instruction counts exactly up to 2^53.
+export const SLICE_END = 16;
+/** The instruction count at which `sti` or a load of SS holds interrupts off. */
+export const SHADOW_AT = 17;
+
+/** Byte address of the table that leads from EIP to compiled code. */
+export const ENTRY_TABLE = 0x10000;
+
+/** Byte address of the TLB: one entry for every linear page, so there are no conflicts. Untouched ones cost no RAM. */
+export const TLB = 0x100000;
+export const TLB_ENTRY_SHIFT = 5;
+
+// Words of a TLB entry. A read or write tag is the page's last linear address, or 0 where the slow path must decide.
+export const TLB_READ = 0;
+export const TLB_WRITE = 1;
+/** The id of the decoded code that the page holds, or 0. */
+export const TLB_CODE = 2;
+/** Added to the three above in ring 3. */
+export const TLB_USER = 3;
+/** Physical address minus linear address. */
+export const TLB_DELTA = 6;
+
+/** Byte address of guest RAM. */
+export const RAM = TLB + (1 << (32 - PAGE_SHIFT + TLB_ENTRY_SHIFT));
+
+/** The word index of the TLB entry for a linear address. */
+export function tlbEntry(address: number): number {
+  return (TLB >> 2) + ((address >>> PAGE_SHIFT) << (TLB_ENTRY_SHIFT - 2));
+}
+
+const WASM_PAGE_SIZE = 0x10000;
+
+export class SharedMemory {
+  readonly wasm: WebAssembly.Memory;
+  readonly words: Int32Array;
+  readonly counts: Float64Array;
+
+  constructor(ramBytes: number) {
+    const pages = Math.ceil((RAM + ramBytes) / WASM_PAGE_SIZE);
+    this.wasm = new WebAssembly.Memory({ initial: pages, maximum: pages });
+    this.words = new Int32Array(this.wasm.buffer, 0, RAM >> 2);
+    this.counts = new Float64Array(this.wasm.buffer, 0, SHADOW_AT + 1);
+  }
+}

@@ -1,0 +1,124 @@
+export type Direction = 'in' | 'out';
+export type Keyboard = 'serial' | 'ps2';
+export type InterruptSource = 'hardware' | 'software' | 'exception';
+
+/** Everything that watches a run implements some of these. None of them may change the machine. */
+export interface Observer {
+  /** `in` or `out` of one value. */
+  port?(port: number, direction: Direction, size: number, value: number): void;
+  /** Consecutive values of an `ins` or `outs`, the first one now. A block may come in pieces; `data` is only lent. */
+  portBlock?(port: number, direction: Direction, size: number, data: Uint8Array): void;
+  /** The CPU accepted an interrupt from this line. */
+  irq?(line: number, vector: number): void;
+  /** Before the CPU enters a handler: the registers are still those of the interrupted code. */
+  interrupt?(vector: number, source: InterruptSource): void;
+  /** After an `iret`: the registers are those of the code that goes on. */
+  interruptReturn?(): void;
+  halt?(): void;
+  /** The UART sent a byte. */
+  serialOutput?(byte: number): void;
+  /** The guest took a byte from the UART, or a scan code from the keyboard controller. */
+  keyRead?(keyboard: Keyboard, byte: number): void;
+  /**
+   * A ring 0 instruction is about to touch data that it does not address through SS. This slows all kernel code.
+   * A loop that is fast-forwarded reports only the rounds that were run.
+   */
+  kernelData?(address: number, size: number, isWrite: boolean): void;
+}
+
+export type ObserverEvent = keyof Observer;
+export type Unsubscribe = () => void;
+
+/** A range of linear addresses, `end` excluded. Only the pages that it touches leave the fast path. */
+export interface Watch {
+  start: number;
+  end: number;
+  reads: boolean;
+  writes: boolean;
+  /** Leave out what ring 3 does. */
+  kernelOnly?: boolean;
+  /** Called before the access, once it is known not to fault. */
+  hit(address: number, size: number, isWrite: boolean): void;
+}
+
+export interface Breakpoint {
+  /** Asked first. If it says yes, the machine pauses before the instruction. */
+  shouldPause?(): boolean;
+  /** Called when the instruction is about to run. */
+  reached?(): void;
+}
+
+/** How the CPU learns that its caches no longer fit what is being watched. */
+export interface ObserverChanges {
+  breakpointAddressAdded(address: number): void;
+  watchChanged(watch: Watch): void;
+  kernelDataToggled(): void;
+}
+
+type Handler = (a?: unknown, b?: unknown, c?: unknown, d?: unknown) => void;
+type Handlers = { [Event in ObserverEvent]-?: NonNullable<Observer[Event]> | null };
+
+/** Fans events out. `on.port` and the like are null while nobody listens, so an unused event costs one comparison. */
+export class Observers {
+  readonly on: Handlers = {
+    port: null,
+    portBlock: null,
+    irq: null,
+    interrupt: null,
+    interruptReturn: null,
+    halt: null,
+    serialOutput: null,
+    keyRead: null,
+    kernelData: null,
+  };
+  /** An address stays here once it has had a breakpoint, so that setting one again recompiles nothing. */
+  readonly breakpoints = new Map<number, readonly Breakpoint[]>();
+  watches: readonly Watch[] = [];
+  /** Counts events that fast-forward must not swallow. */
+  sightings = 0;
+  changes: ObserverChanges | null = null;
+  private observers: readonly Observer[] = [];
+
+  add(observer: Observer): Unsubscribe {
+    this.setObservers([...this.observers, observer]);
+    return () => this.setObservers(this.observers.filter((other) => other !== observer));
+  }
+
+  breakAt(linearAddress: number, breakpoint: Breakpoint): Unsubscribe {
+    const address = linearAddress | 0;
+    const present = this.breakpoints.get(address);
+    this.breakpoints.set(address, [...(present ?? []), breakpoint]);
+    this.sightings++;
+    if (!present) this.changes?.breakpointAddressAdded(address);
+    return () => {
+      const others = this.breakpoints.get(address)?.filter((other) => other !== breakpoint);
+      this.breakpoints.set(address, others ?? []);
+    };
+  }
+
+  watch(watch: Watch): Unsubscribe {
+    this.watches = [...this.watches, watch];
+    this.sightings++;
+    this.changes?.watchChanged(watch);
+    return () => {
+      this.watches = this.watches.filter((other) => other !== watch);
+    };
+  }
+
+  private setObservers(observers: readonly Observer[]): void {
+    const sawKernelData = this.on.kernelData !== null;
+    this.observers = observers;
+    for (const event of Object.keys(this.on) as ObserverEvent[]) {
+      const handlers = observers.flatMap((observer) => observer[event]?.bind(observer) ?? []) as Handler[];
+      this.on[event] = handlers.length > 0 ? handlers.reduce(chain) : null;
+    }
+    if (sawKernelData !== (this.on.kernelData !== null)) this.changes?.kernelDataToggled();
+  }
+}
+
+function chain(first: Handler, second: Handler): Handler {
+  return (a, b, c, d) => {
+    first(a, b, c, d);
+    second(a, b, c, d);
+  };
+}

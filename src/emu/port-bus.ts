@@ -1,0 +1,50 @@
+import type { PortDevice } from './devices/device.js';
+import { NotEmulated } from './errors.js';
+import { hex } from './format.js';
+import type { Direction } from './observers.js';
+
+const OPEN_BUS = 0xff;
+
+/** Routes `in` and `out`. A port that nobody answers reads as all ones, as on a PC without that card. */
+export class PortBus {
+  accesses = 0;
+  private readonly devices = new Map<number, PortDevice>();
+
+  attach(device: PortDevice, firstPort: number, count = 1): void {
+    for (let port = firstPort; port < firstPort + count; port++) this.devices.set(port, device);
+  }
+
+  /** For a device that every PC has and this one lacks: silence would look like the guest's bug. */
+  reserve(name: string, firstPort: number, count: number): void {
+    const refuse = (port: number): never => {
+      throw new NotEmulated(`${name} (port ${hex(port, 2)})`);
+    };
+    this.attach({ read: refuse, write: refuse }, firstPort, count);
+  }
+
+  read(port: number, size: number): number {
+    this.accesses++;
+    const device = this.devices.get(port);
+    if (size === 1) return device ? device.read(port) : OPEN_BUS;
+    const wide = device?.readWide?.(port, size);
+    if (wide !== undefined) return wide;
+    const half = size >> 1;
+    return this.read(port, half) | (this.read(port + half, half) << (half * 8));
+  }
+
+  write(port: number, size: number, value: number): void {
+    this.accesses++;
+    const device = this.devices.get(port);
+    if (size === 1) return device?.write(port, value & 0xff);
+    if (device?.writeWide?.(port, size, value)) return;
+    const half = size >> 1;
+    this.write(port, half, value);
+    this.write(port + half, half, value >>> (half * 8));
+  }
+
+  /** Moves as many bytes of a string instruction as the device can take in one go. */
+  transferBlock(port: number, direction: Direction, size: number, data: Uint8Array): number {
+    this.accesses++;
+    return this.devices.get(port)?.transferBlock?.(port, direction, size, data) ?? 0;
+  }
+}
