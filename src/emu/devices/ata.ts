@@ -37,9 +37,11 @@ const CONTROL_RESET = 0x04;
 
 const READ_COMMANDS = [0x20, 0x21];
 const WRITE_COMMANDS = [0x30, 0x31];
+const VERIFY_COMMANDS = [0x40, 0x41];
+const DIAGNOSE = 0x90;
 const IDENTIFY = 0xec;
-/** Recalibrate, verify, seek, set geometry, standby, idle, flush and set features: a perfect disk has nothing to do. */
-const EMPTY_COMMANDS = [0x10, 0x40, 0x41, 0x70, 0x91, 0xe0, 0xe1, 0xe7, 0xef];
+/** Recalibrate, seek, set geometry, standby, idle, flush and set features: a perfect disk has nothing to do. */
+const EMPTY_COMMANDS = [0x10, 0x70, 0x91, 0xe0, 0xe1, 0xe7, 0xef];
 /** 48-bit, multiple-sector and DMA transfers. */
 const MISSING_COMMANDS = [0x24, 0x25, 0x29, 0x34, 0x35, 0x39, 0xc4, 0xc5, 0xc6, 0xc8, 0xca];
 
@@ -166,12 +168,14 @@ export class AtaChannel implements PortDevice {
     this.setInterrupt(false);
     Object.assign(state, { drive: this.selected, position: 0, sectorsLeft: 1, transfer: 'none' });
     state.registers[ERROR] = 0;
-    if (READ_COMMANDS.includes(command) || WRITE_COMMANDS.includes(command)) {
+    if ([READ_COMMANDS, WRITE_COMMANDS, VERIFY_COMMANDS].some((commands) => commands.includes(command))) {
       state.sector = this.addressedSector();
       state.sectorsLeft = state.registers[COUNT] || 256;
       if (state.sector < 0 || state.sector + state.sectorsLeft > disk.sectorCount)
         return this.fail(ERROR_NO_SUCH_SECTOR);
-      state.transfer = READ_COMMANDS.includes(command) ? 'read' : 'write';
+      if (!VERIFY_COMMANDS.includes(command)) state.transfer = READ_COMMANDS.includes(command) ? 'read' : 'write';
+    } else if (command === DIAGNOSE) {
+      state.registers = signature();
     } else if (command === IDENTIFY) {
       state.transfer = 'identify';
     } else if (!EMPTY_COMMANDS.includes(command)) {
@@ -186,6 +190,8 @@ export class AtaChannel implements PortDevice {
     const head = registers[DEVICE] & 0xf;
     const cylinder = (registers[LBA_HIGH] << 8) | registers[LBA_MID];
     if (registers[DEVICE] & DEVICE_LBA) return (head << 24) | (cylinder << 8) | registers[LBA_LOW];
+    // A track's sectors are numbered from 1.
+    if (registers[LBA_LOW] === 0 || registers[LBA_LOW] > SECTORS_PER_TRACK) return -1;
     return (cylinder * HEADS + head) * SECTORS_PER_TRACK + registers[LBA_LOW] - 1;
   }
 

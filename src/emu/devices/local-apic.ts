@@ -38,6 +38,7 @@ const TIMER_PERIODIC = 0x20000;
 const SHORTHAND_SHIFT = 18;
 const TO_DESTINATION = 0;
 const TO_OTHERS = 3;
+const OWN_DESTINATIONS = [0, 0xff];
 const FIRST_LEGAL_VECTOR = 16;
 const BUS_HZ = 1e9;
 
@@ -112,6 +113,9 @@ export class LocalApic implements MappedDevice {
     } else {
       registers[register] = register === COMMAND_LOW ? value & ~DELIVERY_PENDING : value | 0;
     }
+    if (!(registers[SPURIOUS] & SPURIOUS_ENABLED)) {
+      for (let local = TIMER; local <= ERROR_VECTOR; local++) registers[local] |= MASKED;
+    }
     if (register === INITIAL_COUNT) this.startTimer();
     if (register === COMMAND_LOW) this.sendMessage(value);
     this.outputChanged();
@@ -150,7 +154,9 @@ export class LocalApic implements MappedDevice {
   private sendMessage(command: number): void {
     const shorthand = (command >> SHORTHAND_SHIFT) & 3;
     const isToSelf =
-      shorthand === TO_DESTINATION ? this.state.registers[COMMAND_HIGH] >>> 24 === 0 : shorthand !== TO_OTHERS;
+      shorthand === TO_DESTINATION
+        ? OWN_DESTINATIONS.includes(this.state.registers[COMMAND_HIGH] >>> 24)
+        : shorthand !== TO_OTHERS;
     if (isToSelf && !(command & DELIVERY_MODE)) this.request(command & VECTOR, LOCAL_APIC_LINE);
   }
 }

@@ -135,9 +135,11 @@ export class Pic implements PortDevice {
 
   private nextLine(chip: Chip): number {
     const rank = rankOf(chip, chip.requested & ~chip.mask);
+    const line = lineOfRank(chip, rank);
     let blocking = chip.hasSpecialMask ? chip.inService & ~chip.mask : chip.inService;
-    if (chip === this.state.master && chip.icw4 & ICW4_FULLY_NESTED) blocking &= ~(1 << CASCADE_LINE);
-    return rank < rankOf(chip, blocking) ? lineOfRank(chip, rank) : NONE;
+    // In this mode the slave may interrupt itself. Lower lines still wait for it.
+    if (chip === this.state.master && chip.icw4 & ICW4_FULLY_NESTED && line === CASCADE_LINE) blocking &= ~(1 << line);
+    return rank < rankOf(chip, blocking) ? line : NONE;
   }
 
   private accept(chip: Chip): number {

@@ -41,6 +41,8 @@ interface Channel {
   startedAt: number | null;
   /** When the gate stopped it, or null. */
   heldAt: number | null;
+  /** A count that was written in mid-period, and when that period ends. */
+  reload: { count: number; at: number } | null;
   pendingLowByte: number | null;
   readsHighByte: boolean;
   /** Status and count bytes that wait to be read. */
@@ -54,6 +56,7 @@ function createChannel(control: number, startedAt: number | null, heldAt: number
     count: FULL_COUNT,
     startedAt,
     heldAt,
+    reload: null,
     pendingLowByte: null,
     readsHighByte: false,
     latchedStatus: null,
@@ -96,6 +99,7 @@ export class Pit implements PortDevice {
   }
 
   read(port: number): number {
+    this.reloadCounts();
     if (port === SPEAKER_PORT) return this.readSpeaker();
     if (port === CONTROL_PORT) return 0xff;
     const channel = this.state.channels[port - PIT_PORT];
@@ -105,6 +109,7 @@ export class Pit implements PortDevice {
   }
 
   write(port: number, value: number): void {
+    this.reloadCounts();
     if (port === SPEAKER_PORT) this.writeSpeaker(value);
     else if (port === CONTROL_PORT) this.writeControl(value);
     else this.writeCount(port - PIT_PORT, value);
@@ -113,6 +118,15 @@ export class Pit implements PortDevice {
   /** A whole number of instructions, so that ticks repeat exactly and cost a trace almost nothing. */
   private period({ count }: Channel): number {
     return Math.max(1, Math.round((count * this.clock.instructionsPerSecond) / PIT_HZ));
+  }
+
+  private reloadCounts(): void {
+    for (const channel of this.state.channels) {
+      const { reload } = channel;
+      if (reload && reload.at <= this.clock.now) {
+        Object.assign(channel, { count: reload.count, startedAt: reload.at, reload: null });
+      }
+    }
   }
 
   private scheduleTick(): void {
@@ -127,6 +141,7 @@ export class Pit implements PortDevice {
 
   private tick(): void {
     this.state.ticks++;
+    this.reloadCounts();
     raiseAgain(this.irq);
     if (isPeriodic(this.state.channels[0])) this.scheduleTick();
   }
@@ -189,7 +204,7 @@ export class Pit implements PortDevice {
     channel.latchedStatus ??=
       channel.control |
       (this.output(channel) ? STATUS_OUTPUT : 0) |
-      (channel.startedAt === null ? STATUS_NULL_COUNT : 0);
+      (channel.startedAt === null || channel.reload ? STATUS_NULL_COUNT : 0);
   }
 
   private writeCount(index: number, value: number): void {
@@ -197,11 +212,21 @@ export class Pit implements PortDevice {
     const access = accessOf(channel.control);
     if (access === ACCESS_BOTH && channel.pendingLowByte === null) {
       channel.pendingLowByte = value;
+      if (modeOf(channel) !== MODE_TERMINAL_COUNT) return;
+      channel.startedAt = null;
+      if (index === 0) this.scheduleTick();
       return;
     }
     const count =
       access === ACCESS_LOW ? value : (value << 8) | (access === ACCESS_HIGH ? 0 : (channel.pendingLowByte ?? 0));
     channel.pendingLowByte = null;
+    if (isPeriodic(channel) && channel.startedAt !== null && channel.heldAt === null) {
+      const { now } = this.clock;
+      const period = this.period(channel);
+      channel.reload = { count: count || FULL_COUNT, at: now + period - ((now - channel.startedAt) % period) };
+      return;
+    }
+    channel.reload = null;
     channel.count = count || FULL_COUNT;
     channel.startedAt = needsTrigger(channel) ? null : this.clock.now;
     if (channel.heldAt !== null) channel.heldAt = this.clock.now;
