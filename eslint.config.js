@@ -14,7 +14,7 @@ export default typescript.config(
       eqeqeq: 'error',
       // Terminals and guests speak in control characters.
       'no-control-regex': 'off',
-      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
     },
   },
   {

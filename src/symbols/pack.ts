@@ -2,7 +2,7 @@
 import { inflateSync } from 'node:zlib';
 import { InputError } from '../emu/errors.js';
 import { type ElfSection, isElf, parseElf, SectionFlag, SectionType, SegmentType } from '../emu/firmware/elf.js';
-import { crc32 } from './crc32.js';
+import { crc32 } from '../trace/crc32.js';
 
 // Location lists are left out: they would add a sixth to the size, and only tell which register holds a variable.
 const TABLE_NAMES = [

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { pack, unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
 import { InputError } from '../../src/emu/errors.js';
-import { crc32 } from '../../src/symbols/crc32.js';
+import { crc32 } from '../../src/trace/crc32.js';
 import { packSymbols, symbolsMatchKernel, validatePackedSymbols } from '../../src/symbols/pack.js';
 import { Symbols } from '../../src/symbols/symbols.js';
 import { fixture, load } from './kernels.js';

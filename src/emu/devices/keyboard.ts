@@ -101,6 +101,8 @@ export class KeyboardController implements PortDevice {
     }
     const next = state.queue.shift();
     if (next) {
+      // A driver that looks at the status once for each interrupt is not polling.
+      state.polls = 0;
       state.lastCode = next.code;
       this.irq.set(false);
       this.updateIrq();
@@ -113,6 +115,7 @@ export class KeyboardController implements PortDevice {
     const { state } = this;
     const command = state.pendingCommand;
     state.pendingCommand = 0;
+    state.polls = 0;
     state.lastWasCommand = port === KEYBOARD_STATUS;
     if (port === KEYBOARD_STATUS) this.commandController(value);
     else if (command === 0) this.commandKeyboard(value);

@@ -8,8 +8,8 @@ export const UART_PORT = 0x3f8;
 const DATA = 0;
 const IER = 1;
 const IIR_FCR = 2;
-const LCR = 3;
-const MCR = 4;
+export const LCR = 3;
+export const MCR = 4;
 const LSR = 5;
 const MSR = 6;
 
@@ -26,8 +26,8 @@ const IIR_FIFO_ENABLED = 0xc0;
 const FCR_ENABLE = 0x01;
 const FCR_CLEAR_RECEIVED = 0x02;
 const FCR_KEPT = 0xc1;
-const LCR_DIVISOR_ACCESS = 0x80;
-const MCR_LOOPBACK = 0x10;
+export const LCR_DIVISOR_ACCESS = 0x80;
+export const MCR_LOOPBACK = 0x10;
 const MCR_WRITABLE = 0x1f;
 const LSR_DATA_READY = 0x01;
 const LSR_OVERRUN = 0x02;
@@ -81,10 +81,12 @@ export class Uart implements PortDevice {
 
   /** Whether the guest is listening, so that a byte sent now is neither lost nor swept away by initialisation. */
   get wantsInput(): boolean {
-    const { received, mcr, ier, idlePolls } = this.state;
-    return (
-      received.length === 0 && !(mcr & MCR_LOOPBACK) && ((ier & IER_RECEIVED) !== 0 || idlePolls >= POLLS_FOR_INPUT)
-    );
+    const { received, mcr, ier } = this.state;
+    return received.length === 0 && !(mcr & MCR_LOOPBACK) && ((ier & IER_RECEIVED) !== 0 || this.isPolled);
+  }
+
+  get isPolled(): boolean {
+    return this.state.idlePolls >= POLLS_FOR_INPUT;
   }
 
   receive(byte: number): void {
@@ -96,7 +98,8 @@ export class Uart implements PortDevice {
       state.hasOverrun = true;
       if (!hasFifo) state.received[0] = byte;
     }
-    this.restartTimeout();
+    // Only a read clears a timeout that has come.
+    if (!state.hasTimedOut) this.restartTimeout();
     // A handler that is just leaving may have held the line high for another cause.
     if (this.cause() !== IIR_NONE) raiseAgain(this.irq);
   }
@@ -196,7 +199,7 @@ export class Uart implements PortDevice {
   private readLineStatus(): number {
     const { state } = this;
     const status = (state.received.length > 0 ? LSR_DATA_READY : 0) | (state.isSending ? 0 : LSR_TRANSMIT_EMPTY);
-    if (!state.isSending && state.idlePolls < POLLS_FOR_INPUT) state.idlePolls++;
+    if (!state.isSending && !this.isPolled) state.idlePolls++;
     if (!state.hasOverrun) return status;
     state.hasOverrun = false;
     this.updateIrq();

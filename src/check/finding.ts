@@ -1,0 +1,36 @@
+import type { Ending } from '../trace/schema.js';
+
+export interface NamedStack {
+  /** Whose stack it is, and at what moment. */
+  title: string;
+  /** Innermost first, each as `function (file:line)`. */
+  frames: string[];
+}
+
+/** A broken rule. This is also its JSON form, so keys may be added but never changed. */
+export interface Finding {
+  rule: string;
+  /** What was expected and what happened, in the student's terms. */
+  message: string;
+  /** The instruction count. */
+  at: number;
+  /** The process or thread, by name. */
+  thread?: string;
+  /** What to do next. */
+  advice?: string;
+  stacks?: NamedStack[];
+  /** How often the same fault was seen, if more than once. */
+  count?: number;
+}
+
+/** Rules that observe a machine from the moment that they are made. */
+export interface RuleSet<State = unknown> {
+  /** What has been found so far. */
+  readonly findings: readonly Finding[];
+  /** Judges what can only be judged at the end. The ending is null for a trace that was cut short. */
+  finish(ending: Ending | null): void;
+  /** Goes with a snapshot of the machine, so that many runs can start from one boot. */
+  save(): State;
+  /** The same state may be restored many times. */
+  restore(state: State): void;
+}

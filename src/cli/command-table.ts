@@ -1,0 +1,29 @@
+export interface CommandModule {
+  /** Takes the words after the command's name, and gives the exit status. */
+  run(argv: string[]): Promise<number> | number;
+}
+
+export interface CommandEntry {
+  name: string;
+  summary: string;
+  /** A command's code is loaded only when it runs. */
+  load(): Promise<CommandModule>;
+}
+
+export const COMMANDS: readonly CommandEntry[] = [
+  { name: 'record', summary: 'run a kernel and keep a trace of it', load: () => import('./commands/record.js') },
+  {
+    name: 'replay',
+    summary: 'run a trace again: exactly, or with the same keys on a rebuilt kernel',
+    load: () => import('./commands/replay.js'),
+  },
+  { name: 'diff', summary: 'compare the consoles of two traces', load: () => import('./commands/diff.js') },
+  { name: 'dump', summary: "list a trace's events", load: () => import('./commands/dump.js') },
+  { name: 'pintos', summary: 'the course launcher, flag for flag', load: () => import('./commands/pintos.js') },
+  { name: 'pintos-mkdisk', summary: "the course's disk maker", load: () => import('./commands/pintos-mkdisk.js') },
+  {
+    name: 'exec',
+    summary: 'run a command, such as make check, with our pintos first on PATH',
+    load: () => import('./commands/exec.js'),
+  },
+];

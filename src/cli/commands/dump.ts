@@ -1,0 +1,113 @@
+import { InvalidArgumentError } from 'commander';
+import { serialLines } from '../../replay/console-diff.js';
+import { readConsole } from '../../replay/console.js';
+import { describeEvent, DEVICE_NAMES, namesOf } from '../../replay/describe-events.js';
+import { describeEnding } from '../../replay/endings.js';
+import type { EndEvent } from '../../replay/player.js';
+import { escaped, grouped, screenLines, visible } from '../../replay/text.js';
+import { openTrace } from '../../trace/files.js';
+import type { Trace } from '../../trace/reader.js';
+import type { TraceEvent } from '../../trace/schema.js';
+import { createCommand, parse, wholeNumber } from '../arguments.js';
+import { reportIfCut } from '../cut-trace.js';
+import { printLines } from '../host/output.js';
+
+const TYPES = ['port', 'irq', 'input', 'stall', 'hash', 'end'];
+const TIME_COLUMN = 14;
+
+type Event = TraceEvent | EndEvent;
+type Selector = (event: Event) => boolean;
+
+interface Options {
+  json?: boolean;
+  summary?: boolean;
+  type?: string[];
+  port?: Selector[];
+  from?: number;
+  to?: number;
+}
+
+export function run(argv: string[]): number {
+  const command = createCommand('dump')
+    .argument('<TRACE>')
+    .option('--json', 'one JSON object a line')
+    .option('--type <TYPES>', `only these, with commas between: ${TYPES.join(', ')}`, listOf(parseType))
+    .option(
+      '--port <PORTS>',
+      'only these ports (0x3f8), ranges (0x1f0-0x1f7), devices (uart) or registers (uart.lsr)',
+      listOf(parsePort),
+    )
+    .option('--from <N>', 'from this instruction count on', wholeNumber)
+    .option('--to <N>', 'up to and including this one', wholeNumber)
+    .option('--summary', 'the keys, console and ending instead of events: for reviewing a golden trace');
+  const early = parse(command, argv);
+  if (early !== null) return early;
+  const options = command.opts<Options>();
+  const [path] = command.args;
+  const trace = openTrace(path);
+  if (options.summary) printLines(summarise(trace));
+  else printEvents(trace, options);
+  return reportIfCut(path, trace);
+}
+
+function listOf<T>(parseItem: (text: string) => T): (text: string, earlier?: T[]) => T[] {
+  return (text, earlier = []) => [...earlier, ...text.split(',').map(parseItem)];
+}
+
+function parseType(text: string): string {
+  if (!TYPES.includes(text)) throw new InvalidArgumentError(`The types are ${TYPES.join(', ')}.`);
+  return text;
+}
+
+function parsePort(text: string): Selector {
+  if (/^\d/.test(text)) {
+    const [first, last = first] = text.split('-').map(wholeNumber);
+    return (event) => event.type === 'port' && event.port >= first && event.port <= last;
+  }
+  const [device, register] = text.split('.');
+  if (!DEVICE_NAMES.includes(device)) throw new InvalidArgumentError(`The devices are ${DEVICE_NAMES.join(', ')}.`);
+  return (event) => {
+    const names = namesOf(event);
+    return names.device === device && (register === undefined || names.register === register);
+  };
+}
+
+function printEvents(trace: Trace, { json, type, port, from = 0, to = Infinity }: Options): void {
+  const isWanted = (event: Event): boolean =>
+    event.at >= from &&
+    event.at <= to &&
+    (type?.includes(event.type) ?? true) &&
+    (port?.some((select) => select(event)) ?? true);
+  const format = json
+    ? toJson
+    : (event: Event): string => `${grouped(event.at).padStart(TIME_COLUMN)}  ${describeEvent(event)}`;
+  for (const batch of trace.eventBatches()) {
+    if (batch[0]?.at > to) return;
+    printLines(batch.filter(isWanted).map(format));
+  }
+  const end: Event[] = trace.end
+    ? [{ at: trace.end.at, type: 'end', ending: trace.end.ending, hash: trace.end.hash }]
+    : [];
+  printLines(end.filter(isWanted).map(format));
+}
+
+function toJson(event: Event): string {
+  const data = 'data' in event ? { data: Buffer.from(event.data).toString('hex') } : {};
+  return JSON.stringify({ ...event, ...data, ...namesOf(event) });
+}
+
+function summarise(trace: Trace): string[] {
+  const { serial, screen, ending, keys } = readConsole(trace);
+  const { findings, ignore } = trace.header.expectations;
+  const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
+  return [
+    `keys: ${escaped(keys.map(({ byte }) => byte))}`,
+    ...findings.map((rule) => `expected finding: ${visible(rule)}`),
+    ...ignore.map((pattern) => `ignored: ${visible(pattern)}`),
+    'serial:',
+    ...indented(serialLines(serial)),
+    'screen:',
+    ...indented(screenLines(screen)),
+    `ending: ${ending ? describeEnding(ending) : 'cut short'}`,
+  ];
+}

@@ -1,0 +1,79 @@
+import { mkdirSync } from 'node:fs';
+import { dirname } from 'node:path';
+import {
+  BadOption,
+  finishLaunch,
+  LAUNCHER_OPTIONS,
+  type LaunchPlan,
+  parseLauncherArguments,
+  planLaunch,
+} from '../../pintos/launcher/index.js';
+import { tracePathFor } from '../../pintos/trace-name.js';
+import { explainFileErrors } from '../../trace/files.js';
+import { ExitStatus } from '../exit-status.js';
+import { launch, type LaunchResult } from '../host/launch.js';
+import { print, printLines, status } from '../host/output.js';
+import { ENVIRONMENT } from '../launcher-environment.js';
+import { headerOf, helpText, keyboardOf } from '../machine-arguments.js';
+
+/** What the course's script exits with for a bad option. */
+const BAD_OPTION = 1;
+
+export async function run(argv: string[]): Promise<number> {
+  return asLauncher(async () => {
+    const options = parseLauncherArguments(argv);
+    if (options.help) {
+      print(helpText(['pintos [OPTIONS] -- [KERNEL ARGS]'], LAUNCHER_OPTIONS));
+      return ExitStatus.fine;
+    }
+    const plan = planLaunch(options, { cwd: process.cwd() });
+    plan.warnings.forEach(status);
+    printLines(plan.progress);
+    if (!plan.run.boot) {
+      finishLaunch(plan, [], { getFiles: false }).warnings.forEach(status);
+      return ExitStatus.fine;
+    }
+    const result = await launch(plan, {
+      keys: null,
+      keyboard: keyboardOf(options),
+      trace: traceFor(plan),
+      engine: { jit: !process.env[ENVIRONMENT.noJit], fastForward: !process.env[ENVIRONMENT.noFastForward] },
+      endsWhenStarved: plan.run.timeoutSeconds === null,
+    });
+    printLines([...closingLines(result, plan), ...result.progress]);
+    if (result.ending.kind === 'not-emulated') return ExitStatus.notEmulated;
+    return result.signalStatus ?? ExitStatus.fine;
+  });
+}
+
+export async function asLauncher(command: () => Promise<number> | number): Promise<number> {
+  try {
+    return await command();
+  } catch (error) {
+    if (!(error instanceof BadOption)) throw error;
+    status(error.message);
+    return BAD_OPTION;
+  }
+}
+
+function traceFor(plan: LaunchPlan): Parameters<typeof launch>[1]['trace'] {
+  const folder = process.env[ENVIRONMENT.traces];
+  if (!folder) return null;
+  const path = tracePathFor(folder, plan);
+  explainFileErrors(`make the folder ${dirname(path)}`, () => mkdirSync(dirname(path), { recursive: true }));
+  return { path, header: headerOf(plan) };
+}
+
+/** What the course's checkers look for on stdout. */
+function closingLines({ ending, cause }: LaunchResult, { run: { timeoutSeconds } }: LaunchPlan): string[] {
+  if (ending.kind === 'triple-fault') {
+    // They know a triple fault by a second boot banner.
+    return [
+      'A real PC would now reset, and show "Pintos booting" again.',
+      'Simulation terminated due to triple fault.',
+    ];
+  }
+  if (!['killed', 'timeout', 'stuck', 'halted', 'boot-failed'].includes(ending.kind)) return [];
+  if (cause !== null) return [`Simulation terminated due to ${cause}.`];
+  return timeoutSeconds === null ? [] : ['', `TIMEOUT after ${timeoutSeconds} seconds`];
+}

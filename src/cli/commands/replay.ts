@@ -1,0 +1,84 @@
+import { InputError } from '../../emu/errors.js';
+import type { Screen } from '../../emu/inspector.js';
+import type { MachineOptions } from '../../emu/machine.js';
+import { replayAgainst } from '../../replay/against.js';
+import { describeMismatch } from '../../replay/describe-events.js';
+import { describeEnding } from '../../replay/endings.js';
+import { Replay } from '../../replay/player.js';
+import { counted, screenLines } from '../../replay/text.js';
+import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
+import { openTrace } from '../../trace/files.js';
+import type { Trace } from '../../trace/reader.js';
+import { collect, createCommand, engineOptions, parse, withEngineOptions } from '../arguments.js';
+import { reportIfCut } from '../cut-trace.js';
+import { ExitStatus } from '../exit-status.js';
+import { print, printLines, status } from '../host/output.js';
+import { SerialOutput } from '../host/serial-output.js';
+
+interface Options extends MachineOptions {
+  against?: string;
+  ignore?: string[];
+  screen?: boolean;
+}
+
+export function run(argv: string[]): number {
+  const command = withEngineOptions(
+    createCommand('replay')
+      .argument('<TRACE>')
+      .option('--against <BUILD_DIR>', 'type the same keys on this build, and show how the console differs')
+      .option('--ignore <REGEX>', 'with --against, leave out lines that match; may be repeated', collect)
+      .option('--screen', 'print the final VGA screen instead of the serial output'),
+  );
+  const early = parse(command, argv);
+  if (early !== null) return early;
+  const options = command.opts<Options>();
+  if (options.ignore && options.against === undefined) {
+    throw new InputError('An exact replay ignores nothing. --ignore goes with --against BUILD_DIR.');
+  }
+  const [path] = command.args;
+  const trace = openTrace(path);
+  const outcome =
+    options.against === undefined ? replayExactly(trace, options) : compare(path, trace, options.against, options);
+  return reportIfCut(path, trace, outcome);
+}
+
+function printScreen(screen: Screen): void {
+  printLines(screenLines(screen));
+}
+
+function replayExactly(trace: Trace, options: Options): number {
+  const replay = new Replay(trace, engineOptions(options));
+  const serial = new SerialOutput();
+  if (!options.screen) replay.machine.observers.add(serial);
+  while (replay.advance()) serial.flush();
+  serial.flush();
+  if (options.screen) printScreen(replay.machine.inspector.screen());
+
+  const describeCode = codeDescriber(symbolsOf(trace.header));
+  if (replay.mismatch) {
+    status(describeMismatch(replay.mismatch, describeCode));
+    return ExitStatus.finding;
+  }
+  const ending = trace.end ? ` ${describeEnding(trace.end.ending, describeCode)}` : '';
+  status(
+    `Replayed exactly: ${counted(replay.matchedEvents, 'event')} in ${counted(trace.duration, 'instruction')}.${ending}`,
+  );
+  return trace.end?.ending.kind === 'not-emulated' ? ExitStatus.notEmulated : ExitStatus.fine;
+}
+
+function compare(path: string, trace: Trace, buildDir: string, options: Options): number {
+  const { ignore } = options;
+  const { diff, notes, header, rerun } = replayAgainst(trace, buildDir, {
+    ...engineOptions(options),
+    ignore,
+    label: path,
+  });
+  notes.forEach(status);
+  print(diff);
+  if (options.screen) printScreen(rerun.screen);
+  if (rerun.ending.kind !== 'power-off') status(describeEnding(rerun.ending, codeDescriber(symbolsOf(header))));
+  if (rerun.keysLeft > 0) status(`${counted(rerun.keysLeft, 'key was', 'keys were')} never typed.`);
+  if (rerun.ending.kind === 'not-emulated') return ExitStatus.notEmulated;
+  status(diff ? `The console differs on ${buildDir}.` : `No difference on ${buildDir}.`);
+  return diff ? ExitStatus.finding : ExitStatus.fine;
+}

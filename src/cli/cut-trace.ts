@@ -1,0 +1,14 @@
+import { grouped } from '../replay/text.js';
+import type { Trace } from '../trace/reader.js';
+import { ExitStatus } from './exit-status.js';
+import { status } from './host/output.js';
+
+/** A trace that was cut short is used as far as it goes, but never passes. Returns the exit status. */
+export function reportIfCut(path: string, trace: Trace, exitStatus: number = ExitStatus.fine): number {
+  if (!trace.isCut) return exitStatus;
+  status(
+    `${path} is cut short after instruction ${grouped(trace.duration)}: ` +
+      'its recording was killed, or the copy is incomplete. Only that much was used.',
+  );
+  return exitStatus === ExitStatus.fine ? ExitStatus.badInput : exitStatus;
+}

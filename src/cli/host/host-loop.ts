@@ -1,0 +1,129 @@
+import { constants } from 'node:os';
+import type { Run } from '../../replay/run.js';
+import type { Ending } from '../../trace/schema.js';
+import { OutputClosed } from './output.js';
+
+/** `idle`: waiting takes real time and computing goes at full speed. `all`: guest time never passes the wall clock. */
+export type Pacing = 'none' | 'idle' | 'all';
+
+export interface HostLoopOptions {
+  pacing: Pacing;
+  /** Host seconds. Time that other processes or a slow reader of our output take does not count. */
+  timeoutSeconds: number | null;
+  /** Shows new output. */
+  flush(): void;
+  /** Makes the trace safe against a kill. Called only where the host decides the timing anyway. */
+  checkpoint(): void;
+  /** Awaited when a driver waits for the host. */
+  waitForHost(): Promise<void> | void;
+}
+
+/** How long the guest may run before signals and keys get a turn. */
+const TURN_MS = 20;
+const CHECKPOINT_MS = 400;
+const PACED_STEP_SECONDS = 0.004;
+const FIRST_BATCH = 1_000_000;
+const MIN_BATCH = 100_000;
+const MAX_BATCH = 1_000_000_000;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+const nowMs = (): number => process.uptime() * 1000;
+const sleep = (ms: number): Promise<void> =>
+  new Promise((resolve) => (ms > 0 ? setTimeout(resolve, ms) : setImmediate(resolve)));
+
+/** Runs a machine in batches, with the host's clock, signals and pipes in between. The guest sees none of that. */
+export class HostLoop {
+  /** The exit status that the signal calls for, if one ended the run. */
+  signalStatus: number | null = null;
+  private isLeaving = false;
+  private interrupt: (() => void) | undefined;
+  private waitedMs = 0;
+  /** The host time at which the paced clock would have shown 0. */
+  private paceOriginMs = nowMs();
+
+  constructor(
+    private readonly run: Run,
+    private readonly options: HostLoopOptions,
+  ) {}
+
+  leave(): void {
+    this.isLeaving = true;
+    this.interrupt?.();
+  }
+
+  async complete(): Promise<Ending> {
+    const onSignal = (signal: (typeof SIGNALS)[number]): void => {
+      this.signalStatus = 128 + constants.signals[signal];
+      this.leave();
+    };
+    for (const signal of SIGNALS) process.on(signal, onSignal);
+    try {
+      await this.loop();
+    } catch (error) {
+      if (!(error instanceof OutputClosed)) throw error;
+    } finally {
+      for (const signal of SIGNALS) process.off(signal, onSignal);
+    }
+    this.run.end('quit');
+    return this.run.ending as Ending;
+  }
+
+  private async loop(): Promise<void> {
+    const { run, options } = this;
+    const { machine } = run;
+    const pacedStep = Math.ceil(PACED_STEP_SECONDS * machine.clock.instructionsPerSecond);
+    let batch = FIRST_BATCH;
+    let [turnStart, lastCheckpoint] = [nowMs(), nowMs()];
+    while (!run.ending && !this.isLeaving) {
+      const batchStart = nowMs();
+      run.advance(machine.now + (options.pacing === 'none' ? batch : pacedStep));
+      const batchEnd = nowMs();
+      batch =
+        batchEnd - batchStart < TURN_MS / 4
+          ? Math.min(MAX_BATCH, batch * 2)
+          : Math.max(MIN_BATCH, Math.floor(batch / 2));
+      const aheadMs = this.aheadMs(batchEnd);
+      if (!run.ending && !run.isWaitingForHost && aheadMs < 1 && batchEnd - turnStart < TURN_MS) continue;
+
+      options.flush();
+      if (run.ending) return;
+      const isHostTimed = options.pacing !== 'none' || (run.isWaitingForHost && this.waitedMs > CHECKPOINT_MS);
+      if (isHostTimed && batchEnd - lastCheckpoint > CHECKPOINT_MS) {
+        options.checkpoint();
+        lastCheckpoint = batchEnd;
+      }
+      await this.wait(
+        run.isWaitingForHost ? options.waitForHost() : sleep(aheadMs),
+        run.isWaitingForHost || aheadMs >= 1,
+      );
+      turnStart = nowMs();
+      if (this.hasTimedOut()) run.end('timeout');
+    }
+  }
+
+  private async wait(event: Promise<void> | void, countsAsTime: boolean): Promise<void> {
+    const start = nowMs();
+    await new Promise<void>((resolve, reject) => {
+      this.interrupt = resolve;
+      Promise.resolve(event).then(resolve, reject);
+    });
+    if (countsAsTime) this.waitedMs += nowMs() - start;
+  }
+
+  /** How far guest time is ahead of the wall clock. Lost time is not made up for. */
+  private aheadMs(hostMs: number): number {
+    const { pacing } = this.options;
+    if (pacing === 'none') return 0;
+    const { now, idleTime, clock } = this.run.machine;
+    const guestMs = ((pacing === 'all' ? now : idleTime) * 1000) / clock.instructionsPerSecond;
+    this.paceOriginMs = Math.max(this.paceOriginMs, hostMs - guestMs - TURN_MS);
+    return this.paceOriginMs + guestMs - hostMs;
+  }
+
+  private hasTimedOut(): boolean {
+    const limitMs = (this.options.timeoutSeconds ?? Infinity) * 1000;
+    if (nowMs() < limitMs) return false;
+    const { user, system } = process.cpuUsage();
+    return (user + system) / 1000 + this.waitedMs >= limitMs;
+  }
+}

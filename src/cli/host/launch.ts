@@ -1,0 +1,100 @@
+// A launch from start to finish, as `record` and `pintos` both make it.
+import { hex } from '../../emu/format.js';
+import { Machine, type MachineOptions } from '../../emu/machine.js';
+import type { Keyboard } from '../../emu/observers.js';
+import { finishLaunch, type LaunchPlan } from '../../pintos/launcher/index.js';
+import { describeEnding } from '../../replay/endings.js';
+import { FailureWatch } from '../../replay/failure-watch.js';
+import { tryLoadSymbols } from '../../replay/kernel-symbols.js';
+import { Recorder } from '../../replay/recorder.js';
+import { Run } from '../../replay/run.js';
+import { counted } from '../../replay/text.js';
+import { type Key, Typist } from '../../replay/typist.js';
+import { Watchdog } from '../../replay/watchdog.js';
+import { TraceFile } from '../../trace/files.js';
+import type { Ending, TraceHeader } from '../../trace/schema.js';
+import { HostLoop } from './host-loop.js';
+import { isTerminalInput, type KeyFeed, streamFeed, terminalFeed } from './key-feeds.js';
+import { status } from './output.js';
+import { SerialOutput } from './serial-output.js';
+import { TerminalScreen } from './terminal-screen.js';
+
+export interface LaunchOptions {
+  /** Null takes them from standard input. */
+  keys: Key[] | null;
+  keyboard: Keyboard;
+  trace: { path: string; header: TraceHeader } | null;
+  engine: MachineOptions;
+  /** Otherwise a guest that waits for keys in vain is left to time out. */
+  endsWhenStarved: boolean;
+}
+
+export interface LaunchResult {
+  ending: Ending;
+  /** The failure that -k saw. */
+  cause: string | null;
+  signalStatus: number | null;
+  /** What the course launcher would print about -g. */
+  progress: string[];
+}
+
+/** Runs the machine, saves the trace and the disks, and says on stderr how it ended unless it powered off. */
+export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<LaunchResult> {
+  const { keys, keyboard, trace } = options;
+  const { timeoutSeconds, realtime, killOnFailure, vga } = plan.run;
+  if (plan.run.debugger === 'monitor') status('There is no monitor, so --monitor has no effect. Use --gdb.');
+  if (vga === 'window') status('There is no window. -t shows the VGA screen in this terminal.');
+  const machine = new Machine(plan.config, options.engine);
+  const run = new Run(machine);
+  const file = trace && new TraceFile(trace.path);
+  const recorder = file && new Recorder(run, trace.header, (bytes) => file.write(bytes));
+
+  const isLive = keys === null && isTerminalInput();
+  const typist = new Typist(run, {
+    keyboard,
+    isEager: isLive,
+    endsWhenStarved: !isLive && options.endsWhenStarved,
+    endsWhenIdle: !isLive && timeoutSeconds === null,
+  });
+  new Watchdog(run, timeoutSeconds);
+  const failures = killOnFailure ? new FailureWatch(run) : null;
+  const serial = new SerialOutput();
+  const screen = vga === 'terminal' ? new TerminalScreen(machine.inspector) : null;
+  if (plan.run.serial && !screen) machine.observers.add(serial);
+
+  let feed: KeyFeed | undefined;
+  const loop = new HostLoop(run, {
+    pacing: realtime ? 'all' : isLive ? 'idle' : 'none',
+    timeoutSeconds,
+    flush: () => (screen ?? serial).flush(),
+    checkpoint: () => recorder?.flush(),
+    waitForHost: () => feed?.refill(),
+  });
+  if (keys) typist.add(keys);
+  else feed = isLive ? terminalFeed(typist, keyboard, () => loop.leave()) : streamFeed(typist, keyboard);
+
+  let ending: Ending | undefined;
+  let progress: string[];
+  try {
+    ending = await loop.complete();
+    recorder?.finish(ending);
+    file?.commit();
+  } finally {
+    feed?.close();
+    const changed = machine.board.disks.map((disk) => disk?.written ?? null);
+    const report = finishLaunch(plan, changed, { getFiles: ending?.kind === 'power-off' });
+    report.warnings.forEach(status);
+    progress = report.progress;
+  }
+  screen?.close();
+  if (ending.kind !== 'power-off') status(await explain(ending, plan));
+  if (keys && typist.keysLeft > 0) status(`${counted(typist.keysLeft, 'key was', 'keys were')} never typed.`);
+  return { ending, cause: failures?.cause ?? null, signalStatus: loop.signalStatus, progress };
+}
+
+async function explain(ending: Ending, { kernelObjectPath, config }: LaunchPlan): Promise<string> {
+  const symbols = tryLoadSymbols(kernelObjectPath, config);
+  if (!symbols) return describeEnding(ending, hex);
+  const { codeDescriber, symbolsOf } = await import('../../replay/trace-symbols.js');
+  return describeEnding(ending, codeDescriber(symbolsOf({ config, symbols })));
+}

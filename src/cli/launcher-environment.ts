@@ -1,0 +1,6 @@
+/** How `repris exec` passes its options to the `pintos` that a makefile calls. */
+export const ENVIRONMENT = {
+  traces: 'REPRIS_TRACES',
+  noJit: 'REPRIS_NO_JIT',
+  noFastForward: 'REPRIS_NO_FAST_FORWARD',
+} as const;

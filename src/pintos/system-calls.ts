@@ -1,0 +1,82 @@
+// Pintos's system calls as seen from outside: no symbols are needed.
+import { USER_RING } from '../emu/cpu/constants.js';
+import { EAX, ESP, PAGE_MASK } from '../emu/layout.js';
+import type { Machine } from '../emu/machine.js';
+import type { Observer } from '../emu/observers.js';
+
+export const SYSTEM_CALL_VECTOR = 0x30;
+/** Numbers that are the same in every tree. */
+export const SystemCallNumber = { halt: 0, exit: 1, exec: 2, wait: 3, read: 8, write: 9 } as const;
+export const STDIN = 0;
+export const STDOUT = 1;
+
+export interface SystemCall {
+  /** The page of the caller's kernel stack, where Pintos keeps its `struct thread`. */
+  thread: number;
+  /** Undefined where the user's stack is not mapped. */
+  number: number | undefined;
+  args: (number | undefined)[];
+  at: number;
+  /** The user instruction after the `int`. */
+  returnAddress: number;
+  stackPointer: number;
+  cr3: number;
+}
+
+export interface SystemCallListener {
+  entered?(call: SystemCall): void;
+  /** `result` is EAX, signed. */
+  returned?(call: SystemCall, result: number): void;
+  /** Its thread page runs user code that did not come back from this call: the process is gone. */
+  abandoned?(call: SystemCall): void;
+}
+
+export function runningThread(machine: Machine): number {
+  return (machine.inspector.kernelStackAddress & ~PAGE_MASK) >>> 0;
+}
+
+export function isKeyboardRead({ number, args: [fd, , length] }: SystemCall): boolean {
+  return number === SystemCallNumber.read && fd === STDIN && length !== 0;
+}
+
+/** Pairs each `int 0x30` from ring 3 with the `iret` that ends it. */
+export class SystemCalls implements Observer {
+  /** The calls under way, by thread. */
+  pending = new Map<number, SystemCall>();
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly listener: SystemCallListener = {},
+  ) {}
+
+  interrupt(vector: number): void {
+    const { cpu, inspector, now } = this.machine;
+    if (vector !== SYSTEM_CALL_VECTOR || cpu.ring !== USER_RING) return;
+    const stackPointer = inspector.register(ESP);
+    const word = (n: number): number | undefined => inspector.readWord(stackPointer + 4 * n);
+    const call: SystemCall = {
+      thread: runningThread(this.machine),
+      number: word(0),
+      args: [word(1), word(2), word(3)],
+      at: now,
+      returnAddress: inspector.eip,
+      stackPointer,
+      cr3: cpu.system.cr3,
+    };
+    this.pending.set(call.thread, call);
+    this.listener.entered?.(call);
+  }
+
+  interruptReturn(): void {
+    const { cpu, inspector } = this.machine;
+    if (cpu.ring !== USER_RING || this.pending.size === 0) return;
+    const call = this.pending.get(runningThread(this.machine));
+    if (!call) return;
+    this.pending.delete(call.thread);
+    if (inspector.eip === call.returnAddress && inspector.register(ESP) === call.stackPointer) {
+      this.listener.returned?.(call, cpu.words[EAX]);
+    } else {
+      this.listener.abandoned?.(call);
+    }
+  }
+}

@@ -1,0 +1,39 @@
+// Naming the trace of a run that a makefile starts.
+import { fstatSync, readdirSync, statSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import type { LaunchPlan } from './launcher/index.js';
+
+const STDOUT = 1;
+const OUTPUT_SUFFIX = '.output';
+/** The kernel actions that start a test. */
+const RUN_ACTIONS = ['run', 'rtkt', 'rukt'];
+
+/**
+ * The course's makefiles send a run's output to tests/…/NAME.output. That tells apart tests that run the same program,
+ * as every persistence test does. Only a name that two folders share keeps its folder.
+ */
+function testOfOutput(cwd: string): string | undefined {
+  const tests = join(cwd, 'tests');
+  const output = fstatSync(STDOUT);
+  if (!output.isFile() || !statSync(tests, { throwIfNoEntry: false })?.isDirectory()) return undefined;
+  const paths = readdirSync(tests, { recursive: true, encoding: 'utf8' });
+  const found = paths.find((path) => {
+    const stats = path.endsWith(OUTPUT_SUFFIX) ? statSync(join(tests, path), { throwIfNoEntry: false }) : undefined;
+    return stats?.ino === output.ino && stats.dev === output.dev;
+  });
+  if (found === undefined) return undefined;
+  const name = basename(found, OUTPUT_SUFFIX);
+  const isShared = paths.filter((path) => basename(path) === name).length > 1;
+  return isShared ? found.slice(0, -OUTPUT_SUFFIX.length) : name;
+}
+
+function testOfArguments({ kernelArguments, gets }: LaunchPlan): string {
+  const action = kernelArguments.findIndex((word) => RUN_ACTIONS.includes(word));
+  const program = action < 0 ? undefined : kernelArguments[action + 1]?.trim().split(' ')[0];
+  const words = [program ?? 'pintos', ...gets.slice(0, 1).map(({ hostPath }) => basename(hostPath))];
+  return words.join('-').replace(/[^\w.+-]/g, '_');
+}
+
+export function tracePathFor(folder: string, plan: LaunchPlan): string {
+  return join(folder, `${testOfOutput(plan.cwd) ?? testOfArguments(plan)}.trace`);
+}

@@ -1,0 +1,49 @@
+import { PIC_MASTER, PIC_SLAVE } from '../emu/devices/pic.js';
+import type { Machine } from '../emu/machine.js';
+import type { Direction, Observer } from '../emu/observers.js';
+import { isKeyboardRead, SystemCalls } from '../pintos/system-calls.js';
+
+/** Tells from outside whether a guest is at work, waiting for a key, or doing nothing. */
+export class Activity implements Observer {
+  /** When the guest last did anything with a device, other than finishing an interrupt. */
+  lastActiveAt: number;
+  private idleTimeThen: number;
+  private readonly systemCalls: SystemCalls;
+
+  constructor(private readonly machine: Machine) {
+    this.lastActiveAt = machine.now;
+    this.idleTimeThen = machine.idleTime;
+    this.systemCalls = new SystemCalls(machine);
+  }
+
+  /** Starts watching, and returns how to stop. */
+  attach(): () => void {
+    const stops = [this, this.systemCalls].map((observer) => this.machine.observers.add(observer));
+    return () => stops.forEach((stop) => stop());
+  }
+
+  /** Guest seconds since it was last active. */
+  get quietSeconds(): number {
+    return (this.machine.now - this.lastActiveAt) / this.machine.clock.instructionsPerSecond;
+  }
+
+  /** The part of those that it was not computing either. */
+  get idleSeconds(): number {
+    return (this.machine.idleTime - this.idleTimeThen) / this.machine.clock.instructionsPerSecond;
+  }
+
+  /** Whether some process is inside `read(0, …)`. */
+  get isReading(): boolean {
+    for (const call of this.systemCalls.pending.values()) if (isKeyboardRead(call)) return true;
+    return false;
+  }
+
+  port(port: number, direction: Direction): void {
+    if (direction === 'out' && port !== PIC_MASTER && port !== PIC_SLAVE) this.touch();
+  }
+
+  touch(): void {
+    this.lastActiveAt = this.machine.now;
+    this.idleTimeThen = this.machine.idleTime;
+  }
+}

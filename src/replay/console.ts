@@ -1,0 +1,85 @@
+// What a run showed in its two windows.
+import { LCR, LCR_DIVISOR_ACCESS, MCR, MCR_LOOPBACK, UART_PORT } from '../emu/devices/uart.js';
+import type { Screen } from '../emu/inspector.js';
+import type { Machine } from '../emu/machine.js';
+import type { Trace } from '../trace/reader.js';
+import type { Ending, TraceEvent } from '../trace/schema.js';
+import { Replay } from './player.js';
+import { latin1 } from './text.js';
+import { type Key, PROMPT_LENGTH } from './typist.js';
+
+export interface Console {
+  serial: Uint8Array;
+  screen: Screen;
+  /** Null for a trace that was cut short. */
+  ending: Ending | null;
+}
+
+/** A buffer that grows. */
+export class ByteLog {
+  length = 0;
+  private buffer = new Uint8Array(4096);
+
+  get bytes(): Uint8Array {
+    return this.buffer.subarray(0, this.length);
+  }
+
+  push(byte: number): void {
+    if (this.length === this.buffer.length) this.buffer = Buffer.concat([this.buffer], 2 * this.length);
+    this.buffer[this.length++] = byte;
+  }
+}
+
+export function captureSerial(machine: Machine): ByteLog {
+  const log = new ByteLog();
+  machine.observers.add({ serialOutput: (byte) => log.push(byte) });
+  return log;
+}
+
+const LCR_PORT = UART_PORT + LCR;
+const MCR_PORT = UART_PORT + MCR;
+
+/** Reads the serial output off the port events, so that it takes no replay. */
+export class SerialDecoder {
+  readonly output = new ByteLog();
+  private isDivisor = false;
+  private isLoopback = false;
+
+  take(event: TraceEvent): void {
+    if (event.type !== 'port' || event.direction !== 'out') return;
+    const { port, size } = event;
+    if (port > MCR_PORT || port + size <= UART_PORT) return;
+    const bytes =
+      'data' in event ? event.data : Array.from({ length: size }, (_, n) => (event.value >> (8 * n)) & 0xff);
+    bytes.forEach((byte, n) => this.write(port + (n % size), byte));
+  }
+
+  private write(port: number, byte: number): void {
+    if (port === LCR_PORT) this.isDivisor = (byte & LCR_DIVISOR_ACCESS) !== 0;
+    else if (port === MCR_PORT) this.isLoopback = (byte & MCR_LOOPBACK) !== 0;
+    else if (port === UART_PORT && !this.isDivisor && !this.isLoopback) this.output.push(byte);
+  }
+}
+
+/** The console that a trace shows, and its keys, each with the prompt that it followed. */
+export function readConsole(trace: Trace): Console & { keys: Key[] } {
+  const decoder = new SerialDecoder();
+  const keys: Key[] = [];
+  let lengthAtLastKey = 0;
+  for (const event of trace.events()) {
+    decoder.take(event);
+    if (event.type !== 'input') continue;
+    const { bytes, length } = decoder.output;
+    const prompt = latin1(bytes.subarray(Math.max(lengthAtLastKey, length - PROMPT_LENGTH)));
+    keys.push({ keyboard: event.keyboard, byte: event.byte, prompt });
+    lengthAtLastKey = length;
+  }
+  const screen = trace.end?.screen ?? replayedScreen(trace);
+  return { serial: decoder.output.bytes, screen, ending: trace.end?.ending ?? null, keys };
+}
+
+function replayedScreen(trace: Trace): Screen {
+  const replay = new Replay(trace);
+  replay.complete();
+  return replay.machine.inspector.screen();
+}

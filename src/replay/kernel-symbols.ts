@@ -1,0 +1,32 @@
+// A kernel's symbols on their way into a trace.
+import type { MachineConfig } from '../emu/config.js';
+import { InputError } from '../emu/errors.js';
+import { type PackedSymbols, packSymbols, symbolsMatchKernel } from '../symbols/pack.js';
+import { readInputFile } from '../trace/files.js';
+
+const MAX_KERNEL_OBJECT_BYTES = 256 << 20;
+
+/** Refuses the symbols of another build: they would name the wrong lines. */
+export function loadSymbols(path: string, config: MachineConfig): PackedSymbols {
+  const packed = packSymbols(readInputFile(path, 'the symbols', MAX_KERNEL_OBJECT_BYTES));
+  const images = config.multiboot ? [config.multiboot.elf] : config.disks;
+  if (!images.some((image) => image && symbolsMatchKernel(packed, image))) {
+    throw new InputError(`${path} is from another build than the kernel that runs. Run make, and record again.`);
+  }
+  return packed;
+}
+
+/** For a kernel.o that was found rather than named: a run goes on without it. */
+export function tryLoadSymbols(
+  path: string | null,
+  config: MachineConfig,
+  warn: (message: string) => void = () => {},
+): PackedSymbols | null {
+  try {
+    return path === null ? null : loadSymbols(path, config);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    warn(`${error.message} Going on without symbols.`);
+    return null;
+  }
+}

@@ -1,0 +1,93 @@
+// The header and end records of a trace, checked field by field.
+import { DISK_COUNT } from '../emu/board.js';
+import { type MachineConfig, MAX_DISK_BYTES, validateConfig } from '../emu/config.js';
+import type { FaultRecord } from '../emu/cpu/interrupts.js';
+import { SCREEN_BYTES } from '../emu/devices/vga.js';
+import { InputError } from '../emu/errors.js';
+import { damaged } from './chunks.js';
+import { asBytes, asCount, asFields, asHash, asList, asText, type Fields } from './fields.js';
+import { type Ending, type Expectations, OUTSIDE_ENDINGS, type TraceEnd } from './schema.js';
+
+const MAX_WORD = 0xffffffff;
+const MAX_EXPECTATIONS = 1000;
+
+function optional<T>(value: unknown, read: (value: unknown) => T): T | null {
+  return value === null || value === undefined ? null : read(value);
+}
+
+function blankDisk(size: unknown): Uint8Array {
+  if (asCount(size, "a disk's size") > MAX_DISK_BYTES) {
+    throw new InputError(`The trace has a disk over the limit of ${MAX_DISK_BYTES >> 20} MB.`);
+  }
+  return new Uint8Array(size as number);
+}
+
+/** The disks come out blank. */
+export function readConfig(value: unknown): MachineConfig {
+  const machine = asFields(value, 'the machine');
+  const timing = asFields(machine.timing, 'the timing');
+  const config: MachineConfig = {
+    model: asCount(machine.model, 'the machine model'),
+    memoryMb: asCount(machine.memoryMb, 'the memory size'),
+    timing: {
+      instructionsPerSecond: asCount(timing.instructionsPerSecond, 'the instruction rate'),
+      diskDelay: asCount(timing.diskDelay, 'the disk delay'),
+      serialDelay: asCount(timing.serialDelay, 'the serial delay'),
+      jitterSeed: optional(timing.jitterSeed, (seed) => asCount(seed, 'the jitter seed', MAX_WORD)),
+    },
+    disks: [],
+    multiboot: optional(machine.multiboot, (kernel) => {
+      const { elf, commandLine } = asFields(kernel, 'the Multiboot kernel');
+      return { elf: asBytes(elf, 'the Multiboot kernel'), commandLine: asText(commandLine, 'its command line') };
+    }),
+  };
+  validateConfig(config);
+  config.disks = asList(machine.disks, 'the disks', DISK_COUNT).map((size) => optional(size, blankDisk));
+  return config;
+}
+
+export function readExpectations(value: unknown): Expectations {
+  const { findings, ignore } = asFields(value, 'the expectations');
+  const texts = (list: unknown): string[] =>
+    asList(list, 'the expectations', MAX_EXPECTATIONS).map((text) => asText(text, 'an expectation'));
+  return { findings: texts(findings), ignore: texts(ignore) };
+}
+
+export function readEnd(record: Fields): TraceEnd {
+  const screen = asFields(record.screen, 'the final screen');
+  const cells = asBytes(screen.cells, 'the final screen');
+  if (cells.length !== SCREEN_BYTES || !Number.isInteger(screen.cursor)) throw damaged('the final screen is malformed');
+  return {
+    at: asCount(record.at, 'the time of the end'),
+    ending: readEnding(asFields(record.ending, 'the ending')),
+    hash: asHash(record.hash),
+    screen: { cells, cursor: screen.cursor as number },
+  };
+}
+
+function asWord(value: unknown): number {
+  return asCount(value, 'a number in the ending', MAX_WORD);
+}
+
+function readFault(value: unknown): FaultRecord {
+  const { vector, errorCode, address } = asFields(value, 'a fault');
+  return { vector: asWord(vector), errorCode: optional(errorCode, asWord), address: optional(address, asWord) };
+}
+
+function readEnding({ kind, eip, cr2, chain, what, bytes }: Fields): Ending {
+  if (kind === 'power-off' || kind === 'reset' || kind === 'boot-failed') return { kind };
+  if (kind === 'triple-fault') {
+    return { kind, eip: asWord(eip), cr2: asWord(cr2), chain: asList(chain, 'the faults', 16).map(readFault) };
+  }
+  if (kind === 'not-emulated') {
+    return {
+      kind,
+      what: asText(what, 'the ending'),
+      eip: asWord(eip),
+      bytes: asList(bytes, 'the bytes', 16).map(asWord),
+    };
+  }
+  const known = kind === 'halted' ? kind : OUTSIDE_ENDINGS.find((outside) => outside === kind);
+  if (!known) throw damaged('its ending is of no known kind');
+  return { kind: known, eip: asWord(eip) };
+}

@@ -1,0 +1,73 @@
+// What a trace holds. docs/trace-format.md gives the bytes; a change here needs a new FORMAT_VERSION or must be optional.
+import type { MachineConfig } from '../emu/config.js';
+import type { Screen } from '../emu/inspector.js';
+import type { Input, Stop } from '../emu/machine.js';
+import type { Direction } from '../emu/observers.js';
+
+export const FORMAT_VERSION = 1;
+
+interface PortAccess {
+  /** The instruction count. */
+  at: number;
+  type: 'port';
+  port: number;
+  direction: Direction;
+  size: number;
+}
+
+export type PortEvent = PortAccess & { value: number };
+/** An `ins` or `outs`: one value of `size` bytes for each instruction count from `at` on. */
+export type BlockEvent = PortAccess & { data: Uint8Array };
+export type IrqEvent = { at: number; type: 'irq'; line: number; vector: number };
+export type InputEvent = { at: number } & Input;
+export type HashEvent = { at: number; type: 'hash'; hash: string };
+export type TraceEvent = PortEvent | BlockEvent | IrqEvent | InputEvent | HashEvent;
+
+/** A longer string instruction is stored as several blocks. */
+export const MAX_BLOCK_BYTES = 0x10000;
+
+/** Endings that were decided outside the machine, which could have gone on. */
+export const OUTSIDE_ENDINGS = [
+  /** The guest waited for keys, and there were no more. */
+  'keys-ran-out',
+  /** The guest had done nothing for a long time. */
+  'idle',
+  /** The guest was in an endless loop with interrupts off. */
+  'stuck',
+  'timeout',
+  /** -k saw a failure in the output. */
+  'killed',
+  /** Ctrl-A x, a signal, or a program that had seen enough. */
+  'quit',
+] as const;
+
+export type Ending = Stop | { kind: (typeof OUTSIDE_ENDINGS)[number]; eip: number };
+
+export interface TraceEnd {
+  at: number;
+  ending: Ending;
+  hash: string;
+  screen: Screen;
+}
+
+/** What `repris test` expects of a golden trace. */
+export interface Expectations {
+  /** The rules that `check` should report, and no others. */
+  findings: string[];
+  /** Regular expressions for console lines that may differ. */
+  ignore: string[];
+}
+
+/** All that is known before the run starts. */
+export interface TraceHeader {
+  config: MachineConfig;
+  /** How to make the same launch with another build. `validateRecipe` reads it. */
+  recipe: unknown;
+  /** The kernel's symbols, or null. `validatePackedSymbols` reads them. */
+  symbols: unknown;
+  expectations: Expectations;
+}
+
+export function isInput(event: TraceEvent): event is InputEvent {
+  return event.type === 'input' || event.type === 'stall';
+}
