@@ -18,6 +18,7 @@ export const COMMANDS: readonly CommandEntry[] = [
     load: () => import('./commands/replay.js'),
   },
   { name: 'diff', summary: 'compare the consoles of two traces', load: () => import('./commands/diff.js') },
+  { name: 'check', summary: 'judge a trace by the rules', load: () => import('./commands/check.js') },
   { name: 'dump', summary: "list a trace's events", load: () => import('./commands/dump.js') },
   { name: 'pintos', summary: 'the course launcher, flag for flag', load: () => import('./commands/pintos.js') },
   { name: 'pintos-mkdisk', summary: "the course's disk maker", load: () => import('./commands/pintos-mkdisk.js') },

@@ -1,0 +1,45 @@
+import { checkTrace } from '../../check/check-trace.js';
+import { reportLines } from '../../check/report.js';
+import type { MachineOptions } from '../../emu/machine.js';
+import { describeMismatch } from '../../replay/describe-events.js';
+import { describeEnding } from '../../replay/endings.js';
+import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
+import { openTrace } from '../../trace/files.js';
+import { createCommand, engineOptions, parse, withEngineOptions } from '../arguments.js';
+import { reportIfCut } from '../cut-trace.js';
+import { ExitStatus } from '../exit-status.js';
+import { printLines, status } from '../host/output.js';
+
+interface Options extends MachineOptions {
+  symbols?: string;
+  json?: boolean;
+}
+
+export function run(argv: string[]): number {
+  const command = withEngineOptions(
+    createCommand('check')
+      .argument('<TRACE>')
+      .option('--symbols <FILE>', "the kernel's kernel.o, if the trace holds no symbols")
+      .option('--json', 'print the report as JSON'),
+  );
+  const early = parse(command, argv);
+  if (early !== null) return early;
+  const options = command.opts<Options>();
+  const [path] = command.args;
+  const trace = openTrace(path);
+  const symbols = symbolsOf(trace.header, options.symbols);
+  const { mismatch, ...report } = checkTrace(trace, { ...engineOptions(options), symbols });
+  const describeCode = codeDescriber(symbols);
+  const replayError = mismatch && describeMismatch(mismatch, describeCode);
+
+  if (options.json) printLines([JSON.stringify({ ...report, mismatch: replayError, isCut: trace.isCut }, null, 2)]);
+  else if (!mismatch || report.findings.length > 0) printLines(reportLines(report, path));
+  if (replayError) {
+    status(`${replayError}\nNothing after that point was checked.`);
+    return ExitStatus.finding;
+  }
+  const ending = trace.end?.ending;
+  if (ending && ending.kind !== 'power-off') status(describeEnding(ending, describeCode));
+  if (report.findings.length > 0) return reportIfCut(path, trace, ExitStatus.finding);
+  return reportIfCut(path, trace, ending?.kind === 'not-emulated' ? ExitStatus.notEmulated : ExitStatus.fine);
+}
