@@ -1,0 +1,71 @@
+// Breakpoints on a kernel's functions and on the places that they return to.
+import { NOT_DIRECT, SUPERVISOR } from '../../emu/cpu/mmu.js';
+import { ESP, PAGE_MASK, PAGE_SIZE, TLB_READ } from '../../emu/layout.js';
+import type { Machine } from '../../emu/machine.js';
+import type { Unsubscribe } from '../../emu/observers.js';
+import type { Symbols } from '../../symbols/symbols.js';
+
+const WORD = 4;
+/** A real kernel has a few hundred. Each costs a recompilation. */
+const MOST_RETURN_SITES = 20_000;
+
+export class Hooks {
+  /** The functions that were asked for and that the kernel lacks. */
+  readonly missing: string[] = [];
+  private readonly returnSites = new Set<number>();
+  private readonly subscriptions: Unsubscribe[] = [];
+
+  /** `returned` is told whenever the CPU is at a site given to `watchReturn`, however it got there. */
+  constructor(
+    private readonly machine: Machine,
+    private readonly symbols: Symbols,
+    private readonly returned: (site: number) => void,
+  ) {}
+
+  /** `entered` gets the return address. A boot loader or user program at the same address is not a call. */
+  onEntry(name: string, entered: (site: number) => void): void {
+    const address = this.symbols.addressOf(name);
+    if (address === undefined || this.symbols.functionAt(address)?.start !== address) {
+      this.missing.push(name);
+      return;
+    }
+    this.breakAt(address, () => {
+      const site = this.argument(-1);
+      if (this.returnSites.has(site) || this.symbols.functionAt(site - 1)) entered(site);
+    });
+  }
+
+  watchReturn(site: number): boolean {
+    if (this.returnSites.has(site)) return true;
+    if (this.returnSites.size >= MOST_RETURN_SITES) return false;
+    this.returnSites.add(site);
+    this.breakAt(site, () => this.returned(site));
+    return true;
+  }
+
+  /** At a function's first instruction; 0 where the stack is not mapped. */
+  argument(index: number): number {
+    return this.word(this.machine.inspector.register(ESP) + WORD * (index + 1));
+  }
+
+  word(address: number): number {
+    const { cpu, memory, inspector } = this.machine;
+    if ((address & PAGE_MASK) <= PAGE_SIZE - WORD) {
+      const physical = cpu.mmu.direct(address | 0, WORD, TLB_READ, SUPERVISOR);
+      if (physical !== NOT_DIRECT) return memory.view.getUint32(physical, true);
+    }
+    return inspector.readWord(address) ?? 0;
+  }
+
+  remove(): void {
+    for (const unsubscribe of this.subscriptions.splice(0)) unsubscribe();
+  }
+
+  private breakAt(address: number, action: () => void): void {
+    const { cpu, observers } = this.machine;
+    const reached = (): void => {
+      if (cpu.ring === 0 && cpu.isFlat) action();
+    };
+    this.subscriptions.push(observers.breakAt(address, { reached }));
+  }
+}

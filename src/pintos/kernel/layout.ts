@@ -1,0 +1,28 @@
+import type { Symbols } from '../../symbols/symbols.js';
+
+/** Where the fields of `struct thread` are. Students add fields, so DWARF goes before the offsets of stock Pintos. */
+export interface ThreadLayout {
+  tid: number;
+  status: number;
+  name: number;
+  nameLength: number;
+  stack: number;
+  /** Of the whole struct. The rest of the page is the stack. */
+  size: number;
+}
+
+const STOCK = { tid: 0, status: 4, name: 8, nameLength: 16, stack: 24, size: 28 } satisfies ThreadLayout;
+const LONGEST_NAME = 64;
+
+export function threadLayout(symbols: Symbols): ThreadLayout {
+  const struct = symbols.structLayout('thread');
+  const member = (name: string) => struct?.members.find((each) => each.name === name);
+  return {
+    tid: member('tid')?.offset ?? STOCK.tid,
+    status: member('status')?.offset ?? STOCK.status,
+    name: member('name')?.offset ?? STOCK.name,
+    nameLength: Math.min(member('name')?.size || STOCK.nameLength, LONGEST_NAME),
+    stack: member('stack')?.offset ?? STOCK.stack,
+    size: struct?.size || STOCK.size,
+  };
+}

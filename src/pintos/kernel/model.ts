@@ -1,0 +1,216 @@
+import { EBP, EBX, EDI, ESI, ESP, PAGE_MASK } from '../../emu/layout.js';
+import type { Machine } from '../../emu/machine.js';
+import type { Unsubscribe } from '../../emu/observers.js';
+import { visible } from '../../replay/text.js';
+import type { StackFrame, Symbols } from '../../symbols/symbols.js';
+import { runningThread } from '../system-calls.js';
+import { blockAt } from './blocks.js';
+import { type ThreadLayout, threadLayout } from './layout.js';
+import { type MemoryName, nameMemory } from './names.js';
+import type { Block, KernelListener, KernelState, KernelThread, SavedRegisters, SyncObject } from './state.js';
+import { isInterrupt, THREAD_READY, Tracker } from './tracker.js';
+
+export type { MemoryName } from './names.js';
+export type * from './state.js';
+
+/** What a blocked thread waits for. `other` is a direct call of `thread_block`. */
+export type Wait =
+  | { kind: 'lock' | 'semaphore' | 'condition'; object: SyncObject }
+  | { kind: 'key' | 'serial-output' | 'timer' | 'idle' | 'other' };
+
+/** A blocked thread with one of these functions on its stack waits for a device. */
+const DEVICE_WAITS = new Map<string | undefined, 'key' | 'serial-output' | 'timer' | 'idle'>([
+  ['input_getc', 'key'],
+  ['serial_putc', 'serial-output'],
+  ['timer_sleep', 'timer'],
+  ['idle', 'idle'],
+]);
+const DEVICE_WAIT_TEXTS = {
+  key: 'waits for a key',
+  'serial-output': 'waits for the serial port',
+  timer: 'sleeps in timer_sleep',
+  idle: 'idles',
+  other: 'has called thread_block',
+} as const;
+const MOST_FRAMES = 32;
+
+/**
+ * A Pintos kernel's threads, locks and memory, followed from outside. Make it before the kernel starts, or restore into
+ * it a state that was saved with the machine's snapshot.
+ */
+export class KernelModel {
+  readonly layout: ThreadLayout;
+  /** False for a kernel of another family, of which the model then knows nothing. */
+  readonly isPintos: boolean;
+  private readonly tracker: Tracker;
+  private readonly stopObserving: Unsubscribe;
+  private readonly handlerFlag: number | undefined;
+
+  constructor(
+    readonly machine: Machine,
+    readonly symbols: Symbols,
+  ) {
+    this.layout = threadLayout(symbols);
+    this.tracker = new Tracker(machine, symbols, this.layout);
+    this.stopObserving = machine.observers.add(this.tracker);
+    this.handlerFlag = symbols.addressOf('in_external_intr');
+    this.isPintos = ['switch_threads', 'thread_block', 'thread_unblock'].some((name) => this.follows(name));
+    if (!this.isPintos) this.detach();
+  }
+
+  /** The functions of stock Pintos that this kernel lacks. What they would have told is not known. */
+  get missingFunctions(): readonly string[] {
+    return this.tracker.hooks.missing;
+  }
+
+  /** Null until the kernel has made its first followed call. */
+  get current(): KernelThread | null {
+    return this.tracker.state.current;
+  }
+
+  get hasPanicked(): boolean {
+    return this.tracker.state.hasPanicked;
+  }
+
+  /** Whether the handler of a hardware interrupt is running, as `intr_context` would say. */
+  get isInInterrupt(): boolean {
+    if (!this.current?.activations.some(({ kind }) => kind === 'device')) return false;
+    return this.handlerFlag === undefined || (this.tracker.hooks.word(this.handlerFlag) & 0xff) !== 0;
+  }
+
+  follows(functionName: string): boolean {
+    return !this.missingFunctions.includes(functionName);
+  }
+
+  listen(listener: KernelListener): Unsubscribe {
+    const { tracker } = this;
+    tracker.listeners = [...tracker.listeners, listener];
+    return () => (tracker.listeners = tracker.listeners.filter((other) => other !== listener));
+  }
+
+  /** Stops following the kernel, for good. */
+  detach(): void {
+    this.tracker.hooks.remove();
+    this.stopObserving();
+  }
+
+  save(): KernelState {
+    return structuredClone(this.tracker.state);
+  }
+
+  /** The same state may be restored many times, and on another machine with the same kernel. */
+  restore(state: KernelState): void {
+    this.tracker.restore(structuredClone(state));
+  }
+
+  /** Those that have not exited, oldest first. */
+  threads(): KernelThread[] {
+    const threads = [...this.tracker.state.threads.values()];
+    for (const thread of threads) {
+      this.tracker.readIdentity(thread);
+      // A kernel's own sleep queue may wake a thread without thread_unblock.
+      const isReady = this.tracker.hooks.word(thread.page + this.layout.status) === THREAD_READY;
+      if (thread.status === 'blocked' && isReady) thread.status = 'ready';
+    }
+    return threads;
+  }
+
+  /** The thread whose struct or stack holds the address. */
+  threadAt(address: number): KernelThread | undefined {
+    return this.tracker.state.threads.get((address & ~PAGE_MASK) >>> 0);
+  }
+
+  /** The thread whose registers are in the CPU. It differs from `current` only inside `switch_threads`. */
+  get onCpu(): KernelThread | null {
+    const { current, previous } = this.tracker.state;
+    const isSwitching =
+      previous?.page === runningThread(this.machine) &&
+      this.symbols.functionAt(this.machine.inspector.eip)?.name === 'switch_threads';
+    return isSwitching ? previous : current;
+  }
+
+  blockAt(address: number): Block | undefined {
+    return blockAt(this.tracker.state.blocks, address);
+  }
+
+  /** The argument of a function whose first instruction is next, as it is in `entering` and `panicked`. */
+  argument(index: number): number {
+    return this.tracker.hooks.argument(index);
+  }
+
+  /** The CPU's own for the thread that is on it. One that has not yet run is at `switch_entry`. */
+  registersOf(thread: KernelThread): SavedRegisters {
+    if (thread === this.onCpu) return this.cpuRegisters();
+    const esp = this.tracker.hooks.word(thread.page + this.layout.stack);
+    return (
+      thread.registers ?? { eip: this.symbols.addressOf('switch_entry') ?? 0, esp, ebp: 0, ebx: 0, esi: 0, edi: 0 }
+    );
+  }
+
+  /** Innermost first. Without a thread, the stack that the CPU is on. A user program's frames are left out. */
+  framesOf(thread?: KernelThread): StackFrame[] {
+    const { inspector, cpu } = this.machine;
+    if ((!thread || thread === this.onCpu) && cpu.ring !== 0) return [];
+    const { eip, ebp, esp } = thread ? this.registersOf(thread) : this.cpuRegisters();
+    return this.symbols.stackFrames(eip, ebp, esp, (address) => inspector.readWord(address), MOST_FRAMES);
+  }
+
+  /** The same frames, each as `function (file:line)`. */
+  backtrace(thread?: KernelThread): string[] {
+    return this.framesOf(thread).map(({ code }) => visible(this.symbols.describeCode(code)));
+  }
+
+  /** The lock that the thread is in the middle of acquiring. Cheap enough to ask at every switch. */
+  wantedLock({ activations }: KernelThread): SyncObject | null {
+    const innermost = activations.at(-1);
+    return innermost?.kind === 'lock_acquire' ? innermost.object : null;
+  }
+
+  /** Null unless the thread is blocked. */
+  waitOf(thread: KernelThread): Wait | null {
+    if (thread.status !== 'blocked' && !thread.isBlocking) return null;
+    const lock = this.wantedLock(thread);
+    if (lock) return { kind: 'lock', object: lock };
+    for (const { code } of this.framesOf(thread)) {
+      const kind = DEVICE_WAITS.get(this.symbols.functionAt(code)?.name);
+      if (kind) return { kind };
+    }
+    const [outermost] = thread.activations.slice(thread.activations.findLastIndex(isInterrupt) + 1);
+    return outermost?.object ? { kind: outermost.object.kind, object: outermost.object } : { kind: 'other' };
+  }
+
+  /** `main (tid 1)`. */
+  nameOf(thread: KernelThread): string {
+    this.tracker.readIdentity(thread);
+    return `${thread.name || 'a thread without a name'} (tid ${thread.tid})`;
+  }
+
+  /** `console_lock`, `buffer.lock`, `inode.lock`. */
+  nameOfObject({ address, block, kind }: SyncObject): string {
+    return this.nameOfMemory(address, kind, block).path;
+  }
+
+  /** `stopAt` is the tag of a struct that is known to start there. `block` names memory that has since been freed. */
+  nameOfMemory(address: number, stopAt?: string, block: Block | null | undefined = this.blockAt(address)): MemoryName {
+    const owner = block?.kind === 'heap' ? undefined : this.threadAt(address);
+    const thread = owner && { structSize: this.layout.size, frames: () => this.framesOf(owner) };
+    return nameMemory(this.symbols, address, { block, thread }, stopAt);
+  }
+
+  /** What follows a thread's name in a sentence: `waits for the lock console_lock, which main (tid 1) holds`. */
+  describeStatus(thread: KernelThread): string {
+    const wait = this.waitOf(thread);
+    if (!wait) return thread.status === 'exited' ? 'has exited' : `is ${thread.status}`;
+    if (!('object' in wait)) return DEVICE_WAIT_TEXTS[wait.kind];
+    const { holder } = wait.object;
+    const held =
+      holder && `, which ${this.nameOf(holder)} ${holder.status === 'exited' ? 'held at its exit' : 'holds'}`;
+    return `waits for the ${wait.kind} ${this.nameOfObject(wait.object)}${held ?? ''}`;
+  }
+
+  private cpuRegisters(): SavedRegisters {
+    const { inspector } = this.machine;
+    const [esp, ebp, ebx, esi, edi] = [ESP, EBP, EBX, ESI, EDI].map((index) => inspector.register(index));
+    return { eip: inspector.eip, esp, ebp, ebx, esi, edi };
+  }
+}

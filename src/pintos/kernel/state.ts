@@ -1,0 +1,145 @@
+// What the model knows of a running kernel. It is plain data, so that it can be cloned and sent to a worker.
+
+export type SyncKind = 'lock' | 'semaphore' | 'condition';
+
+/** Memory from `malloc`, or pages from `palloc`. */
+export interface Block {
+  kind: 'heap' | 'pages';
+  address: number;
+  size: number;
+  /** The return address of the call that asked for it. */
+  site: number;
+}
+
+/** A lock, semaphore or condition. Initialising one again, as happens when memory is reused, makes a new one. */
+export interface SyncObject {
+  /** Never reused in a run. */
+  id: number;
+  kind: SyncKind;
+  address: number;
+  block: Block | null;
+  /** The value that a semaphore was given at the start. */
+  initialValue: number;
+  /** Of a lock. It may be a thread that has exited. */
+  holder: KernelThread | null;
+  /** The return address of the call by which the holder took it. */
+  site: number;
+}
+
+/** The functions that are followed from entry to return, by their names in Pintos. */
+export type SyncOperation =
+  | 'lock_acquire'
+  | 'lock_try_acquire'
+  | 'lock_release'
+  | 'sema_down'
+  | 'sema_try_down'
+  | 'sema_up'
+  | 'cond_wait'
+  | 'cond_signal'
+  | 'cond_broadcast';
+export type AllocatorOperation =
+  'malloc' | 'calloc' | 'realloc' | 'free' | 'palloc_get_page' | 'palloc_get_multiple' | 'palloc_free_multiple';
+
+/** A followed call or an interrupt that a thread is inside. */
+export interface Activation {
+  /** `device` is a hardware interrupt, `preempted` one that has cost the thread the CPU, `trap` any other kind. */
+  kind: SyncOperation | AllocatorOperation | 'device' | 'preempted' | 'trap';
+  /** The return address; for an interrupt, the instruction that it came before. */
+  site: number;
+  /** ESP once the call has returned. */
+  stackPointer: number;
+  object: SyncObject | null;
+  /** A size in bytes, the address of a condition's lock, or an interrupt's vector. */
+  value: number;
+}
+
+export interface SavedRegisters {
+  eip: number;
+  esp: number;
+  ebp: number;
+  ebx: number;
+  esi: number;
+  edi: number;
+}
+
+export type ThreadStatus = 'running' | 'ready' | 'blocked' | 'exited';
+
+export interface KernelThread {
+  /** Counts from 0 in order of appearance. Unlike a page or a tid it is never reused, and the guest cannot change it. */
+  id: number;
+  /** Of its `struct thread` and kernel stack. */
+  page: number;
+  /** These two are as last read. `KernelModel.nameOf` and `threads` read them again. The name is safe to print. */
+  tid: number;
+  name: string;
+  status: ThreadStatus;
+  /** In the order taken. */
+  held: SyncObject[];
+  /** Outermost first. */
+  activations: Activation[];
+  /** It has called `thread_exit`, and may be cleaning up. */
+  isExiting: boolean;
+  /** It has called `thread_block` since it last got the CPU. */
+  isBlocking: boolean;
+  /** As it entered `switch_threads`; null if it never has. */
+  registers: SavedRegisters | null;
+}
+
+export interface KernelState {
+  /** Those that have not exited, by page. */
+  threads: Map<number, KernelThread>;
+  current: KernelThread | null;
+  /** The thread that ran before `current`. */
+  previous: KernelThread | null;
+  threadCount: number;
+  objects: Record<SyncKind, Map<number, SyncObject>>;
+  objectCount: number;
+  /** The blocks that touch each page, by page number. */
+  blocks: Map<number, Block[]>;
+  hasPanicked: boolean;
+}
+
+export function emptyState(): KernelState {
+  return {
+    threads: new Map(),
+    current: null,
+    previous: null,
+    threadCount: 0,
+    objects: { lock: new Map(), semaphore: new Map(), condition: new Map() },
+    objectCount: 0,
+    blocks: new Map(),
+    hasPanicked: false,
+  };
+}
+
+export type SwitchReason = 'preempted' | 'yielded' | 'blocked' | 'exited';
+
+/**
+ * Events come from inside the machine's run, so a listener may read the machine or pause it, but not change it.
+ * A restore replaces every thread and object: keep their ids, not the objects. `site` is a return address.
+ */
+export interface KernelListener {
+  /** `parent` is null for the first thread, and for one that was first seen when it got the CPU. */
+  threadCreated?(thread: KernelThread, parent: KernelThread | null): void;
+  /** At the entry to `switch_threads`: the registers are still those of `from`. */
+  switched?(from: KernelThread, to: KernelThread, reason: SwitchReason): void;
+  /** The running thread enters `thread_block`. */
+  blocking?(thread: KernelThread): void;
+  /** The running thread, or an interrupt handler, enters `thread_unblock` for `thread`. */
+  unblocked?(thread: KernelThread): void;
+  /** `object` takes the place of `replaced`, if that is given. */
+  initialised?(object: SyncObject, replaced: SyncObject | undefined): void;
+  /** At the first instruction of an operation. The semaphore inside a lock is left out, here and below. */
+  entering?(operation: SyncOperation, object: SyncObject, site: number): void;
+  /** As the call returns. `couldWait` is false for `lock_try_acquire`. */
+  lockAcquired?(lock: SyncObject, thread: KernelThread, couldWait: boolean): void;
+  /** As `lock_release` or `cond_wait` is entered. */
+  lockReleased?(lock: SyncObject, thread: KernelThread): void;
+  /** As `sema_down`, or a `sema_try_down` that succeeded, returns. For `sema_up`, see `entering`. */
+  semaphoreTaken?(semaphore: SyncObject, thread: KernelThread): void;
+  allocated?(block: Block): void;
+  /** As `free` or `palloc_free_multiple` is entered. */
+  freed?(block: Block): void;
+  /** At the first instruction of `debug_panic`, the first time. */
+  panicked?(): void;
+}

@@ -1,0 +1,345 @@
+// Keeps a KernelState in step with the machine. All that it reads from the guest may be garbage, so all is bounded.
+import { USER_RING } from '../../emu/cpu/constants.js';
+import { EAX, EBP, EBX, EDI, ESI, ESP, PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
+import type { Machine } from '../../emu/machine.js';
+import type { InterruptSource, Observer } from '../../emu/observers.js';
+import { escaped } from '../../replay/text.js';
+import type { Symbols } from '../../symbols/symbols.js';
+import { runningThread } from '../system-calls.js';
+import { addBlock, blockAt, holds, removeBlock } from './blocks.js';
+import { Hooks } from './hooks.js';
+import type { ThreadLayout } from './layout.js';
+import {
+  type Activation,
+  type Block,
+  emptyState,
+  type KernelListener,
+  type KernelState,
+  type KernelThread,
+  type SwitchReason,
+  type SyncKind,
+  type SyncObject,
+  type SyncOperation,
+} from './state.js';
+
+export const THREAD_READY = 1;
+const THREAD_DYING = 3;
+const WORD = 4;
+const MOST_THREADS = 16_384;
+const MOST_OBJECTS = 100_000;
+const MOST_ACTIVATIONS = 64;
+const MOST_HELD_LOCKS = 1024;
+const OPERATIONS: Record<SyncKind, SyncOperation[]> = {
+  lock: ['lock_acquire', 'lock_try_acquire', 'lock_release'],
+  semaphore: ['sema_down', 'sema_try_down', 'sema_up'],
+  condition: ['cond_wait', 'cond_signal', 'cond_broadcast'],
+};
+const INITIALISERS: Record<SyncKind, string> = { lock: 'lock_init', semaphore: 'sema_init', condition: 'cond_init' };
+
+export function isInterrupt({ kind }: Activation): boolean {
+  return kind === 'device' || kind === 'preempted' || kind === 'trap';
+}
+
+export class Tracker implements Observer {
+  state = emptyState();
+  listeners: readonly KernelListener[] = [];
+  readonly hooks: Hooks;
+  private readonly seesSwitches: boolean;
+  private readonly seesExits: boolean;
+
+  constructor(
+    private readonly machine: Machine,
+    symbols: Symbols,
+    private readonly layout: ThreadLayout,
+  ) {
+    this.hooks = new Hooks(machine, symbols, (site) => this.returned(site));
+    this.followThreads();
+    this.followSynchronisation();
+    this.followAllocators();
+    this.seesSwitches = !this.hooks.missing.includes('switch_threads');
+    this.seesExits = !this.hooks.missing.includes('thread_exit');
+  }
+
+  restore(state: KernelState): void {
+    this.state = state;
+    for (const { activations } of state.threads.values()) {
+      for (const activation of activations) if (!isInterrupt(activation)) this.hooks.watchReturn(activation.site);
+    }
+  }
+
+  interrupt(vector: number, source: InterruptSource): void {
+    if (!this.state.current) return;
+    const { activations } = this.running();
+    if (this.machine.cpu.ring === USER_RING || activations.length >= MOST_ACTIVATIONS) activations.length = 0;
+    const kind = source === 'hardware' ? 'device' : 'trap';
+    activations.push({ kind, site: this.machine.inspector.eip, stackPointer: 0, object: null, value: vector });
+  }
+
+  interruptReturn(): void {
+    if (!this.state.current) return;
+    const { activations } = this.running();
+    while (activations.length > 0 && !isInterrupt(activations.pop()!));
+  }
+
+  readIdentity(thread: KernelThread): void {
+    if (thread.status === 'exited') return;
+    const bytes = this.machine.inspector.readAvailable(thread.page + this.layout.name, this.layout.nameLength);
+    // With the kernel unmapped, the last name read is the best there is.
+    if (bytes.length === 0) return;
+    thread.name = escaped(bytes.subarray(0, bytes.includes(0) ? bytes.indexOf(0) : undefined));
+    thread.tid = this.hooks.word(thread.page + this.layout.tid) | 0;
+  }
+
+  private on(name: string, entered: (thread: KernelThread, first: number, site: number) => void): void {
+    this.hooks.onEntry(name, (site) => entered(this.running(), this.hooks.argument(0), site));
+  }
+
+  private followThreads(): void {
+    this.on('switch_threads', (thread) => {
+      const next = this.threadAt(this.hooks.argument(1), null);
+      if (!next || next === thread) return;
+      const { inspector } = this.machine;
+      const [esp, ebp, ebx, esi, edi] = [ESP, EBP, EBX, ESI, EDI].map((index) => inspector.register(index));
+      thread.registers = { eip: inspector.eip, esp, ebp, ebx, esi, edi };
+      this.switchThreads(thread, next);
+    });
+    this.on('thread_block', (thread) => {
+      thread.isBlocking = true;
+      for (const listener of this.listeners) listener.blocking?.(thread);
+    });
+    this.on('thread_unblock', (thread, page) => {
+      const woken = this.threadAt(page, thread);
+      if (!woken || woken === thread) return;
+      woken.status = 'ready';
+      for (const listener of this.listeners) listener.unblocked?.(woken);
+    });
+    this.on('thread_exit', (thread) => (thread.isExiting = true));
+    this.on('debug_panic', () => {
+      if (this.state.hasPanicked) return;
+      this.state.hasPanicked = true;
+      for (const listener of this.listeners) listener.panicked?.();
+    });
+  }
+
+  private followSynchronisation(): void {
+    for (const kind of Object.keys(OPERATIONS) as SyncKind[]) {
+      this.on(INITIALISERS[kind], (_thread, address) =>
+        this.initialise(kind, address, kind === 'semaphore' ? this.hooks.argument(1) : 0),
+      );
+      for (const operation of OPERATIONS[kind]) {
+        this.on(operation, (thread, address, site) => {
+          if (kind === 'semaphore' && thread.activations.at(-1)?.object?.kind === 'lock') return;
+          const object = this.objectAt(kind, address);
+          const lockAddress = operation === 'cond_wait' ? this.hooks.argument(1) : 0;
+          this.enter(thread, operation, site, object, lockAddress);
+          for (const listener of this.listeners) listener.entering?.(operation, object, site);
+          if (operation === 'lock_release') this.release(object, thread);
+          // Its calls to the lock's functions may have been inlined.
+          if (operation === 'cond_wait') this.release(this.objectAt('lock', lockAddress), thread);
+        });
+      }
+    }
+  }
+
+  private followAllocators(): void {
+    for (const wrapper of ['calloc', 'realloc'] as const) {
+      this.on(wrapper, (thread, _first, site) => this.enter(thread, wrapper, site, null, 0));
+    }
+    this.on('malloc', (thread, size, site) => this.enter(thread, 'malloc', site, null, size));
+    this.on('palloc_get_page', (thread, _flags, site) => this.enter(thread, 'palloc_get_page', site, null, PAGE_SIZE));
+    this.on('palloc_get_multiple', (thread, _flags, site) => {
+      if (thread.activations.at(-1)?.kind === 'palloc_get_page') return;
+      this.enter(thread, 'palloc_get_multiple', site, null, this.hooks.argument(1) * PAGE_SIZE);
+    });
+    for (const [operation, kind] of [
+      ['free', 'heap'],
+      ['palloc_free_multiple', 'pages'],
+    ] as const) {
+      this.on(operation, (thread, address, site) => {
+        this.free(thread, kind, address);
+        this.enter(thread, operation, site, null, 0);
+      });
+    }
+  }
+
+  /** Where `switch_threads` is followed it alone decides, so that a stack that overflows is not a new thread. */
+  private running(): KernelThread {
+    const { state } = this;
+    if (state.current && this.seesSwitches) return state.current;
+    const page = runningThread(this.machine);
+    if (!state.current) {
+      state.current = this.addThread(page, null);
+      state.current.status = 'running';
+    } else if (page !== state.current.page) {
+      const next = this.threadAt(page, null);
+      if (next) this.switchThreads(state.current, next);
+    }
+    return state.current;
+  }
+
+  private threadAt(page: number, parent: KernelThread | null): KernelThread | undefined {
+    const { threads } = this.state;
+    const known = threads.get(page);
+    if (known || page & PAGE_MASK || threads.size >= MOST_THREADS || !this.machine.inspector.mapping(page))
+      return known;
+    return this.addThread(page, parent);
+  }
+
+  private addThread(page: number, parent: KernelThread | null): KernelThread {
+    const thread: KernelThread = {
+      id: this.state.threadCount++,
+      page,
+      tid: 0,
+      name: '',
+      status: 'ready',
+      held: [],
+      activations: [],
+      isExiting: false,
+      isBlocking: false,
+      registers: null,
+    };
+    this.state.threads.set(page, thread);
+    this.readIdentity(thread);
+    for (const listener of this.listeners) listener.threadCreated?.(thread, parent);
+    return thread;
+  }
+
+  private switchThreads(from: KernelThread, to: KernelThread): void {
+    const reason = this.reasonForLeaving(from);
+    const innermost = from.activations.at(-1);
+    if (reason === 'preempted' && innermost) innermost.kind = 'preempted';
+    if (reason === 'exited') {
+      this.readIdentity(from);
+      this.state.threads.delete(from.page);
+    }
+    from.status = reason === 'preempted' || reason === 'yielded' ? 'ready' : reason;
+    from.isBlocking = false;
+    to.status = 'running';
+    this.state.previous = from;
+    this.state.current = to;
+    for (const listener of this.listeners) listener.switched?.(from, to, reason);
+  }
+
+  /** Students add states to the enum, so only its first values are relied on. */
+  private reasonForLeaving(thread: KernelThread): SwitchReason {
+    const status = this.hooks.word(thread.page + this.layout.status);
+    if (status === THREAD_READY) return thread.activations.at(-1)?.kind === 'device' ? 'preempted' : 'yielded';
+    if (thread.isBlocking) return 'blocked';
+    return (this.seesExits ? thread.isExiting && status >= THREAD_DYING : status === THREAD_DYING)
+      ? 'exited'
+      : 'blocked';
+  }
+
+  private enter(
+    { activations }: KernelThread,
+    kind: Activation['kind'],
+    site: number,
+    object: SyncObject | null,
+    value: number,
+  ): void {
+    if (activations.length >= MOST_ACTIVATIONS) activations.length = 0;
+    const stackPointer = this.machine.inspector.register(ESP) + WORD;
+    if (this.hooks.watchReturn(site)) activations.push({ kind, site, stackPointer, object, value });
+  }
+
+  private returned(site: number): void {
+    if (!this.state.current) return;
+    const thread = this.running();
+    const { activations } = thread;
+    const stackPointer = this.machine.inspector.register(ESP);
+    // A tail call makes several calls end at once.
+    while (activations.length > 0) {
+      const call = activations[activations.length - 1];
+      if (isInterrupt(call) || call.stackPointer > stackPointer) return;
+      activations.pop();
+      if (call.stackPointer === stackPointer && call.site === site) this.finishCall(thread, call);
+    }
+  }
+
+  private finishCall(thread: KernelThread, { kind, object, value, site }: Activation): void {
+    const result = this.machine.inspector.register(EAX);
+    const isTry = kind === 'lock_try_acquire' || kind === 'sema_try_down';
+    if (isTry && (result & 0xff) === 0) return;
+    const outer = thread.activations.at(-1);
+    const isWrapped = outer?.kind === 'cond_wait' || outer?.kind === 'calloc' || outer?.kind === 'realloc';
+    const callerSite = isWrapped ? outer.site : site;
+    switch (kind) {
+      case 'lock_acquire':
+      case 'lock_try_acquire':
+        return this.acquire(object!, thread, callerSite, !isTry);
+      case 'cond_wait':
+        return this.acquire(this.objectAt('lock', value), thread, site, true);
+      case 'sema_down':
+      case 'sema_try_down':
+        for (const listener of this.listeners) listener.semaphoreTaken?.(object!, thread);
+        return;
+      case 'malloc':
+        return this.allocate({ kind: 'heap', address: result, size: value, site: callerSite });
+      case 'palloc_get_page':
+      case 'palloc_get_multiple':
+        return this.allocate({ kind: 'pages', address: result, size: value, site });
+    }
+  }
+
+  private objectAt(kind: SyncKind, address: number): SyncObject {
+    return this.state.objects[kind].get(address) ?? this.initialise(kind, address, 0);
+  }
+
+  private initialise(kind: SyncKind, address: number, initialValue: number): SyncObject {
+    const { state } = this;
+    const objects = state.objects[kind];
+    const replaced = objects.get(address);
+    if (replaced) disown(replaced);
+    const block = blockAt(state.blocks, address) ?? null;
+    const object: SyncObject = { id: state.objectCount++, kind, address, block, initialValue, holder: null, site: 0 };
+    if (objects.size >= MOST_OBJECTS) objects.clear();
+    objects.set(address, object);
+    for (const listener of this.listeners) listener.initialised?.(object, replaced);
+    return object;
+  }
+
+  private acquire(lock: SyncObject, thread: KernelThread, site: number, couldWait: boolean): void {
+    if (lock.holder === thread || thread.held.length >= MOST_HELD_LOCKS) return;
+    disown(lock);
+    lock.holder = thread;
+    lock.site = site;
+    thread.held.push(lock);
+    for (const listener of this.listeners) listener.lockAcquired?.(lock, thread, couldWait);
+  }
+
+  private release(lock: SyncObject, thread: KernelThread): void {
+    if (!lock.holder) return;
+    disown(lock);
+    for (const listener of this.listeners) listener.lockReleased?.(lock, thread);
+  }
+
+  private allocate(block: Block): void {
+    const { address, size } = block;
+    const { memory, inspector } = this.machine;
+    if (address === 0 || size === 0 || size > memory.size || address + size > 2 ** 32) return;
+    if (!inspector.mapping(address)) return;
+    addBlock(this.state.blocks, block);
+    for (const listener of this.listeners) listener.allocated?.(block);
+  }
+
+  private free(thread: KernelThread, kind: Block['kind'], address: number): void {
+    const block = removeBlock(this.state.blocks, kind, address);
+    if (!block) return;
+    for (const listener of this.listeners) listener.freed?.(block);
+    // The last user of an object may free it without releasing its lock.
+    for (const lock of thread.held.filter((each) => holds(block, each.address))) disown(lock);
+    const owner = kind === 'pages' ? this.state.threads.get(address) : undefined;
+    if (owner && owner !== thread) {
+      owner.status = 'exited';
+      this.state.threads.delete(address);
+    }
+  }
+}
+
+function disown(lock: SyncObject): void {
+  if (!lock.holder) return;
+  const { held } = lock.holder;
+  if (held.at(-1) === lock) held.pop();
+  else held.splice(held.indexOf(lock), 1);
+  lock.holder = null;
+}
