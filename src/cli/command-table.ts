@@ -19,7 +19,17 @@ export const COMMANDS: readonly CommandEntry[] = [
   },
   { name: 'diff', summary: 'compare the consoles of two traces', load: () => import('./commands/diff.js') },
   { name: 'check', summary: 'judge a trace by the rules', load: () => import('./commands/check.js') },
+  {
+    name: 'explore',
+    summary: 'run one scenario under many schedules, to find the locking bugs that a normal run hides',
+    load: () => import('./commands/explore.js'),
+  },
   { name: 'dump', summary: "list a trace's events", load: () => import('./commands/dump.js') },
+  {
+    name: 'debug',
+    summary: 'serve a trace to gdb, which can then also run backwards',
+    load: () => import('./commands/debug.js'),
+  },
   { name: 'pintos', summary: 'the course launcher, flag for flag', load: () => import('./commands/pintos.js') },
   { name: 'pintos-mkdisk', summary: "the course's disk maker", load: () => import('./commands/pintos-mkdisk.js') },
   {

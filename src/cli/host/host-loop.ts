@@ -10,6 +10,8 @@ export interface HostLoopOptions {
   pacing: Pacing;
   /** Host seconds. Time that other processes or a slow reader of our output take does not count. */
   timeoutSeconds: number | null;
+  /** In place of the run's own, for a debugger. */
+  advance?(until: number): void;
   /** Shows new output. */
   flush(): void;
   /** Makes the trace safe against a kill. Called only where the host decides the timing anyway. */
@@ -72,11 +74,12 @@ export class HostLoop {
     const { run, options } = this;
     const { machine } = run;
     const pacedStep = Math.ceil(PACED_STEP_SECONDS * machine.clock.instructionsPerSecond);
+    const advance = options.advance ?? run.advance.bind(run);
     let batch = FIRST_BATCH;
     let [turnStart, lastCheckpoint] = [nowMs(), nowMs()];
     while (!run.ending && !this.isLeaving) {
       const batchStart = nowMs();
-      run.advance(machine.now + (options.pacing === 'none' ? batch : pacedStep));
+      advance(machine.now + (options.pacing === 'none' ? batch : pacedStep));
       const batchEnd = nowMs();
       batch =
         batchEnd - batchStart < TURN_MS / 4

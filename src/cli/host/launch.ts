@@ -1,4 +1,5 @@
 // A launch from start to finish, as `record` and `pintos` both make it.
+import type { LiveDebugger } from '../../debug/live.js';
 import { hex } from '../../emu/format.js';
 import { Machine, type MachineOptions } from '../../emu/machine.js';
 import type { Keyboard } from '../../emu/observers.js';
@@ -46,6 +47,7 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   if (vga === 'window') status('There is no window. -t shows the VGA screen in this terminal.');
   const machine = new Machine(plan.config, options.engine);
   const run = new Run(machine);
+  const gdb = plan.run.debugger === 'gdb' ? await listenForGdb(run, plan) : null;
   const file = trace && new TraceFile(trace.path);
   const recorder = file && new Recorder(run, trace.header, (bytes) => file.write(bytes));
 
@@ -66,9 +68,10 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   const loop = new HostLoop(run, {
     pacing: realtime ? 'all' : isLive ? 'idle' : 'none',
     timeoutSeconds,
+    advance: gdb?.advance.bind(gdb),
     flush: () => (screen ?? serial).flush(),
     checkpoint: () => recorder?.flush(),
-    waitForHost: () => feed?.refill(),
+    waitForHost: () => (gdb?.isHolding ? gdb.untilResumed() : feed?.refill()),
   });
   if (keys) typist.add(keys);
   else feed = isLive ? terminalFeed(typist, keyboard, () => loop.leave()) : streamFeed(typist, keyboard);
@@ -89,7 +92,22 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   screen?.close();
   if (ending.kind !== 'power-off') status(await explain(ending, plan));
   if (keys && typist.keysLeft > 0) status(`${counted(typist.keysLeft, 'key was', 'keys were')} never typed.`);
+  await gdb?.finish();
   return { ending, cause: failures?.cause ?? null, signalStatus: loop.signalStatus, progress };
+}
+
+async function listenForGdb(run: Run, plan: LaunchPlan): Promise<LiveDebugger> {
+  const { LiveDebugger } = await import('../../debug/live.js');
+  const { gdbLine } = await import('../../debug/gdb-command.js');
+  const { symbolsOf } = await import('../../replay/trace-symbols.js');
+  const { kernelObjectPath, config, family } = plan;
+  const symbols = symbolsOf({ config, symbols: tryLoadSymbols(kernelObjectPath, config) });
+  const portOption = family === 'linkoping' ? '--dport=N' : '--gdb-port=N';
+  const gdb = await LiveDebugger.listen(run, symbols, { port: plan.run.gdbPort, portOption, warn: status });
+  status(
+    `Waiting for gdb. Use pintos-gdb, or run this in another terminal:\n${gdbLine(kernelObjectPath, gdb.address)}`,
+  );
+  return gdb;
 }
 
 async function explain(ending: Ending, { kernelObjectPath, config }: LaunchPlan): Promise<string> {
