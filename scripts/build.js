@@ -5,7 +5,7 @@ import { dirname, resolve } from 'node:path';
 
 const { outputFiles } = await build({
   absWorkingDir: resolve(import.meta.dirname, '..'),
-  entryPoints: { repris: 'src/cli/main.ts' },
+  entryPoints: { repris: 'src/cli/main.ts', 'explore-worker': 'src/check/explore/worker.ts' },
   outdir: 'dist',
   outExtension: { '.js': '.cjs' },
   bundle: true,

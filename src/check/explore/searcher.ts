@@ -1,0 +1,73 @@
+// The part of a search that each thread does for itself.
+import { codeDescriber } from '../../replay/trace-symbols.js';
+import { type Ending, OUTSIDE_ENDINGS } from '../../trace/schema.js';
+import type { Finding } from '../finding.js';
+import { type Pace, patientLimits, tightLimits } from './limits.js';
+import { Planner } from './planner.js';
+import type { Scenario, Schedule, Typing } from './schedule.js';
+import { type Outcome, Stage } from './stage.js';
+import type { Place } from './survey.js';
+import { endingFinding, faultOf, isHazard } from './verdict.js';
+
+/** What has been learned from the undisturbed runs. Plain data. */
+export interface Groundwork {
+  scenario: Scenario;
+  startAt: number;
+  pace: Pace;
+  ending: Ending['kind'];
+  /** The faults that need no unlucky schedule. */
+  knownFaults: string[];
+  typings: Typing[];
+  places: Place[];
+}
+
+export interface SearchGoal {
+  seed: number;
+  /** Only these rules end the search. The default is all that show that something did go wrong. */
+  failsOn?: readonly string[];
+}
+
+export interface Trial {
+  schedule: Schedule;
+  outcome: Outcome;
+  /** What the undisturbed run does not have. */
+  news: Finding[];
+  /** Those of them that end the search. */
+  failures: Finding[];
+}
+
+export class Searcher {
+  readonly planner: Planner;
+
+  constructor(
+    readonly groundwork: Groundwork,
+    private readonly goal: SearchGoal,
+    readonly stage = new Stage(groundwork.scenario, groundwork.startAt, { races: false }),
+  ) {
+    this.planner = new Planner(groundwork.places, groundwork.typings, goal.seed);
+    // A new address makes its page compile again, so all come at once.
+    for (const address of this.planner.hooks) stage.machine.observers.breakAt(address, {})();
+  }
+
+  /** A run that is only slow may be taken for one that hangs. */
+  tryQuickly(schedule: Schedule): Trial {
+    return this.judge(schedule, this.stage.play(schedule, tightLimits(this.groundwork.pace)));
+  }
+
+  try(schedule: Schedule): Trial {
+    const trial = this.tryQuickly(schedule);
+    const wasCutOff = OUTSIDE_ENDINGS.some((kind) => kind === trial.outcome.ending.kind);
+    if (!wasCutOff || trial.failures.length === 0) return trial;
+    return this.judge(schedule, this.stage.play(schedule, patientLimits(this.groundwork.pace)));
+  }
+
+  private judge(schedule: Schedule, outcome: Outcome): Trial {
+    const { knownFaults, ending } = this.groundwork;
+    const news = outcome.findings.filter((finding) => !knownFaults.includes(faultOf(finding)));
+    if (![ending, 'power-off'].includes(outcome.ending.kind) && news.every(isHazard)) {
+      news.push(endingFinding(outcome.ending, outcome.endedAt, codeDescriber(this.stage.symbols)));
+    }
+    const failures = news.filter((finding) => this.goal.failsOn?.includes(finding.rule) ?? !isHazard(finding));
+    return { schedule, outcome, news, failures };
+  }
+}

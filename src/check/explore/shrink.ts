@@ -1,0 +1,77 @@
+// Makes a failing schedule as simple as it can be while it still shows the same fault.
+import type { Preemption, Schedule, Trigger, Typing } from './schedule.js';
+import type { Searcher, Trial } from './searcher.js';
+import type { Place } from './survey.js';
+import { faultOf } from './verdict.js';
+
+/** How many moments of the undisturbed run to try in place of several preemptions. */
+const MOST_REPLACEMENTS = 16;
+
+/** A thread that was only delayed counts too. */
+function costOf({ outcome, schedule }: Trial): number {
+  const turns = outcome.holds.reduce((sum, hold) => sum + Math.max(1, hold.turns), 0);
+  return 2 * turns + (schedule.typing === 'awaited' ? 0 : 1);
+}
+
+/** The simplest first. */
+function* simplerThan({ schedule, outcome: { holds } }: Trial, searcher: Searcher): Generator<Schedule> {
+  const { typing } = schedule;
+  const happened = holds.map(({ index, turns }) => ({ ...schedule.preemptions[index], turns: Math.max(1, turns) }));
+  const using = (preemptions: Preemption[]): Schedule => ({ typing, preemptions });
+  const fewerTurns = ({ turns }: Preemption): number[] =>
+    [...new Set([1, 2, turns >> 1, (3 * turns) >> 2, turns - 1])].filter((fewer) => fewer >= 1 && fewer < turns);
+
+  for (let n = happened.length - 1; n >= 0; n--) yield using(happened.toSpliced(n, 1));
+  for (const [n, preemption] of happened.entries()) {
+    for (const turns of fewerTurns(preemption)) yield using(happened.with(n, { ...preemption, turns }));
+  }
+  if (happened.length === 1 && happened[0].turns === 1) return;
+
+  // One preemption may be enough at another time that the same line runs, or elsewhere in the same system call.
+  const { places } = searcher.groundwork;
+  const origins = happened.flatMap(({ trigger }) => places.filter((place) => isOrigin(place, trigger, typing)));
+  const sameLine = places.filter((a) => origins.some((b) => a.site === b.site && a.depth === b.depth));
+  const sameCall = places.filter((a) => a.kind !== 'private' && origins.some((b) => a.activity === b.activity));
+  yield* singlePreemptions(sameLine, 1);
+  yield* singlePreemptions(sameCall, 1);
+  if (happened.length > 1) yield* singlePreemptions(sameLine, Math.max(...happened.map(({ turns }) => turns)));
+}
+
+function isOrigin(place: Place, trigger: Trigger, typing: Typing): boolean {
+  if ('at' in trigger) return place.typing === typing && place.contestedTimes.includes(trigger.at);
+  return place.address === trigger.address && place.depth === trigger.depth;
+}
+
+function singlePreemptions(places: readonly Place[], turns: number): Schedule[] {
+  const schedules = places.flatMap(({ typing, contestedTimes }) =>
+    contestedTimes.map((at) => ({ typing, preemptions: [{ trigger: { at }, turns }] })),
+  );
+  const stride = Math.ceil(schedules.length / MOST_REPLACEMENTS);
+  return schedules.filter((_, index) => index % stride === 0);
+}
+
+export function shrink(failed: Trial, searcher: Searcher): Trial {
+  const fault = faultOf(failed.failures[0]);
+  const showsFault = ({ failures }: Trial): boolean => failures.some((finding) => faultOf(finding) === fault);
+  const steps = [failed];
+  const tried = new Set<string>();
+  for (let isSimpler = true; isSimpler;) {
+    const best = steps[0];
+    isSimpler = false;
+    for (const schedule of simplerThan(best, searcher)) {
+      const key = JSON.stringify(schedule);
+      if (tried.has(key)) continue;
+      tried.add(key);
+      const trial = searcher.tryQuickly(schedule);
+      isSimpler = showsFault(trial) && costOf(trial) < costOf(best);
+      if (!isSimpler) continue;
+      steps.unshift(trial);
+      break;
+    }
+  }
+  for (const { schedule } of steps.slice(0, -1)) {
+    const confirmed = searcher.try(schedule);
+    if (showsFault(confirmed)) return confirmed;
+  }
+  return failed;
+}

@@ -1,0 +1,213 @@
+// Watches an undisturbed run for the places where a preemption is worth trying.
+import { ESP } from '../../emu/layout.js';
+import type { Machine } from '../../emu/machine.js';
+import type { Observer, Unsubscribe } from '../../emu/observers.js';
+import { type SystemCall, SystemCallNumber, SystemCalls } from '../../pintos/system-calls.js';
+import type { Symbols } from '../../symbols/symbols.js';
+import { canStall, stackDepth } from './preemptor.js';
+import { Rivalry } from './rivalry.js';
+import type { Spot, Typing } from './schedule.js';
+
+export type PlaceKind =
+  /** An access or an acquisition that a `data-race` or `lock-order` finding names. */
+  | 'hazard'
+  /** The store of a load and store of one word, which other threads use too, with no lock held. */
+  | 'update'
+  /** Acquiring a lock while holding another. */
+  | 'nested-lock'
+  /** A call of a lock, semaphore or condition function. */
+  | 'synchronisation'
+  /** An access to a word that another thread uses, one of them writing. */
+  | 'shared'
+  | 'system-call'
+  /** Any other access. It finds the gaps between two stretches that have interrupts off. */
+  | 'private';
+
+/** One way of getting to an instruction, in one run. */
+export interface Place extends Spot {
+  kind: PlaceKind;
+  typing: Typing;
+  /** The line that a person would name: for a lock function, its caller's. */
+  site: number;
+  /** Tells apart the system calls that a thread may be in. */
+  activity: number;
+  /** A sample of the instruction counts at which a thread was there. */
+  times: number[];
+  /** Those at which it had a rival. */
+  contestedTimes: number[];
+  /** Whether a breakpoint can stay at the address without slowing every run. */
+  isHookable: boolean;
+}
+
+const SYNCHRONISERS = [
+  ...['lock_acquire', 'lock_try_acquire', 'lock_release', 'sema_down', 'sema_try_down', 'sema_up'],
+  ...['cond_wait', 'cond_signal', 'cond_broadcast'],
+];
+const LOWEST_KERNEL_ADDRESS = 0x8000_0000;
+const MOST_TIMES = 128;
+const MOST_HOOKABLE_HITS = 300;
+/** The most instructions from the load to the store of `count++`, without optimisation. */
+const LONGEST_UPDATE = 8;
+/** Bounds on the work and the memory that a long run costs. Locks and system calls are followed to its end. */
+const MOST_ACCESSES = 30_000_000;
+const MOST_WORDS = 1 << 21;
+const MOST_PATHS = 1 << 16;
+const OUTSIDE_CALLS = 0;
+const ACTIVITY_BITS = 8;
+
+interface Site {
+  kind: PlaceKind;
+  address: number;
+  hits: number;
+  isWrite: boolean;
+  isUpdate: boolean;
+  paths: Map<number, Path>;
+}
+
+interface Path {
+  depth: number;
+  activity: number;
+  count: number;
+  stride: number;
+  times: number[];
+}
+
+interface Word {
+  writer: number;
+  writeSite: Site | null;
+  reader: number;
+  readSite: Site | null;
+  readAt: number;
+}
+
+/** Reading keys, writing to the screen and using files each count as a call of their own. */
+function activityOf(call: SystemCall | undefined): number {
+  if (call?.number === undefined) return OUTSIDE_CALLS;
+  const hasDescriptor = call.number === SystemCallNumber.read || call.number === SystemCallNumber.write;
+  return 1 + 3 * (call.number % 64) + (hasDescriptor ? Math.min(call.args[0] ?? 0, 2) : 0);
+}
+
+export class Survey implements Observer {
+  private readonly accesses = new Map<number, Site>();
+  /** By return address. */
+  private readonly calls = new Map<number, Site>();
+  private readonly words = new Map<number, Word>();
+  private readonly heldLocks = new Map<number, Set<number>>();
+  private readonly rivalry: Rivalry;
+  private readonly systemCalls: SystemCalls;
+  private readonly stops: Unsubscribe[];
+  private accessCount = 0;
+  private pathCount = 0;
+
+  constructor(
+    private readonly machine: Machine,
+    symbols: Symbols | null,
+  ) {
+    const { observers } = machine;
+    const boundary = (call: SystemCall, at: number): void =>
+      this.note(this.siteIn(this.calls, call.returnAddress, 'system-call', call.returnAddress), at, call);
+    this.rivalry = new Rivalry(machine);
+    this.systemCalls = new SystemCalls(machine, {
+      entered: (call) => boundary(call, machine.now),
+      returned: (call) => boundary(call, machine.now + 1),
+    });
+    this.stops = [this.rivalry, this.systemCalls, this].map((observer) => observers.add(observer));
+    for (const name of SYNCHRONISERS) {
+      for (const address of symbols?.addressesOf(name) ?? []) {
+        this.stops.push(observers.breakAt(address, { reached: () => this.synchronising(name, address) }));
+      }
+    }
+  }
+
+  kernelData(address: number, _size: number, isWrite: boolean): void {
+    if (++this.accessCount > MOST_ACCESSES) return;
+    const { machine } = this;
+    const thread = this.rivalry.running;
+    const instruction = machine.inspector.instructionAddress;
+    const site = this.siteIn(this.accesses, instruction, 'private', instruction);
+    site.hits++;
+    site.isWrite ||= isWrite;
+    if (address >= LOWEST_KERNEL_ADDRESS) this.share(address >>> 2, thread, site, isWrite);
+    if (canStall(machine)) this.note(site, machine.now, this.systemCalls.pending.get(thread));
+  }
+
+  /** Stops watching. `isHazard` says whether a finding names the instruction. */
+  finish(typing: Typing, isHazard: (address: number) => boolean): Place[] {
+    for (const stop of this.stops) stop();
+    const hasRival = this.rivalry.judge();
+    return [...this.calls, ...this.accesses].flatMap(([key, site]) => {
+      const { address } = site;
+      const isShared = site.kind === 'shared' && site.paths.size > 0;
+      const isCall = site.kind === 'synchronisation' || site.kind === 'nested-lock';
+      const isNamed = isShared ? isHazard(address) : site.kind === 'nested-lock' && isHazard(key - 1);
+      const kind = isNamed ? 'hazard' : isShared && site.isUpdate ? 'update' : site.kind;
+      const isHookable = isCall || (isShared && site.hits <= MOST_HOOKABLE_HITS);
+      // What a thread has read goes stale after the load; what it writes is missed before the store.
+      const delay = isShared && !site.isWrite ? 1 : 0;
+      return Array.from(site.paths.values(), ({ depth, activity, times }) => {
+        const contestedTimes = times.filter(hasRival).map((at) => at + delay);
+        return { kind, typing, site: key, address, depth, activity, times, contestedTimes, isHookable };
+      });
+    });
+  }
+
+  private synchronising(name: string, address: number): void {
+    const { machine } = this;
+    const thread = this.rivalry.look();
+    const stackPointer = machine.inspector.register(ESP);
+    const [caller, lock] = [0, 4].map((offset) => machine.inspector.readWord(stackPointer + offset) ?? 0);
+    const held = this.heldLocks.get(thread) ?? new Set();
+    if (canStall(machine)) {
+      const site = this.siteIn(this.calls, caller, 'synchronisation', address);
+      if (name === 'lock_acquire' && held.size > 0) site.kind = 'nested-lock';
+      this.note(site, machine.now, this.systemCalls.pending.get(thread));
+    }
+    if (name === 'lock_acquire') this.heldLocks.set(thread, held.add(lock));
+    else if (name === 'lock_release') held.delete(lock);
+  }
+
+  private siteIn(sites: Map<number, Site>, key: number, kind: PlaceKind, address: number): Site {
+    let site = sites.get(key);
+    if (!site) sites.set(key, (site = { kind, address, hits: 0, isWrite: false, isUpdate: false, paths: new Map() }));
+    return site;
+  }
+
+  private share(index: number, thread: number, site: Site, isWrite: boolean): void {
+    const { now } = this.machine;
+    let word = this.words.get(index);
+    if (!word) {
+      if (this.words.size >= MOST_WORDS) return;
+      this.words.set(index, (word = { writer: 0, writeSite: null, reader: 0, readSite: null, readAt: 0 }));
+    }
+    if (word.writeSite && word.writer !== thread) site.kind = word.writeSite.kind = 'shared';
+    if (!isWrite) {
+      word.reader = thread;
+      word.readSite = site;
+      word.readAt = now;
+      return;
+    }
+    if (word.readSite && word.reader !== thread) site.kind = word.readSite.kind = 'shared';
+    else if (word.readAt < now && now - word.readAt <= LONGEST_UPDATE) {
+      site.isUpdate ||= canStall(this.machine) && !this.heldLocks.get(thread)?.size;
+    }
+    word.writer = thread;
+    word.writeSite = site;
+  }
+
+  /** Keeps an even sample of the times, however many there are. */
+  private note(site: Site, at: number, call: SystemCall | undefined): void {
+    const [depth, activity] = [stackDepth(this.machine), activityOf(call)];
+    const key = (depth << ACTIVITY_BITS) | activity;
+    let path = site.paths.get(key);
+    if (!path) {
+      if (++this.pathCount > MOST_PATHS) return;
+      site.paths.set(key, (path = { depth, activity, count: 0, stride: 1, times: [] }));
+    }
+    if (path.count++ % path.stride !== 0) return;
+    if (path.times.length === MOST_TIMES) {
+      path.times = path.times.filter((_, n) => n % 2 === 0);
+      path.stride *= 2;
+    }
+    path.times.push(at);
+  }
+}

@@ -1,0 +1,106 @@
+import { accessSync, constants, statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { DEFAULT_RUNS, DEFAULT_SEED, explore, type ExploreOptions } from '../../check/explore/explore.js';
+import { explorationLines } from '../../check/explore/story.js';
+import { InputError, NotEmulated } from '../../emu/errors.js';
+import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
+import { compilePatterns } from '../../replay/console-diff.js';
+import { grouped } from '../../replay/text.js';
+import { explainFileErrors, saveTrace } from '../../trace/files.js';
+import { ExitStatus } from '../exit-status.js';
+import { print, printError, printLines, status } from '../host/output.js';
+import * as machineArguments from '../machine-arguments.js';
+
+const DEFAULT_TRACE = 'explore.trace';
+const MOST_RUNS = 10_000_000;
+const MOST_SEED = 2 ** 32 - 1;
+const MOST_WORKERS = 256;
+const BAR_WIDTH = 30;
+const CLEAR_LINE = '\r\x1b[K';
+
+const USAGE = [
+  'repris explore [MACHINE] [--type TEXT | --keys FILE] [--runs N] [--seed N] [-o FILE] [--json] [-- KERNEL ARGS]',
+];
+const OPTIONS: readonly OptionSpec[] = [
+  ...machineArguments.KEY_OPTIONS,
+  { names: ['runs'], value: 'N', help: `how many schedules to try (default: ${DEFAULT_RUNS})` },
+  { names: ['seed'], value: 'N', help: `chooses the schedules (default: ${DEFAULT_SEED})` },
+  { names: ['output', 'o'], value: 'FILE', help: `where the trace of a finding goes (default: ${DEFAULT_TRACE})` },
+  { names: ['json'], help: 'print the report as JSON' },
+  { names: ['expect'], value: 'REGEX', help: 'a run fails unless its serial output matches' },
+  { names: ['shard'], value: 'I/N', help: 'try only every N-th schedule, from the I-th' },
+  { names: ['workers'], value: 'N', help: 'how many threads to use (default: one for each core)' },
+  ...machineArguments.ENGINE_OPTIONS,
+];
+
+function numberOf(options: LauncherOptions, name: string, least: number, most: number): number | undefined {
+  const text = machineArguments.valueOf(options, name);
+  if (text === undefined) return undefined;
+  const value = /^\d[\d,_]*$/.test(text) ? Number(text.replace(/[,_]/g, '')) : NaN;
+  if (value >= least && value <= most) return value;
+  throw new InputError(`--${name} takes a whole number from ${least} to ${grouped(most)}, not "${text}".`);
+}
+
+function shardOf(options: LauncherOptions): ExploreOptions['shard'] {
+  const text = machineArguments.valueOf(options, 'shard');
+  if (text === undefined) return undefined;
+  const [, index, count] = /^(\d{1,7})\/(\d{1,7})$/.exec(text)?.map(Number) ?? [];
+  if (index >= 1 && index <= count) return { index, count };
+  throw new InputError(`--shard takes I/N with I from 1 to N, such as 2/8, not "${text}".`);
+}
+
+/** Asked before the search, so that a long one is not lost to a mistyped path. */
+function requireWritable(path: string): void {
+  explainFileErrors(`write the trace ${path}`, () => {
+    const existing = statSync(path, { throwIfNoEntry: false });
+    if (existing?.isDirectory()) throw new InputError(`${path} is a folder. Give -o the name of a file.`);
+    accessSync(existing && !existing.isFile() ? path : dirname(path), constants.W_OK);
+  });
+}
+
+function showProgress(done: number, total: number): void {
+  const bar = '#'.repeat(Math.floor((BAR_WIDTH * done) / total)).padEnd(BAR_WIDTH, '.');
+  printError(`${CLEAR_LINE}[${bar}] ${grouped(done)} of ${grouped(total)} schedules`);
+}
+
+export async function run(argv: string[]): Promise<number> {
+  const options = parseLauncherArguments(argv, OPTIONS);
+  if (options.help) {
+    print(machineArguments.machineHelpText(USAGE, OPTIONS));
+    return ExitStatus.fine;
+  }
+  const isTerminal = process.stderr.isTTY;
+  const search: ExploreOptions = {
+    runs: numberOf(options, 'runs', 1, MOST_RUNS),
+    seed: numberOf(options, 'seed', 0, MOST_SEED),
+    workers: numberOf(options, 'workers', 1, MOST_WORKERS),
+    shard: shardOf(options),
+    onProgress: isTerminal ? showProgress : undefined,
+  };
+  const keys = machineArguments.scriptedKeysOf(options) ?? [];
+  const pattern = compilePatterns(options.extra.get('expect') ?? []);
+  if (pattern.length > 1) throw new InputError('--expect takes one pattern. Join them, as in "first[^]*second".');
+  const expect = pattern[0] && new RegExp(pattern[0], 'm');
+  const path = machineArguments.valueOf(options, 'output') ?? DEFAULT_TRACE;
+  requireWritable(path);
+  const plan = machineArguments.planWithFallback(options);
+  if (plan.gets.length > 0) status('explore changes no file, so -g copies nothing out.');
+  const header = machineArguments.headerOf(plan);
+  const { timeoutSeconds } = plan.run;
+
+  try {
+    if (isTerminal) printError('Booting, and looking for places to preempt');
+    const scenario = { header, keys, expect, timeoutSeconds, engine: machineArguments.engineOf(options) };
+    const exploration = await explore(scenario, search).finally(() => isTerminal && printError(CLEAR_LINE));
+    const { trace, findings } = exploration;
+    if (trace) saveTrace(path, trace);
+    if (options.extra.has('json')) printLines([JSON.stringify({ ...exploration, trace: trace && path }, null, 2)]);
+    else printLines(explorationLines(exploration, path));
+    if (trace) status(`The trace is in ${path}.`);
+    return findings.length > 0 ? ExitStatus.finding : ExitStatus.fine;
+  } catch (error) {
+    if (!(error instanceof NotEmulated)) throw error;
+    status(error.message);
+    return ExitStatus.notEmulated;
+  }
+}
