@@ -4,16 +4,13 @@ import type { Ending } from '../trace/schema.js';
 import { ConsoleRules } from './console/console-rules.js';
 import type { ConsoleListener } from './console/listener.js';
 import { CONSOLE_RULE_NAMES } from './console/rule-names.js';
-import type { Finding, RuleSet } from './finding.js';
+import type { Finding, RuleOff, RuleSet } from './finding.js';
+
+export type { RuleOff };
 
 export interface CheckerOptions {
   /** Is told of each call, and who took each key and printed each byte. */
   listener?: ConsoleListener;
-}
-
-export interface RuleOff {
-  rule: string;
-  reason: string;
 }
 
 /** This is also the JSON form, so keys may be added but never changed. */

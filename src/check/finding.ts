@@ -23,6 +23,12 @@ export interface Finding {
   count?: number;
 }
 
+/** A rule that could not be applied to a run. */
+export interface RuleOff {
+  rule: string;
+  reason: string;
+}
+
 /** Rules that observe a machine from the moment that they are made. */
 export interface RuleSet<State = unknown> {
   /** What has been found so far. */

@@ -1,7 +1,7 @@
 // Findings and reports as text.
 import { counted, grouped, visible } from '../replay/text.js';
-import type { CheckReport, RuleOff } from './checker.js';
-import type { Finding } from './finding.js';
+import type { CheckReport } from './checker.js';
+import type { Finding, RuleOff } from './finding.js';
 
 /** A path as one word of a shell command. */
 export function shellWord(path: string): string {

@@ -1,20 +1,361 @@
+import { KEYBOARD_IRQ, TIMER_IRQ } from '../../emu/board.js';
+import { USER_RING } from '../../emu/cpu/constants.js';
+import { ATA_CHANNELS } from '../../emu/devices/ata.js';
+import { CRTC_CURSOR_LOW, CRTC_DATA, CRTC_INDEX } from '../../emu/devices/vga.js';
+import { INTERRUPT_REQUEST } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
+import type { Direction, InterruptSource, Keyboard, Observer, Unsubscribe } from '../../emu/observers.js';
+import { runningThread, type SystemCall, SystemCallNumber, SystemCalls } from '../../pintos/system-calls.js';
 import type { Ending } from '../../trace/schema.js';
-import type { Finding, RuleSet } from '../finding.js';
-import type { ConsoleListener } from './listener.js';
+import type { Finding, RuleOff, RuleSet } from '../finding.js';
+import { Authors } from './authors.js';
+import {
+  beginCall,
+  inspectReturn,
+  judgeBadFd,
+  judgeDeath,
+  judgeStore,
+  judgeUnseenStores,
+  lastWords,
+  noteDescriptors,
+} from './calls.js';
+import { ReadJudge } from './judge-reads.js';
+import { judgeWrite } from './judge-write.js';
+import { doubt } from './key-order.js';
+import type { ConsoleListener, Process } from './listener.js';
+import { type Mark, markOnScreen } from './marks.js';
+import { showsKey } from './output-match.js';
+import { hasDied, processAt, USER_MEMORY_END } from './processes.js';
 import type { ConsoleRule } from './rule-names.js';
+import { type Call, canFollowScreen, type ConsoleState, initialState, isRead, isWrite } from './state.js';
+import { describeProcess, report } from './verdicts.js';
+import { noteKey, noteRest, noteWriteProgress, reportBlocked } from './waiting.js';
 
-export type ConsoleState = object;
+const ATA_REGISTER_COUNT = 8;
+/** One thread alone has had the CPU for this many ticks, which is four time slices: no other is ready. */
+const TICKS_TO_REST = 16;
+/** More than any kernel's serial queue holds. */
+const MAX_QUEUED_OUTPUT = 4096;
+/** Output beyond this, in one call, is not kept. */
+const MAX_MARKS = 1 << 22;
+const KILLED = 'the process was killed';
 
-export class ConsoleRules implements RuleSet<ConsoleState> {
-  readonly findings: readonly Finding[] = [];
-  readonly callsJudged = { reads: 0, writes: 0 };
-  readonly exercised: ReadonlySet<ConsoleRule> = new Set();
-  readonly rulesOff = [{ rule: 'all', reason: 'the console rules are not written yet' }];
-  constructor(_machine: Machine, _listener: ConsoleListener = {}) {}
-  finish(_ending: Ending | null): void {}
-  save(): ConsoleState {
-    return {};
+/** The lab's 13 rules, judged from outside: by system calls, keys, user memory and the two windows. */
+export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
+  private state = initialState();
+  private readonly systemCalls: SystemCalls;
+  private readonly authors: Authors | null;
+  /** For the listener: the process behind each call under way. */
+  private readonly callers = new WeakMap<SystemCall, Process>();
+  private stopWatching: Unsubscribe | null = null;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly listener: ConsoleListener = {},
+  ) {
+    this.authors = listener.output ? new Authors() : null;
+    this.systemCalls = new SystemCalls(machine, {
+      entered: (call) => this.entered(call),
+      returned: (call, result) => this.returned(call, result),
+      abandoned: (call) => this.abandoned(call),
+    });
+    this.systemCalls.pending = this.state.systemCalls;
+    machine.observers.add(this.systemCalls);
+    machine.observers.add(this);
   }
-  restore(_state: ConsoleState): void {}
+
+  get findings(): Finding[] {
+    return [...this.state.findings.values()];
+  }
+
+  get callsJudged(): { reads: number; writes: number } {
+    return this.state.callsJudged;
+  }
+
+  get exercised(): ReadonlySet<ConsoleRule> {
+    return this.state.exercised;
+  }
+
+  get rulesOff(): RuleOff[] {
+    if (canFollowScreen(this.state) || !this.state.hasSeenCall) return [];
+    const reason = 'the kernel does not move the VGA cursor after each character, so only serial output is judged';
+    return ['both-windows', 'write-interleaved'].map((rule) => ({ rule, reason }));
+  }
+
+  save(): ConsoleState {
+    return structuredClone(this.state);
+  }
+
+  restore(state: ConsoleState): void {
+    this.state = structuredClone(state);
+    this.systemCalls.pending = this.state.systemCalls;
+    this.authors?.forget();
+    this.updateWatch();
+  }
+
+  finish(ending: Ending | null): void {
+    const { state, machine } = this;
+    this.buryDead();
+    for (const call of [...state.pending.values()]) {
+      const isCrash = ending?.kind === 'triple-fault' && call.system.thread === runningThread(machine);
+      const fate = isCrash ? 'the machine triple-faulted' : lastWords(call);
+      if (fate) this.died(call, fate);
+    }
+    this.settle();
+    const isFinal = ending?.kind === 'keys-ran-out' || ending?.kind === 'idle';
+    const cutOff = [...state.pending.values()];
+    for (const call of cutOff) {
+      call.endAt = machine.now;
+      call.keysAtEnd = state.keys.length;
+      call.isSerialComplete = !machine.board.uart.hasOutputWaiting;
+      if (isFinal) reportBlocked(state, call);
+    }
+    for (const call of state.draining.splice(0)) if (isWrite(call)) judgeWrite(state, call);
+    const judge = new ReadJudge(state, this.listener, state.endedReads.splice(0), cutOff.filter(isRead));
+    judge.judge();
+    judge.judgeUnfinished(isFinal);
+    for (const call of state.systemCalls.values()) this.tellCall(call, null);
+    state.systemCalls.clear();
+    state.pending.clear();
+    this.updateWatch();
+  }
+
+  port(port: number, direction: Direction, size: number, value: number): void {
+    if (direction === 'in') return;
+    if (port === CRTC_INDEX || port === CRTC_DATA) this.crtcWritten(port, size, value);
+    else if (isDiskPort(port)) this.portBlock();
+  }
+
+  portBlock(): void {
+    this.state.lastDiskUseAt = this.machine.now;
+    this.state.quietTicks = 0;
+  }
+
+  interrupt(_vector: number, source: InterruptSource): void {
+    if (this.machine.cpu.ring !== USER_RING) this.runningCall()?.frames.push(source);
+  }
+
+  interruptReturn(): void {
+    this.state.keyInHandler = null;
+    this.runningCall()?.frames.pop();
+    if (this.state.draining.length > 0) this.settle();
+  }
+
+  irq(line: number): void {
+    const { state } = this;
+    if (state.pending.size === 0) return;
+    if (line === KEYBOARD_IRQ) state.quietTicks = 0;
+    if (line !== TIMER_IRQ) return;
+    const thread = runningThread(this.machine);
+    state.quietTicks = thread === state.quietThread && !state.pending.has(thread) ? state.quietTicks + 1 : 0;
+    state.quietThread = thread;
+    if (state.quietTicks >= TICKS_TO_REST) this.rest();
+  }
+
+  halt(): void {
+    if (!this.machine.cpu.words[INTERRUPT_REQUEST]) this.rest();
+  }
+
+  keyRead(keyboard: Keyboard, byte: number): void {
+    noteKey(this.state, keyboard, byte, this.machine.now, runningThread(this.machine));
+  }
+
+  serialOutput(byte: number): void {
+    const { state, machine } = this;
+    state.quietTicks = 0;
+    for (const call of state.pending.values()) if (call.serial.length < MAX_MARKS) call.serial.push(byte);
+    for (const call of state.draining) call.serial.push(byte);
+    this.listener.output?.(byte, machine.now, this.authors?.authorOf(byte) ?? this.runningProcess());
+  }
+
+  private runningCall(): Call | undefined {
+    const { pending } = this.state;
+    return pending.size > 0 ? pending.get(runningThread(this.machine)) : undefined;
+  }
+
+  private runningProcess(): Process {
+    return processAt(this.machine.inspector, runningThread(this.machine));
+  }
+
+  /** Drivers put the cursor after each character, low byte last. That costs less to follow than text memory. */
+  private crtcWritten(port: number, size: number, value: number): void {
+    const { state, machine } = this;
+    const { vga } = machine.board;
+    const isPair = port === CRTC_INDEX && size > 1;
+    if (isPair ? (value & 0xff) !== CRTC_CURSOR_LOW : port !== CRTC_DATA || vga.state.index !== CRTC_CURSOR_LOW) return;
+    const from = state.cursor;
+    state.cursor = (vga.cursor & 0xff00) | ((isPair ? value >> 8 : value) & 0xff);
+    const mark = from === null ? null : markOnScreen(machine.memory.bytes, from, state.cursor);
+    if (mark !== null) this.shown(mark);
+    else if (state.hasSeenCall) state.hasCursorJumped = true;
+  }
+
+  private shown(mark: Mark): void {
+    const { state } = this;
+    const { keyInHandler } = state;
+    state.quietTicks = 0;
+    this.authors?.shown(mark, this.runningProcess());
+    const running = this.runningCall();
+    const author = running?.frames.includes('hardware') ? undefined : running;
+    if (keyInHandler && !author && showsKey(mark, keyInHandler.byte)) keyInHandler.isEchoedEarly = true;
+    for (const call of state.draining) call.isAlone = false;
+    for (const call of state.pending.values()) {
+      if (call === author) continue;
+      call.isAlone = false;
+      const shown = call.screen.length;
+      if (!author || !isWrite(call) || call.intrusions.at(-1)?.shown === shown) continue;
+      call.intrusions.push({ shown, keys: 0, at: this.machine.now, by: describeProcess(author.process) });
+    }
+    if (!author) return;
+    noteWriteProgress(state, author);
+    if (author.screen.length < MAX_MARKS) author.screen.push(mark);
+  }
+
+  private entered(system: SystemCall): void {
+    const { state, machine } = this;
+    const { hasOutputWaiting } = machine.board.uart;
+    // The kernel may have read the earlier keys itself, at a prompt of its own.
+    if (!state.hasSeenCall) doubt(state, state.keys.length);
+    state.hasSeenCall = true;
+    if (this.listener.call) this.callers.set(system, this.runningProcess());
+    if (!hasOutputWaiting && state.pending.size === 0) this.authors?.forget();
+    this.buryDead();
+    if (system.number === SystemCallNumber.exit) {
+      // One thread's exit rightly ends the others of its process.
+      for (const other of state.pending.values()) if (other.system.cr3 === system.cr3) other.isValid = false;
+    }
+    const call = beginCall(state, machine.inspector, system);
+    if (!call) return;
+    state.quietTicks = 0;
+    call.isAlone = !hasOutputWaiting && state.pending.size === 0;
+    for (const other of state.pending.values()) noteOverlap(state, call, other);
+    for (const other of state.draining) other.isAlone = false;
+    state.pending.set(system.thread, call);
+    this.updateWatch();
+  }
+
+  private returned(system: SystemCall, result: number): void {
+    const { state, machine } = this;
+    noteDescriptors(state, machine.inspector, system, result);
+    this.tellCall(system, result);
+    const call = state.pending.get(system.thread);
+    if (!call) return;
+    this.end(call);
+    call.result = result;
+    const hadToWork = inspectReturn(machine.inspector, call);
+    if (call.hasBadFd || hadToWork) state.callsJudged[`${call.name}s`]++;
+    if (call.hasBadFd) {
+      judgeBadFd(state, call, result === -1 ? null : `returned ${result}`);
+    } else if (hadToWork) {
+      state.exercised.add('no-return');
+      noteWriteProgress(state, call);
+      if (isRead(call)) this.judgeReadResult(call);
+      state.draining.push(call);
+    } else {
+      call.result = null;
+    }
+    this.settle();
+  }
+
+  private judgeReadResult(call: Call): void {
+    const { state } = this;
+    const { length, result } = call;
+    state.exercised.add('read-count').add('read-overrun');
+    if (result !== length) report(state, 'read-count', call, `should return ${length}, but returned ${result}.`);
+    judgeUnseenStores(state, this.machine.inspector, call);
+  }
+
+  private abandoned(system: SystemCall): void {
+    const call = this.state.pending.get(system.thread);
+    if (call) this.died(call, KILLED);
+    else this.tellCall(system, null);
+  }
+
+  private buryDead(): void {
+    for (const call of this.state.pending.values()) {
+      if (hasDied(this.machine.inspector, call.process)) this.died(call, KILLED);
+    }
+  }
+
+  private died(call: Call, fate: string): void {
+    this.state.systemCalls.delete(call.system.thread);
+    this.tellCall(call.system, null);
+    this.end(call);
+    judgeDeath(this.state, call, fate);
+    this.settle();
+  }
+
+  private end(call: Call): void {
+    const { state } = this;
+    state.pending.delete(call.system.thread);
+    call.endAt = this.machine.now;
+    call.keysAtEnd = state.keys.length;
+    if (isRead(call)) state.endedReads.push(call);
+    // A kernel that ignores the descriptor takes keys for any read.
+    else if (call.name === 'read' && call.storeCount > 0) doubt(state, call.keysAtEnd);
+    this.updateWatch();
+  }
+
+  private tellCall(system: SystemCall, result: number | null): void {
+    if (!this.listener.call) return;
+    const { number, args, at, thread } = system;
+    const process = this.callers.get(system) ?? processAt(this.machine.inspector, thread);
+    this.listener.call({ process, number, args, at, endAt: this.machine.now, result });
+  }
+
+  /** No thread that waits can go on by itself. Only a key, or a timer, will change that. */
+  private rest(): void {
+    const { state, machine } = this;
+    if (state.pending.size + state.draining.length === 0 || machine.board.uart.state.isSending) return;
+    if (machine.now - state.lastDiskUseAt <= machine.config.timing.diskDelay) return;
+    this.buryDead();
+    this.settle(true);
+    noteRest(state, machine.now);
+  }
+
+  /** Judges the calls whose output has all come. */
+  private settle(isQueueEmpty = !this.machine.board.uart.hasOutputWaiting): void {
+    const { state } = this;
+    const isComplete = (call: Call): boolean =>
+      isQueueEmpty || call.serial.length > call.screen.length + call.length + MAX_QUEUED_OUTPUT;
+    while (state.draining.length > 0 && isComplete(state.draining[0])) {
+      const [call] = state.draining.splice(0, 1);
+      call.isSerialComplete = true;
+      if (isWrite(call)) judgeWrite(state, call);
+    }
+    if (state.endedReads.length === 0 || [...state.draining, ...state.pending.values()].some(isRead)) return;
+    new ReadJudge(state, this.listener, state.endedReads.splice(0)).judge();
+  }
+
+  /** User memory is watched only while a read is under way, so that file I/O keeps its speed. */
+  private updateWatch(): void {
+    const isNeeded = [...this.state.pending.values()].some(({ name }) => name === 'read');
+    if (isNeeded === (this.stopWatching !== null)) return;
+    this.stopWatching?.();
+    this.stopWatching = null;
+    if (!isNeeded) return;
+    this.stopWatching = this.machine.observers.watch({
+      start: 0,
+      end: USER_MEMORY_END,
+      reads: false,
+      writes: true,
+      kernelOnly: true,
+      hit: (address, size) => {
+        const call = this.runningCall();
+        if (call?.name === 'read') judgeStore(this.state, call, address, size, this.machine.now);
+      },
+    });
+  }
+}
+
+function isDiskPort(port: number): boolean {
+  return ATA_CHANNELS.some(({ commandPort }) => port >= commandPort && port < commandPort + ATA_REGISTER_COUNT);
+}
+
+function noteOverlap({ exercised }: ConsoleState, call: Call, other: Call): void {
+  other.isAlone = false;
+  const both = [call, other];
+  if (both.every(isRead) && both.some(({ length }) => length > 1)) exercised.add('read-interleaved');
+  if (both.some((each) => isWrite(each) && each.length > 1)) exercised.add('write-interleaved');
+  if (isWrite(call) && isRead(other)) exercised.add('write-blocked');
 }

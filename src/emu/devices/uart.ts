@@ -85,6 +85,11 @@ export class Uart implements PortDevice {
     return received.length === 0 && !(mcr & MCR_LOOPBACK) && ((ier & IER_RECEIVED) !== 0 || this.isPolled);
   }
 
+  /** A driver with bytes in its queue keeps the transmit interrupt on. */
+  get hasOutputWaiting(): boolean {
+    return (this.state.ier & IER_TRANSMIT_EMPTY) !== 0;
+  }
+
   get isPolled(): boolean {
     return this.state.idlePolls >= POLLS_FOR_INPUT;
   }

@@ -1,0 +1,36 @@
+import type { Process } from './listener.js';
+import { couldBe, type Mark } from './marks.js';
+
+/** More than any kernel's serial queue holds. */
+const MAX_WAITING = 4096;
+
+/**
+ * Tells who printed each serial byte. A byte may leave the UART long after it was queued, in another thread's time,
+ * but its twin goes on the screen at once.
+ */
+export class Authors {
+  /** On the screen, and not yet sent. */
+  private queued: { mark: Mark; author: Process }[] = [];
+  /** Sent at once, and not yet on the screen. */
+  private sent: number[] = [];
+
+  shown(mark: Mark, author: Process): void {
+    const twin = this.sent.findIndex((byte) => couldBe(mark, byte));
+    if (twin >= 0) this.sent.splice(0, twin + 1);
+    else if (this.queued.push({ mark, author }) > MAX_WAITING) this.queued.shift();
+  }
+
+  /** Null if the running thread is the author. */
+  authorOf(byte: number): Process | null {
+    const twin = this.queued.findIndex(({ mark }) => couldBe(mark, byte));
+    if (twin >= 0) return this.queued.splice(0, twin + 1)[twin].author;
+    if (this.sent.push(byte) > MAX_WAITING) this.sent.shift();
+    return null;
+  }
+
+  /** For when the queue is known to be empty: what is left went to one window only. */
+  forget(): void {
+    this.queued = [];
+    this.sent = [];
+  }
+}

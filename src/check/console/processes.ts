@@ -1,0 +1,36 @@
+// Processes, as far as they can be seen with no symbols. Every Pintos starts `struct thread` with the same fields.
+import type { Inspector } from '../../emu/inspector.js';
+import { PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
+import type { Process } from './listener.js';
+
+export const USER_MEMORY_END = 0xc0000000;
+const THREAD_STATUS = 4;
+const THREAD_NAME = 8;
+const NAME_LENGTH = 16;
+const STATUS_DYING = 3;
+
+export function processAt(inspector: Inspector, thread: number): Process {
+  const name = inspector.readString(thread + THREAD_NAME, NAME_LENGTH);
+  return { thread, id: (inspector.readWord(thread) ?? 0) | 0, name: /^[ -~]+$/.test(name) ? name : 'a process' };
+}
+
+/** Its page may have been wiped or reused since, and then the id has changed. */
+export function hasDied(inspector: Inspector, { thread, id }: Process): boolean {
+  const idNow = inspector.readWord(thread);
+  return idNow !== undefined && ((idNow | 0) !== id || inspector.readWord(thread + THREAD_STATUS) === STATUS_DYING);
+}
+
+export function pageOf(address: number): number {
+  return (address & ~PAGE_MASK) >>> 0;
+}
+
+/** Whether the running process could use this memory itself, right now. With no length, the address must be good. */
+export function isUserMemory(inspector: Inspector, start: number, length: number, toWrite: boolean): boolean {
+  const end = start + Math.max(length, 1);
+  if (end > USER_MEMORY_END) return false;
+  for (let page = pageOf(start); page < end; page += PAGE_SIZE) {
+    const mapping = inspector.mapping(page);
+    if (!mapping?.isUser || (toWrite && !mapping.isWritable)) return false;
+  }
+  return true;
+}
