@@ -13,6 +13,7 @@ import { Bios } from './firmware/bios.js';
 import { loadMultiboot } from './firmware/multiboot.js';
 import { Hasher } from './hash.js';
 import { Inspector } from './inspector.js';
+import { Jit } from './jit/jit.js';
 import { EIP, INTERRUPT_REQUEST, SharedMemory } from './layout.js';
 import { type MemoryState, PhysicalMemory } from './memory.js';
 import { type Keyboard, Observers } from './observers.js';
@@ -92,6 +93,9 @@ export class Machine {
     const cpu = (this.cpu = new Cpu(shared, this.memory, this.clock, this.board.ports, this.observers));
     this.inspector = new Inspector(cpu, this.board.vga);
     this.interpreter = new Interpreter(cpu);
+    const { jit = true } = options;
+    if (jit)
+      this.interpreter.accelerator = new Jit(cpu, this.interpreter, shared, jit === true ? undefined : jit.threshold);
     this.fastForward = new FastForward(cpu, this.interpreter, options.fastForward ?? true);
     this.observers.changes = {
       breakpointAddressAdded: (address) => cpu.code.forgetAddress(address),

@@ -50,6 +50,8 @@ export class Instruction {
   hasBreakpoint = false;
   /** How often the interpreter has started a block here. */
   heat = 0;
+  /** Where an indirect jump or call last went. */
+  lastTarget = 0;
   /** The compiled region that starts here, or 0. */
   region = 0;
 

@@ -1,0 +1,100 @@
+// npm run bench [-- --rounds N] [--peers LIST] [NAME...]: the workloads on repris and its peers, as ratios.
+import { execFileSync } from 'node:child_process';
+import { copyFileSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { cpus, tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { type Contender, geometricMean, isInstalled, median, race, type Result, speedRatio } from './measure.js';
+
+const BUILD = resolve('bench/workloads/build');
+const REPRIS = [process.execPath, resolve('dist/repris.cjs')];
+const QEMU = 'qemu-system-i386';
+/** Each column is how many times as fast the first is as the second. */
+const COLUMNS = [
+  ['record', 'qemu'],
+  ['record', 'qemu-record'],
+  ['record', 'v86'],
+  ['replay', 'record'],
+  ['check', 'replay'],
+];
+
+const { values, positionals: filters } = parseArgs({
+  options: {
+    rounds: { type: 'string', default: '3' },
+    peers: { type: 'string', default: 'qemu,qemu-record,v86,replay,check' },
+  },
+  allowPositionals: true,
+});
+const wanted = new Set(['record', ...values.peers.split(',')]);
+if (!isInstalled(QEMU)) {
+  console.log('QEMU is missing, so it is left out. On Debian: apt-get install qemu-system-x86');
+  ['qemu', 'qemu-record'].forEach((name) => wanted.delete(name));
+}
+if (!existsSync('node_modules/v86')) {
+  console.log('v86 is missing, so it is left out. Run: npm install');
+  wanted.delete('v86');
+}
+try {
+  execFileSync('make', ['-sC', 'bench/workloads']);
+} catch {
+  console.error('The workloads did not build. On Debian: apt-get install make gcc');
+  process.exit(2);
+}
+
+const scratch = mkdtempSync(join(tmpdir(), 'repris-bench-'));
+process.on('exit', () => rmSync(scratch, { recursive: true }));
+
+function contendersFor(file: string): Contender[] {
+  const elf = join(BUILD, file);
+  const trace = join(scratch, 'run.trace');
+  const disk = file.startsWith('disk') ? join(scratch, 'disk.img') : null;
+  const prepare = (): void => void (disk && copyFileSync(join(BUILD, 'disk.img'), disk));
+  const withDisk = (...words: string[]): string[] => (disk ? words : []);
+  const qemu = [QEMU, '-m', '16', '-kernel', elf, '-display', 'none', '-serial', 'stdio', '-net', 'none', '-no-reboot'];
+  const recordedDisk = withDisk(
+    ...['-drive', `file=${disk},format=raw,if=none,id=file`, '-drive', 'driver=blkreplay,if=none,image=file,id=hda'],
+    ...['-device', 'ide-hd,drive=hda'],
+  );
+  return [
+    {
+      name: 'record',
+      command: [...REPRIS, 'record', '-m', '16', '--multiboot', elf, '-o', trace, ...withDisk(`--hda=${disk}`)],
+    },
+    { name: 'qemu', command: [...qemu, ...withDisk('-drive', `file=${disk},format=raw`)] },
+    {
+      name: 'qemu-record',
+      command: [...qemu, '-icount', `shift=0,rr=record,rrfile=${join(scratch, 'qemu.rr')}`, ...recordedDisk],
+    },
+    { name: 'v86', command: [process.execPath, resolve('bench/v86.js'), elf, ...withDisk(`${disk}`)] },
+    { name: 'replay', command: [...REPRIS, 'replay', trace] },
+    { name: 'check', command: [...REPRIS, 'check', trace] },
+  ].flatMap((contender) => (wanted.has(contender.name) ? [{ ...contender, prepare }] : []));
+}
+
+/** A fast wrong answer is no result. */
+function requireSameChecksum(file: string, results: Map<string, Result>): void {
+  const answers = [...results].filter(([name]) => name !== 'check');
+  const checksums = answers.map(([, { stdout }]) => /checksum (\w+)/.exec(stdout)?.[1]);
+  if (checksums.every((checksum) => checksum && checksum === checksums[0])) return;
+  throw new Error(`${file} gave ${answers.map(([name], n) => `${checksums[n]} on ${name}`).join(', ')}`);
+}
+
+const columns = COLUMNS.filter((pair) => pair.every((name) => wanted.has(name)));
+const printRow = (...cells: string[]): void => console.log(`| ${cells.join(' | ')} |`);
+console.log(
+  `${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}, median of ${values.rounds} rounds\n`,
+);
+printRow('workload', 'record, s', ...columns.map((pair) => pair.join(' vs ')));
+printRow('-', '-', ...columns.map(() => '-'));
+
+const rows: number[][] = [];
+for (const file of readdirSync(BUILD).filter((name) => name.endsWith('.elf'))) {
+  if (filters.length > 0 && !filters.some((filter) => file.includes(filter))) continue;
+  const results = race(contendersFor(file), Number(values.rounds));
+  requireSameChecksum(file, results);
+  const of = (name: string): Result => results.get(name) as Result;
+  const ratios = columns.map(([ours, theirs]) => speedRatio(of(ours), of(theirs)));
+  rows.push(ratios);
+  printRow(file.replace('.elf', ''), ...[median(of('record').seconds), ...ratios].map((value) => value.toFixed(2)));
+}
+printRow('geometric mean', '', ...columns.map((_, n) => geometricMean(rows.map((row) => row[n])).toFixed(2)));

@@ -1,0 +1,144 @@
+import { TF } from '../cpu/constants.js';
+import type { Cpu } from '../cpu/cpu.js';
+import type { Instruction } from '../cpu/instruction.js';
+import type { Accelerator, Interpreter } from '../cpu/interpreter.js';
+import { EIP, LAST_REGION, type SharedMemory, SYSTEM_FLAGS, TLB_CODE, tlbEntry } from '../layout.js';
+import { compileRegion } from './compile.js';
+import { COUNTDOWNS, createDispatcher, ENTRY_EIP, ENTRY_PAGE_ID, ENTRY_REGION, entryOf } from './dispatcher.js';
+import { Exit, MAX_REGIONS } from './dispatcher.js';
+import { discoverRegion, type Step } from './region.js';
+import { type Imports, instantiate, type WasmFunction } from './wasm.js';
+
+/** Compiling an instruction costs about as much as interpreting it this often. */
+export const DEFAULT_THRESHOLD = 300;
+/** A first region is small, to be quick. One that is entered all the time is built again, larger. */
+const FIRST_MAX_STEPS = 120;
+const HOT_MAX_STEPS = 600;
+const ENTRIES_PER_THRESHOLD = 500;
+const COUNTDOWN_GROWTH = 8;
+const MAX_COUNTDOWN = 1 << 30;
+/** A branch is followed if its target has this share of the heat that would compile it. */
+const WARM_SHARE = 1 / 16;
+/** A region gives up stack windows if they fail this often, with on average less than this time between. */
+const WINDOW_FAILURES = 256;
+const WINDOW_FAILURE_GAP = 5000;
+const NO_PAGE = -1;
+
+interface Region {
+  entry: Step;
+  /** Tells whether building it again would give anything new. */
+  fingerprint: number;
+  countdown: number;
+  usesWindows: boolean;
+  windowFailures: number;
+  firstFailureAt: number;
+}
+
+/** Compiles hot code to WebAssembly and runs it. The guest cannot tell: not even the instruction counts differ. */
+export class Jit implements Accelerator {
+  private readonly words: Int32Array;
+  private readonly imports: Imports;
+  private dispatch: WasmFunction | null = null;
+  /** A ring, so that the oldest region makes room. 0 is never used. */
+  private readonly regions: (Region | undefined)[] = [];
+  private lastIndex = 0;
+
+  constructor(
+    private readonly cpu: Cpu,
+    interpreter: Interpreter,
+    shared: SharedMemory,
+    private readonly threshold = DEFAULT_THRESHOLD,
+  ) {
+    const words = (this.words = shared.words);
+    const { tlb } = cpu.mmu;
+    this.imports = {
+      memory: shared.wasm,
+      regions: new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS }),
+      interpret(nextEip) {
+        const { codeGeneration } = tlb;
+        const { privilege } = cpu;
+        interpreter.step();
+        const isSameMode = cpu.isFlat && cpu.privilege === privilege && !(words[SYSTEM_FLAGS] & TF);
+        return isSameMode && words[EIP] === nextEip && tlb.codeGeneration === codeGeneration ? 0 : 1;
+      },
+    };
+    // An empty entry would otherwise match an unmapped address 0.
+    words[entryOf(0) + ENTRY_PAGE_ID] = NO_PAGE;
+  }
+
+  enter(instruction: Instruction): boolean {
+    if (instruction.region === 0 && (++instruction.heat < this.threshold || !this.compileFirst(instruction))) return false;
+    const { words, cpu } = this;
+    const eip = words[EIP];
+    const entry = entryOf(eip);
+    words[entry + ENTRY_EIP] = eip;
+    words[entry + ENTRY_PAGE_ID] = words[tlbEntry(eip) + TLB_CODE + cpu.privilege];
+    words[entry + ENTRY_REGION] = instruction.region;
+
+    const exit = (this.dispatch ??= createDispatcher(this.imports))(cpu.privilege);
+    if (exit === Exit.hot) this.enlarge(words[LAST_REGION]);
+    else if (exit === Exit.stackCheck) this.noteWindowFailure(words[LAST_REGION]);
+    return exit === Exit.interpret || exit === Exit.stackCheck;
+  }
+
+  private discover(maxSteps: number): Step[] {
+    return discoverRegion(this.cpu, this.words[EIP], { maxSteps, minHeat: Math.ceil(this.threshold * WARM_SHARE) });
+  }
+
+  private compileFirst(instruction: Instruction): boolean {
+    const steps = this.discover(FIRST_MAX_STEPS);
+    // An instruction outside RAM is in no page, and one like `iret` would only be handed back.
+    if (steps[0]?.instruction !== instruction || steps[0].edges.length === 0) {
+      instruction.heat = -MAX_COUNTDOWN;
+      return false;
+    }
+    const index = (this.lastIndex = (this.lastIndex % (MAX_REGIONS - 1)) + 1);
+    this.discard(index);
+    const countdown = this.threshold * ENTRIES_PER_THRESHOLD;
+    this.regions[index] = { entry: steps[0], fingerprint: 0, countdown, usesWindows: true, windowFailures: 0, firstFailureAt: 0 };
+    this.words[COUNTDOWNS + index] = countdown;
+    instruction.region = index;
+    this.install(index, steps);
+    return true;
+  }
+
+  /** EIP is at the region's entry. */
+  private enlarge(index: number): void {
+    const region = this.regions[index] as Region;
+    const steps = this.discover(HOT_MAX_STEPS);
+    region.countdown = Math.min(MAX_COUNTDOWN, region.countdown * COUNTDOWN_GROWTH);
+    // The regions that this one swallows were about to be hot too, for the same reason.
+    for (const { instruction } of steps) {
+      const swallowed = this.regions[instruction.region];
+      if (swallowed) this.words[COUNTDOWNS + instruction.region] = swallowed.countdown;
+    }
+    this.install(index, steps);
+  }
+
+  private install(index: number, steps: Step[]): void {
+    const region = this.regions[index] as Region;
+    const fingerprint = steps.reduce((sum, { eip, pageId }) => (Math.imul(sum, 31) + eip + pageId) | 0, Number(region.usesWindows));
+    if (fingerprint === region.fingerprint && fingerprint !== 0) return;
+    region.fingerprint = fingerprint;
+    const body = compileRegion(steps, this.cpu.privilege, region.usesWindows);
+    this.imports.regions.set(index, instantiate(body, this.imports));
+  }
+
+  private noteWindowFailure(index: number): void {
+    const region = this.regions[index] as Region;
+    const { now } = this.cpu.clock;
+    if (region.windowFailures++ === 0) region.firstFailureAt = now;
+    if (region.windowFailures < WINDOW_FAILURES) return;
+    region.windowFailures = 0;
+    if (Math.abs(now - region.firstFailureAt) > WINDOW_FAILURES * WINDOW_FAILURE_GAP) return;
+    region.usesWindows = false;
+    this.words[COUNTDOWNS + index] = 0;
+  }
+
+  private discard(index: number): void {
+    const old = this.regions[index]?.entry;
+    if (!old) return;
+    old.instruction.region = old.instruction.heat = 0;
+    this.words[entryOf(old.eip) + ENTRY_PAGE_ID] = NO_PAGE;
+  }
+}

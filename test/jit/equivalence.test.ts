@@ -1,0 +1,61 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { machineWithRandomProgram } from './random-program.js';
+
+const RUNS = Number(process.env.REPRIS_RUNS ?? 40);
+const CHECKPOINTS = 12;
+
+function hashes(machine, step, between = () => {}) {
+  return Array.from({ length: CHECKPOINTS }, (_, n) => {
+    machine.run((n + 1) * step);
+    between();
+    return `${machine.now} ${machine.hash()}`;
+  });
+}
+
+const programs = fc.record({
+  seed: fc.noBias(fc.integer()),
+  ring: fc.constantFrom(0, 3),
+  step: fc.integer({ min: 3000, max: 6000 }),
+});
+
+describe('a generated program, with faults, interrupts and rewritten code', () => {
+  it('has the same state at the same times whether it is interpreted or compiled', () => {
+    let instructions = 0;
+    let interpreted = 0;
+    fc.assert(
+      fc.property(programs, fc.constantFrom(1, 3, 20), ({ seed, ring, step }, threshold) => {
+        const reference = machineWithRandomProgram(seed, ring, { jit: false, fastForward: false });
+        const compiled = machineWithRandomProgram(seed, ring, { jit: { threshold } });
+        const { fetch } = compiled.cpu.code;
+        compiled.cpu.code.fetch = (...args) => (interpreted++, fetch.apply(compiled.cpu.code, args));
+        expect(hashes(compiled, step)).toEqual(hashes(reference, step));
+        instructions += compiled.now;
+      }),
+      { numRuns: RUNS, endOnFailure: true },
+    );
+    // Otherwise the interpreter has only been compared with itself.
+    expect(interpreted / instructions).toBeLessThan(0.6);
+  }, 600_000);
+
+  it('is not changed by observers, breakpoints, watches or being restored', () => {
+    fc.assert(
+      fc.property(programs, ({ seed, ring, step }) => {
+        const reference = machineWithRandomProgram(seed, ring, { jit: false });
+        const watched = machineWithRandomProgram(seed, ring, { jit: { threshold: 2 } });
+        const { observers, inspector } = watched;
+        observers.add({ kernelData() {} });
+        const meddle = () => {
+          observers.breakAt(inspector.eip, { reached() {} });
+          const start = inspector.register(0);
+          observers.watch({ start, end: start + 4, reads: true, writes: true, hit() {} });
+          const snapshot = watched.save();
+          watched.run(watched.now + 1000);
+          watched.restore(snapshot);
+        };
+        expect(hashes(watched, step, meddle)).toEqual(hashes(reference, step));
+      }),
+      { numRuns: RUNS / 4, endOnFailure: true },
+    );
+  }, 600_000);
+});
