@@ -43,7 +43,7 @@ export function describeEnding(ending: Ending, describeCode: DescribeCode = hex)
     case 'keys-ran-out':
       return 'The keys ran out while the guest was waiting for more.';
     case 'idle':
-      return 'The guest did nothing for two minutes: it waits for keys that never come, has hung, or was not given -q.';
+      return 'The guest did nothing for a long time: it waits for keys that never come, has hung, or was not given -q.';
     case 'timeout':
       return `The run timed out ${place(ending.eip)}.`;
     case 'killed':
