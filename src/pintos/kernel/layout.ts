@@ -1,4 +1,7 @@
-import type { Symbols } from '../../symbols/symbols.js';
+import type { Member, Symbols } from '../../symbols/symbols.js';
+
+/** Where Pintos maps all of RAM. */
+export const PHYS_BASE = 0xc000_0000;
 
 /** Where the fields of `struct thread` are. Students add fields, so DWARF goes before the offsets of stock Pintos. */
 export interface ThreadLayout {
@@ -16,7 +19,7 @@ const LONGEST_NAME = 64;
 
 export function threadLayout(symbols: Symbols): ThreadLayout {
   const struct = symbols.structLayout('thread');
-  const member = (name: string) => struct?.members.find((each) => each.name === name);
+  const member = (name: string): Member | undefined => struct?.members.find((each) => each.name === name);
   return {
     tid: member('tid')?.offset ?? STOCK.tid,
     status: member('status')?.offset ?? STOCK.status,

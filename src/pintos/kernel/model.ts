@@ -5,7 +5,7 @@ import { visible } from '../../replay/text.js';
 import type { StackFrame, Symbols } from '../../symbols/symbols.js';
 import { runningThread } from '../system-calls.js';
 import { blockAt } from './blocks.js';
-import { type ThreadLayout, threadLayout } from './layout.js';
+import { PHYS_BASE, type ThreadLayout, threadLayout } from './layout.js';
 import { type MemoryName, nameMemory } from './names.js';
 import type { Block, KernelListener, KernelState, KernelThread, SavedRegisters, SyncObject } from './state.js';
 import { isInterrupt, THREAD_READY, Tracker } from './tracker.js';
@@ -149,10 +149,15 @@ export class KernelModel {
 
   /** Innermost first. Without a thread, the stack that the CPU is on. A user program's frames are left out. */
   framesOf(thread?: KernelThread): StackFrame[] {
-    const { inspector, cpu } = this.machine;
+    const { cpu } = this.machine;
     if ((!thread || thread === this.onCpu) && cpu.ring !== 0) return [];
-    const { eip, ebp, esp } = thread ? this.registersOf(thread) : this.cpuRegisters();
-    return this.symbols.stackFrames(eip, ebp, esp, (address) => inspector.readWord(address), MOST_FRAMES);
+    const registers = thread ? this.registersOf(thread) : this.cpuRegisters();
+    return this.framesFrom(registers.eip, registers);
+  }
+
+  /** For the callback of a memory access, where EIP has already moved on from the instruction. */
+  framesFrom(eip: number, { ebp, esp } = this.cpuRegisters()): StackFrame[] {
+    return this.symbols.stackFrames(eip, ebp, esp, (address) => this.readKernelWord(address), MOST_FRAMES);
   }
 
   /** The same frames, each as `function (file:line)`. */
@@ -186,7 +191,7 @@ export class KernelModel {
   }
 
   /** `console_lock`, `buffer.lock`, `inode.lock`. */
-  nameOfObject({ address, block, kind }: SyncObject): string {
+  nameOfObject({ address, block, kind }: Pick<SyncObject, 'address' | 'block' | 'kind'>): string {
     return this.nameOfMemory(address, kind, block).path;
   }
 
@@ -206,6 +211,14 @@ export class KernelModel {
     const held =
       holder && `, which ${this.nameOf(holder)} ${holder.status === 'exited' ? 'held at its exit' : 'holds'}`;
     return `waits for the ${wait.kind} ${this.nameOfObject(wait.object)}${held ?? ''}`;
+  }
+
+  /** Works also when a broken page directory has left the kernel out. */
+  private readKernelWord(address: number): number | undefined {
+    const { inspector, memory } = this.machine;
+    const physical = address - PHYS_BASE;
+    const isInRam = physical >= 0 && physical <= memory.size - 4;
+    return inspector.readWord(address) ?? (isInRam ? memory.view.getUint32(physical, true) : undefined);
   }
 
   private cpuRegisters(): SavedRegisters {

@@ -46,7 +46,7 @@ export interface Activation {
   kind: SyncOperation | AllocatorOperation | 'device' | 'preempted' | 'trap';
   /** The return address; for an interrupt, the instruction that it came before. */
   site: number;
-  /** ESP once the call has returned. */
+  /** ESP once the call has returned; for an interrupt, where the CPU's EIP, CS and EFLAGS end. */
   stackPointer: number;
   object: SyncObject | null;
   /** A size in bytes, the address of a condition's lock, or an interrupt's vector. */
@@ -133,7 +133,7 @@ export interface KernelListener {
   entering?(operation: SyncOperation, object: SyncObject, site: number): void;
   /** As the call returns. `couldWait` is false for `lock_try_acquire`. */
   lockAcquired?(lock: SyncObject, thread: KernelThread, couldWait: boolean): void;
-  /** As `lock_release` or `cond_wait` is entered. */
+  /** As `lock_release` is entered, also inside `cond_wait`. */
   lockReleased?(lock: SyncObject, thread: KernelThread): void;
   /** As `sema_down`, or a `sema_try_down` that succeeded, returns. For `sema_up`, see `entering`. */
   semaphoreTaken?(semaphore: SyncObject, thread: KernelThread): void;

@@ -69,10 +69,13 @@ export class Tracker implements Observer {
 
   interrupt(vector: number, source: InterruptSource): void {
     if (!this.state.current) return;
-    const { activations } = this.running();
-    if (this.machine.cpu.ring === USER_RING || activations.length >= MOST_ACTIVATIONS) activations.length = 0;
+    const { activations, page } = this.running();
+    const { cpu, inspector } = this.machine;
+    const isFromUser = cpu.ring === USER_RING;
+    if (isFromUser || activations.length >= MOST_ACTIVATIONS) activations.length = 0;
     const kind = source === 'hardware' ? 'device' : 'trap';
-    activations.push({ kind, site: this.machine.inspector.eip, stackPointer: 0, object: null, value: vector });
+    const stackPointer = isFromUser ? page + PAGE_SIZE - 2 * WORD : inspector.register(ESP);
+    activations.push({ kind, site: inspector.eip, stackPointer, object: null, value: vector });
   }
 
   interruptReturn(): void {
@@ -105,6 +108,7 @@ export class Tracker implements Observer {
     });
     this.on('thread_block', (thread) => {
       thread.isBlocking = true;
+      this.releaseForWait(thread);
       for (const listener of this.listeners) listener.blocking?.(thread);
     });
     this.on('thread_unblock', (thread, page) => {
@@ -129,13 +133,12 @@ export class Tracker implements Observer {
       for (const operation of OPERATIONS[kind]) {
         this.on(operation, (thread, address, site) => {
           if (kind === 'semaphore' && thread.activations.at(-1)?.object?.kind === 'lock') return;
+          if (operation === 'sema_down') this.releaseForWait(thread);
           const object = this.objectAt(kind, address);
           const lockAddress = operation === 'cond_wait' ? this.hooks.argument(1) : 0;
           this.enter(thread, operation, site, object, lockAddress);
           for (const listener of this.listeners) listener.entering?.(operation, object, site);
           if (operation === 'lock_release') this.release(object, thread);
-          // Its calls to the lock's functions may have been inlined.
-          if (operation === 'cond_wait') this.release(this.objectAt('lock', lockAddress), thread);
         });
       }
     }
@@ -311,6 +314,13 @@ export class Tracker implements Observer {
     if (!lock.holder) return;
     disown(lock);
     for (const listener of this.listeners) listener.lockReleased?.(lock, thread);
+  }
+
+  /** The call of `lock_release` in `cond_wait` may have been inlined. */
+  private releaseForWait(thread: KernelThread): void {
+    const call = thread.activations.at(-1);
+    const lock = call?.kind === 'cond_wait' ? this.objectAt('lock', call.value) : undefined;
+    if (lock?.holder === thread) this.release(lock, thread);
   }
 
   private allocate(block: Block): void {

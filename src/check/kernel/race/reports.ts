@@ -1,0 +1,101 @@
+// Turns racing accesses into findings. One missing lock makes many pairs race, and gets one finding.
+import type { Block } from '../../../pintos/kernel/model.js';
+import type { Finding } from '../../finding.js';
+import { listed, namedStack, type RuleContext, type Stateful } from '../context.js';
+import type { Circumstances } from './ordering.js';
+import type { Site } from './sites.js';
+
+export interface Access {
+  verb: 'reads' | 'writes' | 'frees';
+  siteIndex: number;
+  site: Site;
+  circumstances: Circumstances;
+}
+
+export interface Race {
+  finding: Finding;
+  /** The first is the one that the finding's stacks show. An index is left out, as in `table[].count`. */
+  variables: string[];
+  /** Every instruction that was seen to take part. */
+  instructions: number[];
+  /** The pairs of functions between which it was seen, library code left out. */
+  places: string[];
+}
+
+const LIBRARY_FILE = /(^|\/)lib\/(kernel\/)?(list|hash|bitmap|string|stdio|stdlib|format)\.c$/;
+const SITE_LIMIT = 2 ** 24;
+const MOST_PAIRS = 50_000;
+const MOST_VARIABLES_SHOWN = 6;
+
+export class RaceReports implements Stateful {
+  state = { races: [] as Race[], seenPairs: new Set<number>() };
+
+  constructor(private readonly context: RuleContext) {}
+
+  add(address: number, earlier: Access, later: Access, freedBlock?: Block): void {
+    const { model, suppressions } = this.context;
+    const { races, seenPairs } = this.state;
+    const pair = earlier.siteIndex * SITE_LIMIT + later.siteIndex;
+    if (seenPairs.has(pair) || seenPairs.size >= MOST_PAIRS) return;
+    seenPairs.add(pair);
+    const name =
+      earlier.verb === 'frees' ? { path: 'freed memory' } : model.nameOfMemory(address, undefined, freedBlock);
+    if (suppressions.covers('data-race', [name.path], [...earlier.site.code, ...later.site.code])) return;
+
+    const variable = name.path.replace(/\[\d+\]/g, '[]').replace(/^(page|block)\+\d+$/, '$1');
+    const isAnonymous = /^(page|block|freed memory|0x\w+)$/.test(variable);
+    const place = String([this.functionOf(earlier.site), this.functionOf(later.site)].sort());
+    const race =
+      races.find(({ places }) => places.includes(place)) ??
+      races.find(({ variables }) => !isAnonymous && variables.includes(variable)) ??
+      this.open(name.origin ? `${name.path}, ${name.origin},` : name.path, place, earlier, later);
+    if (!race) return;
+    addOnce(race.places, place);
+    for (const { site } of [earlier, later]) addOnce(race.instructions, site.code[0]);
+    if (addOnce(race.variables, variable) && race.variables.length > 1) {
+      const others = race.variables.slice(1, MOST_VARIABLES_SHOWN + 1);
+      if (race.variables.length > others.length + 1) others.push('more');
+      race.finding.message = `${race.finding.message.split('\n')[0]}\nThe same code also races on ${listed(others)}.`;
+    }
+  }
+
+  private functionOf({ code }: Site): string | undefined {
+    const { symbols } = this.context.model;
+    const own = code.find((address) => !LIBRARY_FILE.test(symbols.lineAt(address)?.file ?? ''));
+    return symbols.functionAt(own ?? code[0])?.name;
+  }
+
+  private open(name: string, place: string, earlier: Access, later: Access): Race | undefined {
+    const { model, log } = this.context;
+    const [first, second] = [earlier, later].map(({ circumstances }) => circumstances.actor);
+    const deed = later.verb === 'frees' ? 'frees the memory' : `${later.verb} it`;
+    const opening =
+      earlier.verb === 'frees'
+        ? `${first.name} frees memory and ${second.name} then ${deed}`
+        : `${first.name} ${earlier.verb} ${name} and ${second.name} ${deed}`;
+    const finding = log.add(place, {
+      rule: 'data-race',
+      message: `${opening}, with no lock in common and nothing that makes one wait for the other.`,
+      at: model.machine.now,
+      thread: model.nameOf(model.current!),
+      advice:
+        first.isHandler || second.isHandler
+          ? 'A handler cannot take a lock: turn interrupts off round the access in the thread.'
+          : 'Hold one lock at both places, from the first look at the data to the last change.',
+      stacks: [earlier, later].map((access) => namedStack(model, this.titleOf(access), access.site.code)),
+    });
+    if (!finding) return undefined;
+    const race: Race = { finding, variables: [], instructions: [], places: [] };
+    this.state.races.push(race);
+    return race;
+  }
+
+  private titleOf({ verb, circumstances: { actor, locks, isAtomic } }: Access): string {
+    const held = listed(locks.map((lock) => this.context.model.nameOfObject(lock))) || 'no lock';
+    return `${actor.name} ${verb} it, holding ${held}${isAtomic ? ', with interrupts off' : ''}`;
+  }
+}
+
+function addOnce<Item>(items: Item[], item: Item): boolean {
+  return !items.includes(item) && items.push(item) > 0;
+}

@@ -1,0 +1,95 @@
+// Suppression files: reports to leave out, and code whose locking orders nothing. docs/kernel-rules.md has the format.
+import { InputError } from '../../emu/errors.js';
+import { packageFile } from '../../package-files.js';
+import { visible } from '../../replay/text.js';
+import type { Symbols } from '../../symbols/symbols.js';
+import { readInputFile } from '../../trace/files.js';
+
+const KINDS = ['data-race', 'lock-order', 'lock-held-at-exit', 'sleep-in-interrupt', 'no-order'] as const;
+const SUBJECTS = ['variable', 'function', 'file'] as const;
+const DEFAULT_FILE = 'suppressions/pintos.supp';
+const MAX_FILE_BYTES = 1 << 20;
+
+export type SuppressionKind = (typeof KINDS)[number];
+type Subject = (typeof SUBJECTS)[number];
+
+/** One line of a file. It applies where all of its conditions hold. */
+export interface Suppression {
+  kind: SuppressionKind;
+  conditions: { subject: Subject; pattern: string }[];
+}
+
+export function parseSuppressions(text: string, path: string): Suppression[] {
+  return text.split('\n').flatMap((line, index) => {
+    const [first, ...rest] = line.replace(/#.*/s, '').trim().split(/\s+/);
+    if (first === '') return [];
+    const refuse = (problem: string): never => {
+      throw new InputError(`${path}:${index + 1}: ${problem} A line looks like "data-race variable:idle_ticks".`);
+    };
+    const quote = (word: string): string => `"${visible(word.slice(0, 60))}"`;
+    const kind = KINDS.find((each) => each === first) ?? refuse(`${quote(first)} is not one of ${KINDS.join(', ')}.`);
+    if (rest.length === 0) refuse(`${kind} needs something to match.`);
+    const conditions = rest.map((word) => {
+      const subject = SUBJECTS.find((each) => word.startsWith(`${each}:`) && word.length > each.length + 1);
+      if (!subject) return refuse(`${quote(word)} is not variable:NAME, function:NAME or file:NAME.`);
+      if (kind === 'no-order' && subject === 'variable') refuse('no-order takes a function or a file.');
+      return { subject, pattern: word.slice(subject.length + 1) };
+    });
+    return [{ kind, conditions }];
+  });
+}
+
+export function readSuppressions(path: string): Suppression[] {
+  return parseSuppressions(Buffer.from(readInputFile(path, 'the suppressions', MAX_FILE_BYTES)).toString(), path);
+}
+
+let defaults: Suppression[] | undefined;
+
+export function defaultSuppressions(): Suppression[] {
+  return (defaults ??= readSuppressions(packageFile(DEFAULT_FILE)));
+}
+
+/** `*` stands for any text. */
+function matchesGlob(pattern: string, text: string): boolean {
+  const [first, ...pieces] = pattern.split('*');
+  const last = pieces.pop();
+  if (last === undefined) return text === first;
+  if (!text.startsWith(first)) return false;
+  let position = first.length;
+  for (const piece of pieces) {
+    const found = text.indexOf(piece, position);
+    if (found < 0) return false;
+    position = found + piece.length;
+  }
+  return text.length - last.length >= position && text.endsWith(last);
+}
+
+/** A variable's pattern also matches its members, and a file's may leave out leading directories. */
+function matches(subject: Subject, pattern: string, name: string): boolean {
+  if (matchesGlob(pattern, name)) return true;
+  if (subject === 'file') return matchesGlob(`*/${pattern}`, name);
+  return subject === 'variable' && [...'.[+'].some((next) => matchesGlob(`${pattern}${next}*`, name));
+}
+
+export class Suppressions {
+  constructor(
+    private readonly symbols: Symbols,
+    private readonly entries: readonly Suppression[],
+  ) {}
+
+  /** `code` holds an address for each frame of the stacks concerned. */
+  covers(kind: SuppressionKind, variables: readonly string[], code: readonly number[]): boolean {
+    const names: Record<Subject, readonly string[]> = {
+      variable: variables,
+      function: code.flatMap((address) => this.symbols.functionAt(address)?.name ?? []),
+      file: code.flatMap((address) => this.symbols.lineAt(address)?.file ?? []),
+    };
+    return this.entries.some(
+      (entry) =>
+        entry.kind === kind &&
+        entry.conditions.every(({ subject, pattern }) =>
+          names[subject].some((name) => matches(subject, pattern, name)),
+        ),
+    );
+  }
+}
