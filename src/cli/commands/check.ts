@@ -1,4 +1,5 @@
 import { checkTrace } from '../../check/check-trace.js';
+import { readSuppressions } from '../../check/kernel/suppressions.js';
 import { reportLines } from '../../check/report.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { describeMismatch } from '../../replay/describe-events.js';
@@ -12,6 +13,7 @@ import { printLines, status } from '../host/output.js';
 
 interface Options extends MachineOptions {
   symbols?: string;
+  suppressions?: string;
   json?: boolean;
 }
 
@@ -20,6 +22,7 @@ export function run(argv: string[]): number {
     createCommand('check')
       .argument('<TRACE>')
       .option('--symbols <FILE>', "the kernel's kernel.o, if the trace holds no symbols")
+      .option('--suppressions <FILE>', 'reports to leave out, besides those known of stock Pintos')
       .option('--json', 'print the report as JSON'),
   );
   const early = parse(command, argv);
@@ -28,12 +31,16 @@ export function run(argv: string[]): number {
   const [path] = command.args;
   const trace = openTrace(path);
   const symbols = symbolsOf(trace.header, options.symbols);
-  const { mismatch, ...report } = checkTrace(trace, { ...engineOptions(options), symbols });
+  const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);
+  const { mismatch, ...report } = checkTrace(trace, { ...engineOptions(options), symbols, suppressions });
   const describeCode = codeDescriber(symbols);
   const replayError = mismatch && describeMismatch(mismatch, describeCode);
+  const flags = (['symbols', 'suppressions'] as const).flatMap((name) =>
+    options[name] ? [`--${name}`, options[name]] : [],
+  );
 
   if (options.json) printLines([JSON.stringify({ ...report, mismatch: replayError, isCut: trace.isCut }, null, 2)]);
-  else if (!mismatch || report.findings.length > 0) printLines(reportLines(report, path));
+  else if (!mismatch || report.findings.length > 0) printLines(reportLines(report, path, flags));
   if (replayError) {
     status(`${replayError}\nNothing after that point was checked.`);
     return ExitStatus.finding;

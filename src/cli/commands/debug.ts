@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { InvalidArgumentError, Option } from 'commander';
 import { checkTrace } from '../../check/check-trace.js';
+import { readSuppressions } from '../../check/kernel/suppressions.js';
 import { findingLines } from '../../check/report.js';
 import { findKernelObject, gdbArguments, gdbLine } from '../../debug/gdb-command.js';
 import { GdbServer } from '../../debug/server.js';
@@ -27,6 +28,7 @@ interface Options extends MachineOptions {
   at?: number;
   finding?: number;
   symbols?: string;
+  suppressions?: string;
   gdb?: boolean;
 }
 
@@ -39,6 +41,7 @@ export async function run(argv: string[]): Promise<number> {
       .addOption(
         new Option('--finding <K>', 'start at this finding of `repris check`').argParser(wholeNumber).conflicts('at'),
       )
+      .option('--suppressions <FILE>', 'with --finding: the file that `repris check` was given')
       .option('--gdb', 'start gdb too (the one in $GDB, if that is set)')
       .option('--port <N>', `listen on this port of 127.0.0.1 (default: ${DEFAULT_PORT}; any with --gdb)`, portNumber)
       .option('--symbols <FILE>', "the kernel's kernel.o, if it is not in . or build/"),
@@ -85,7 +88,8 @@ function findingTime(trace: Trace, symbols: Symbols | null, options: Options): n
   const { finding: number = 0 } = options;
   // The numbers must be those of `repris check`, which does not look for a kernel.o.
   const checked = options.symbols === undefined ? {} : { symbols };
-  const { findings } = checkTrace(trace, { ...engineOptions(options), ...checked });
+  const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);
+  const { findings } = checkTrace(trace, { ...engineOptions(options), ...checked, suppressions });
   const finding = findings[number - 1];
   if (!finding) {
     throw new InputError(
