@@ -5,7 +5,11 @@ import { dirname, resolve } from 'node:path';
 
 const { outputFiles } = await build({
   absWorkingDir: resolve(import.meta.dirname, '..'),
-  entryPoints: { repris: 'src/cli/main.ts', 'explore-worker': 'src/check/explore/worker.ts' },
+  entryPoints: {
+    repris: 'src/cli/main.ts',
+    'explore-worker': 'src/check/explore/worker.ts',
+    'test-worker': 'src/check/golden/worker.ts',
+  },
   outdir: 'dist',
   outExtension: { '.js': '.cjs' },
   bundle: true,

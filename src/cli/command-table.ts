@@ -24,6 +24,11 @@ export const COMMANDS: readonly CommandEntry[] = [
     summary: 'run one scenario under many schedules, to find the locking bugs that a normal run hides',
     load: () => import('./commands/explore.js'),
   },
+  {
+    name: 'test',
+    summary: 'replay and check golden traces, exactly or on your build',
+    load: () => import('./commands/test.js'),
+  },
   { name: 'dump', summary: "list a trace's events", load: () => import('./commands/dump.js') },
   {
     name: 'debug',

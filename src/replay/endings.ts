@@ -5,6 +5,9 @@ import { hex, hexBytes } from '../emu/format.js';
 import type { Ending } from '../trace/schema.js';
 import { visible } from './text.js';
 
+/** Those in which nothing says that the kernel has gone wrong. */
+export const ORDERLY_ENDINGS: readonly Ending['kind'][] = ['power-off', 'reset', 'keys-ran-out', 'idle', 'quit'];
+
 /** Names a code address: by function, file and line if there are symbols. */
 export type DescribeCode = (address: number) => string;
 

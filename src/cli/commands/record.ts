@@ -1,5 +1,5 @@
 import { type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
-import type { Ending } from '../../trace/schema.js';
+import { ORDERLY_ENDINGS } from '../../replay/endings.js';
 import { ExitStatus } from '../exit-status.js';
 import { launch } from '../host/launch.js';
 import { print, status } from '../host/output.js';
@@ -14,7 +14,6 @@ const OPTIONS: readonly OptionSpec[] = [
   { names: ['expect-finding'], value: 'RULE', help: 'kept in the trace: a finding that `repris test` should get' },
   ...machineArguments.ENGINE_OPTIONS,
 ];
-const ORDERLY_ENDINGS: readonly Ending['kind'][] = ['power-off', 'reset', 'keys-ran-out', 'idle', 'quit'];
 
 export async function run(argv: string[]): Promise<number> {
   const options = parseLauncherArguments(argv, OPTIONS);
