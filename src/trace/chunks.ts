@@ -4,6 +4,8 @@ import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
 import { Packr } from 'msgpackr/index-no-eval';
 import { InputError } from '../emu/errors.js';
 import { crc32 } from './crc32.js';
+import { SizeTally } from './limits.js';
+import { isPlainMessagePack } from './plain-msgpack.js';
 import { FORMAT_VERSION } from './schema.js';
 
 /** As in PNG, the high bit and the line ends show what a text-mode transfer has done to the file. */
@@ -11,30 +13,33 @@ const SIGNATURE = Buffer.from('\x89repris\r\n\x1a\n', 'latin1');
 const FILE_HEADER_SIZE = SIGNATURE.length + 1;
 /** Stored length, unpacked length, the payload's checksum, and the checksum of those three. */
 const CHUNK_HEADER_SIZE = 16;
-export const MAX_CHUNK_BYTES = 64 << 20;
 
 const LFS_POINTER = 'version https://git-lfs';
 
-const msgpack = new Packr({ useRecords: false, variableMapSize: true, int64AsType: 'number', structuredClone: false });
+const msgpack = new Packr({
+  useRecords: false,
+  variableMapSize: true,
+  int64AsType: 'number',
+  structuredClone: false,
+  encodeUndefinedAsNil: true,
+});
 
 export function fileHeader(): Uint8Array {
   return Buffer.concat([SIGNATURE, Uint8Array.of(FORMAT_VERSION)]);
 }
 
 /** `effort` is Brotli's quality. */
-export function packChunk(record: object, effort: number): Uint8Array {
+export function packChunk(record: object, effort: number, tally = new SizeTally()): Uint8Array {
   const unpacked = msgpack.pack(record);
-  if (unpacked.length > MAX_CHUNK_BYTES) {
-    throw new InputError(`A trace cannot hold a kernel or its symbols of more than ${MAX_CHUNK_BYTES >> 20} MB.`);
-  }
   const payload = brotliCompressSync(unpacked, {
     params: { [constants.BROTLI_PARAM_QUALITY]: effort, [constants.BROTLI_PARAM_SIZE_HINT]: unpacked.length },
   });
+  tally.addChunk(CHUNK_HEADER_SIZE + payload.length, unpacked.length);
   const header = Buffer.alloc(CHUNK_HEADER_SIZE);
   header.writeUInt32LE(payload.length, 0);
   header.writeUInt32LE(unpacked.length, 4);
-  header.writeUInt32LE(crc32(payload) >>> 0, 8);
-  header.writeUInt32LE(crc32(header.subarray(0, 12)) >>> 0, 12);
+  header.writeUInt32LE(crc32(payload), 8);
+  header.writeUInt32LE(crc32(header.subarray(0, 12)), 12);
   return Buffer.concat([header, payload]);
 }
 
@@ -48,7 +53,8 @@ export function damaged(what: string): InputError {
   return new InputError(`The trace is damaged: ${what}. Get another copy of it, or record it again.`);
 }
 
-function checkFileHeader(file: Buffer): void {
+/** Needs only the start of the file. */
+export function checkFileHeader(file: Buffer): void {
   if (file.length === 0) throw new InputError('The file is empty, so it is not a trace. Record it again.');
   const start = file.toString('latin1', 0, 32);
   if (start.startsWith(LFS_POINTER)) {
@@ -74,34 +80,33 @@ export function cutTooEarly(): InputError {
   return new InputError('The trace is cut short before its first event. Get another copy of it, or record it again.');
 }
 
-/** The whole chunks of a file, checksums verified. A chunk that the end of the file cuts is left out. */
-export function splitChunks(bytes: Uint8Array): Chunk[] {
+/** The whole chunks of a file, checksums verified, and how many bytes follow the last of them. */
+export function splitChunks(bytes: Uint8Array, tally = new SizeTally()): { chunks: Chunk[]; leftOver: number } {
   const file = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   checkFileHeader(file);
   const chunks: Chunk[] = [];
-  for (let offset = FILE_HEADER_SIZE; offset + CHUNK_HEADER_SIZE <= file.length;) {
+  let offset = FILE_HEADER_SIZE;
+  while (offset + CHUNK_HEADER_SIZE <= file.length) {
     const [length, unpackedLength, payloadSum, headerSum] = [0, 4, 8, 12].map((at) => file.readUInt32LE(offset + at));
     const badChecksum = (): InputError => damaged(`the chunk at byte ${offset} fails its checksum`);
-    if (crc32(file.subarray(offset, offset + 12)) >>> 0 !== headerSum) throw badChecksum();
-    if (Math.max(length, unpackedLength) > MAX_CHUNK_BYTES) {
-      throw new InputError(
-        `The trace has a chunk over the limit of ${MAX_CHUNK_BYTES >> 20} MB. repris did not make it.`,
-      );
-    }
+    if (crc32(file.subarray(offset, offset + 12)) !== headerSum) throw badChecksum();
+    tally.addChunk(CHUNK_HEADER_SIZE + length, unpackedLength);
     const end = offset + CHUNK_HEADER_SIZE + length;
     if (end > file.length) break;
     const payload = file.subarray(offset + CHUNK_HEADER_SIZE, end);
-    if (crc32(payload) >>> 0 !== payloadSum) throw badChecksum();
+    if (crc32(payload) !== payloadSum) throw badChecksum();
     chunks.push({ offset, unpackedLength, payload });
     offset = end;
   }
-  return chunks;
+  return { chunks, leftOver: file.length - offset };
 }
 
 export function unpackChunk({ offset, unpackedLength, payload }: Chunk): unknown {
   try {
-    return msgpack.unpack(brotliDecompressSync(payload, { maxOutputLength: Math.max(1, unpackedLength) }));
-  } catch {
-    throw damaged(`the chunk at byte ${offset} cannot be unpacked`);
+    const unpacked = brotliDecompressSync(payload, { maxOutputLength: Math.max(1, unpackedLength) });
+    if (unpacked.length === unpackedLength && isPlainMessagePack(unpacked)) return msgpack.unpack(unpacked);
+  } catch (error) {
+    if (error instanceof InputError) throw error;
   }
+  throw damaged(`the chunk at byte ${offset} cannot be unpacked`);
 }

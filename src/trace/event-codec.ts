@@ -59,7 +59,7 @@ export function decodeEvents(flat: unknown[], start: number, disks: readonly (Ui
     if (kind === 0 || (size !== 1 && size !== 2 && size !== 4)) throw damaged(`${code} is no kind of event`);
     const direction = code & PORT_OUT ? 'out' : 'in';
     const port = count(0xffff);
-    if (kind === PORT_VALUE) return { at, type: 'port', port, direction, size, value: count(0xffffffff) };
+    if (kind === PORT_VALUE) return { at, type: 'port', port, direction, size, value: count(2 ** (8 * size) - 1) };
     return { at, type: 'port', port, direction, size, data: kind === PORT_BLOCK ? block(size) : sector() };
   };
 
@@ -68,7 +68,7 @@ export function decodeEvents(flat: unknown[], start: number, disks: readonly (Ui
     at += count(Number.MAX_SAFE_INTEGER - at);
     if (code > HASH) events.push(portEvent(code));
     else if (code === IRQ) events.push({ at, type: 'irq', line: count(0xff), vector: count(0xff) });
-    else if (code === STALL) events.push({ at, type: 'stall', duration: count() });
+    else if (code === STALL) events.push({ at, type: 'stall', duration: count(Number.MAX_SAFE_INTEGER - at) });
     else if (code === HASH) events.push({ at, type: 'hash', hash: asHash(flat[position++]) });
     else events.push({ at, type: 'input', keyboard: code === SERIAL_KEY ? 'serial' : 'ps2', byte: count(0xff) });
   }

@@ -3,48 +3,73 @@ import {
   closeSync,
   lstatSync,
   openSync,
-  readFileSync,
+  readSync,
   realpathSync,
   renameSync,
   rmSync,
   statSync,
   writeSync,
 } from 'node:fs';
-import { getSystemErrorMap } from 'node:util';
 import { InputError } from '../emu/errors.js';
+import { checkFileHeader } from './chunks.js';
+import { explainFileErrors } from './file-errors.js';
+import { MAX_TRACE_BYTES } from './limits.js';
 import { Trace } from './reader.js';
 
-export const MAX_TRACE_BYTES = 2 ** 30;
-export const PARTIAL_SUFFIX = '.partial';
+export { explainFileErrors };
 
-/** Turns a failed file operation into a message that says what was tried and why it failed. Other errors pass. */
-export function explainFileErrors<T>(doing: string, action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    const { errno } = error as NodeJS.ErrnoException;
-    if (errno === undefined) throw error;
-    throw new InputError(`Cannot ${doing}: ${getSystemErrorMap().get(errno)?.[1] ?? `error ${errno}`}.`);
-  }
-}
+const PARTIAL_SUFFIX = '.partial';
+const FIRST_READ_BYTES = 1 << 16;
 
-/** Reads a file that the user named. `what` says what it should be. */
-export function readInputFile(path: string, what: string, limit: number): Uint8Array {
+/** Reads a file or pipe that the user named. `what` says what it should be; `checkStart` can refuse it early. */
+export function readInputFile(
+  path: string,
+  what: string,
+  limit: number,
+  checkStart?: (start: Buffer) => void,
+): Uint8Array {
+  const refusal = (reason: string): InputError => new InputError(`Cannot read ${what} ${path}: ${reason}.`);
+  const tooLarge = `it is over ${limit >> 20} MB`;
   return explainFileErrors(`read ${what} ${path}`, () => {
     const stats = statSync(path);
-    if (stats.isCharacterDevice()) throw new InputError(`Cannot read ${what} ${path}: it is a device.`);
-    if (stats.size > limit) throw new InputError(`Cannot read ${what} ${path}: it is over ${limit >> 20} MB.`);
-    return readFileSync(path);
+    if (stats.isCharacterDevice() || stats.isBlockDevice()) throw refusal('it is a device');
+    if (stats.size > limit) throw refusal(tooLarge);
+    const descriptor = openSync(path, 'r');
+    try {
+      let bytes = Buffer.alloc(FIRST_READ_BYTES);
+      let length = fill(descriptor, bytes, 0);
+      checkStart?.(bytes.subarray(0, length));
+      while (length === bytes.length && length <= limit) {
+        // A pipe has no size. One byte to spare shows where a file ends.
+        bytes = Buffer.concat([bytes], Math.min(limit, Math.max(stats.size, 2 * length)) + 1);
+        length = fill(descriptor, bytes, length);
+      }
+      if (length > limit) throw refusal(tooLarge);
+      return bytes.subarray(0, length);
+    } finally {
+      closeSync(descriptor);
+    }
   });
 }
 
-export function openTrace(path: string): Trace {
-  const bytes = readInputFile(path, 'the trace', MAX_TRACE_BYTES);
-  try {
-    return new Trace(bytes);
-  } catch (error) {
-    throw error instanceof InputError ? new InputError(`${path}: ${error.message}`) : error;
+/** Reads until `bytes` is full or the file ends, and returns how much of it is filled. */
+function fill(descriptor: number, bytes: Uint8Array, filled: number): number {
+  for (let count = 1; count > 0 && filled < bytes.length; filled += count) {
+    count = readSync(descriptor, bytes, filled, bytes.length - filled, null);
   }
+  return filled;
+}
+
+export function openTrace(path: string): Trace {
+  const withPath = <T>(read: () => T): T => {
+    try {
+      return read();
+    } catch (error) {
+      throw error instanceof InputError ? new InputError(`${path}: ${error.message}`) : error;
+    }
+  };
+  const bytes = readInputFile(path, 'the trace', MAX_TRACE_BYTES, (start) => withPath(() => checkFileHeader(start)));
+  return withPath(() => new Trace(bytes));
 }
 
 /**
@@ -54,21 +79,28 @@ export function openTrace(path: string): Trace {
 export class TraceFile {
   /** Where the bytes are until `commit`. */
   readonly workingPath: string;
+  /** Whether there is an earlier file at `path`. */
+  readonly isReplacing: boolean;
   private readonly finalPath: string;
   private readonly descriptor: number;
+  private readonly isOwnFile: boolean;
 
   constructor(readonly path: string) {
-    [this.finalPath, this.workingPath, this.descriptor] = explainFileErrors(`write the trace ${path}`, () => {
-      if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return [path, path, openSync(path, 'w')];
-      const target = lstatSync(path).isSymbolicLink() ? realpathSync(path) : path;
+    const attempt = <T>(action: () => T): T => explainFileErrors(`write the trace ${path}`, action);
+    const present = attempt(() => lstatSync(path, { throwIfNoEntry: false }));
+    this.isReplacing = attempt(() => statSync(path, { throwIfNoEntry: false })?.isFile() ?? false);
+    this.isOwnFile = this.isReplacing || !present;
+    this.finalPath = this.isReplacing && present?.isSymbolicLink() ? attempt(() => realpathSync(path)) : path;
+    this.workingPath = this.finalPath + (this.isReplacing ? PARTIAL_SUFFIX : '');
+    this.descriptor = attempt(() => {
       // What an earlier run left there may be a link, which must not be followed.
-      rmSync(target + PARTIAL_SUFFIX, { force: true });
-      return [target, target + PARTIAL_SUFFIX, openSync(target + PARTIAL_SUFFIX, 'wx')];
+      if (this.isReplacing) rmSync(this.workingPath, { force: true });
+      return openSync(this.workingPath, this.isReplacing ? 'wx' : 'w');
     });
   }
 
   write(bytes: Uint8Array): void {
-    explainFileErrors(`write the trace ${this.workingPath}`, () => {
+    explainFileErrors(`write the trace ${this.path}`, () => {
       for (let done = 0; done < bytes.length;) done += writeSync(this.descriptor, bytes, done);
     });
   }
@@ -76,7 +108,7 @@ export class TraceFile {
   commit(): void {
     explainFileErrors(`write the trace ${this.path}`, () => {
       closeSync(this.descriptor);
-      if (this.workingPath !== this.finalPath) renameSync(this.workingPath, this.finalPath);
+      if (this.isReplacing) renameSync(this.workingPath, this.finalPath);
     });
   }
 
@@ -84,10 +116,21 @@ export class TraceFile {
   abandon(): void {
     closeSync(this.descriptor);
   }
+
+  /** For a file that is of no use even in part. Only one that this object made is removed. */
+  discard(): void {
+    this.abandon();
+    if (this.isOwnFile) rmSync(this.workingPath, { force: true });
+  }
 }
 
 export function saveTrace(path: string, bytes: Uint8Array): void {
   const file = new TraceFile(path);
-  file.write(bytes);
+  try {
+    file.write(bytes);
+  } catch (error) {
+    file.discard();
+    throw error;
+  }
   file.commit();
 }

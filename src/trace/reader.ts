@@ -1,22 +1,12 @@
 import { SECTOR_SIZE } from '../emu/config.js';
-import { InputError } from '../emu/errors.js';
 import { type Chunk, cutTooEarly, damaged, splitChunks, unpackChunk } from './chunks.js';
 import { decodeEvents } from './event-codec.js';
-import { asBytes, asCount, asFields, asList, type Fields } from './fields.js';
+import { asBytes, asCount, asFields, asList, asText, type Fields } from './fields.js';
+import { MAX_HASH_GAP, SizeTally } from './limits.js';
 import { readConfig, readEnd, readExpectations } from './records.js';
-import {
-  type HashEvent,
-  type InputEvent,
-  isInput,
-  type TraceEnd,
-  type TraceEvent,
-  type TraceHeader,
-} from './schema.js';
+import { type HashEvent, type InputEvent, isCue, type TraceEnd, type TraceEvent, type TraceHeader } from './schema.js';
 
-/** All chunks together. An hour of busy disk traffic takes a small part of it. */
-export const MAX_UNPACKED_BYTES = 8 * 2 ** 30;
-/** Inputs and hashes are the only events that stay in memory. */
-export const MAX_CUES = 1 << 22;
+const RECORD_TYPES = ['header', 'disk', 'symbols', 'events', 'end'];
 
 /** A trace whose every record has been checked. Events are unpacked again, a chunk at a time, when they are read. */
 export class Trace {
@@ -28,19 +18,20 @@ export class Trace {
   /** The instruction count that the trace is complete up to. */
   duration = 0;
   private readonly eventChunks: Chunk[] = [];
+  private readonly tally = new SizeTally();
   private lastAt = 0;
+  private lastHashAt = 0;
 
   constructor(bytes: Uint8Array) {
-    const [first, ...chunks] = splitChunks(bytes);
+    const { chunks, leftOver } = splitChunks(bytes, this.tally);
+    const first = chunks.shift();
     if (!first) throw cutTooEarly();
-    if (chunks.reduce((sum, chunk) => sum + chunk.unpackedLength, 0) > MAX_UNPACKED_BYTES) {
-      throw new InputError(`The trace unpacks to more than the limit of ${MAX_UNPACKED_BYTES / 2 ** 30} GB.`);
-    }
     const { type, machine, recipe, expectations } = recordIn(first);
     if (type !== 'header') throw damaged('it does not start with a header');
     this.header = { config: readConfig(machine), recipe, symbols: null, expectations: readExpectations(expectations) };
     for (const chunk of chunks) this.readRecord(chunk);
     if (this.eventChunks.length === 0) throw cutTooEarly();
+    if (this.end && leftOver > 0) throw damaged('it goes on after its end');
   }
 
   get isCut(): boolean {
@@ -61,6 +52,8 @@ export class Trace {
 
   private readRecord(chunk: Chunk): void {
     const record = recordIn(chunk);
+    // Other types are for later releases to add.
+    if (!RECORD_TYPES.includes(asText(record.type, "a record's type"))) return;
     if (this.end) throw damaged('it goes on after its end');
     if (record.type === 'events') {
       this.readEvents(record);
@@ -72,19 +65,24 @@ export class Trace {
     } else if (record.type === 'end') {
       this.end = readEnd(record);
       if (this.end.at !== this.duration) throw damaged('events are missing before its end');
+    } else {
+      throw damaged('it has a second header');
     }
-    // Other types are for later versions to add.
   }
 
   private readEvents(record: Fields): void {
     const through = asCount(record.through, 'a time');
     if (record.start !== this.lastAt) throw damaged('a chunk of events is missing or out of order');
     for (const event of this.eventsIn(record)) {
-      if (isInput(event) || event.type === 'hash') this.cues.push(event);
+      if (event.at < this.duration) throw damaged('its time runs backwards');
       this.lastAt = event.at;
+      if (!isCue(event)) continue;
+      this.tally.addCue();
+      this.cues.push(event);
+      if (event.type === 'hash' && event.at - this.lastHashAt <= MAX_HASH_GAP) this.lastHashAt = event.at;
     }
     if (through < Math.max(this.duration, this.lastAt)) throw damaged('its time runs backwards');
-    if (this.cues.length > MAX_CUES) throw new InputError(`The trace has over ${MAX_CUES} inputs, which is the limit.`);
+    if (through - this.lastHashAt > MAX_HASH_GAP) throw damaged('state hashes are missing');
     this.duration = through;
   }
 

@@ -1,36 +1,51 @@
 // The header and end records of a trace, checked field by field.
 import { DISK_COUNT } from '../emu/board.js';
-import { type MachineConfig, MAX_DISK_BYTES, validateConfig } from '../emu/config.js';
+import {
+  MACHINE_MODEL,
+  type MachineConfig,
+  MAX_DISK_BYTES,
+  MAX_MEMORY_MB,
+  SECTOR_SIZE,
+  validateConfig,
+} from '../emu/config.js';
 import type { FaultRecord } from '../emu/cpu/interrupts.js';
 import { SCREEN_BYTES } from '../emu/devices/vga.js';
 import { InputError } from '../emu/errors.js';
 import { damaged } from './chunks.js';
 import { asBytes, asCount, asFields, asHash, asList, asText, type Fields } from './fields.js';
+import { overLimit } from './limits.js';
 import { type Ending, type Expectations, OUTSIDE_ENDINGS, type TraceEnd } from './schema.js';
 
 const MAX_WORD = 0xffffffff;
 const MAX_EXPECTATIONS = 1000;
+/** Above what any -F= gives. It bounds the work in a guest second, which is what a run on another build is limited in. */
+const MAX_INSTRUCTION_RATE = 1_000_000_000;
 
 function optional<T>(value: unknown, read: (value: unknown) => T): T | null {
   return value === null || value === undefined ? null : read(value);
 }
 
 function blankDisk(size: unknown): Uint8Array {
-  if (asCount(size, "a disk's size") > MAX_DISK_BYTES) {
-    throw new InputError(`The trace has a disk over the limit of ${MAX_DISK_BYTES >> 20} MB.`);
-  }
-  return new Uint8Array(size as number);
+  const bytes = asCount(size, "a disk's size");
+  if (bytes > MAX_DISK_BYTES) throw overLimit(`a disk of over ${MAX_DISK_BYTES >> 20} MB`);
+  if (bytes % SECTOR_SIZE !== 0) throw damaged('a disk is not a whole number of sectors');
+  return new Uint8Array(bytes);
 }
 
 /** The disks come out blank. */
 export function readConfig(value: unknown): MachineConfig {
   const machine = asFields(value, 'the machine');
+  // First, as a later model may have other settings.
+  const model = asCount(machine.model, 'the machine model');
+  if (model > MACHINE_MODEL) {
+    throw new InputError(`The trace is of machine model ${model}, from a newer repris than this one. Update repris.`);
+  }
   const timing = asFields(machine.timing, 'the timing');
   const config: MachineConfig = {
-    model: asCount(machine.model, 'the machine model'),
+    model,
     memoryMb: asCount(machine.memoryMb, 'the memory size'),
     timing: {
-      instructionsPerSecond: asCount(timing.instructionsPerSecond, 'the instruction rate'),
+      instructionsPerSecond: asCount(timing.instructionsPerSecond, 'the instruction rate', MAX_INSTRUCTION_RATE),
       diskDelay: asCount(timing.diskDelay, 'the disk delay'),
       serialDelay: asCount(timing.serialDelay, 'the serial delay'),
       jitterSeed: optional(timing.jitterSeed, (seed) => asCount(seed, 'the jitter seed', MAX_WORD)),
@@ -41,15 +56,17 @@ export function readConfig(value: unknown): MachineConfig {
       return { elf: asBytes(elf, 'the Multiboot kernel'), commandLine: asText(commandLine, 'its command line') };
     }),
   };
+  if (model === 0) throw damaged('its machine model is 0');
+  if (config.memoryMb > MAX_MEMORY_MB) throw overLimit(`over ${MAX_MEMORY_MB} MB of RAM`);
   validateConfig(config);
   config.disks = asList(machine.disks, 'the disks', DISK_COUNT).map((size) => optional(size, blankDisk));
   return config;
 }
 
 export function readExpectations(value: unknown): Expectations {
-  const { findings, ignore } = asFields(value, 'the expectations');
+  const { findings, ignore } = asFields(value ?? {}, 'the expectations');
   const texts = (list: unknown): string[] =>
-    asList(list, 'the expectations', MAX_EXPECTATIONS).map((text) => asText(text, 'an expectation'));
+    asList(list ?? [], 'the expectations', MAX_EXPECTATIONS).map((text) => asText(text, 'an expectation'));
   return { findings: texts(findings), ignore: texts(ignore) };
 }
 

@@ -71,3 +71,8 @@ export interface TraceHeader {
 export function isInput(event: TraceEvent): event is InputEvent {
   return event.type === 'input' || event.type === 'stall';
 }
+
+/** Whether a replay has to act on the event. */
+export function isCue(event: TraceEvent): event is InputEvent | HashEvent {
+  return isInput(event) || event.type === 'hash';
+}

@@ -1,7 +1,8 @@
 import { fileHeader, packChunk } from './chunks.js';
 import { SectorIndex, type SectorRun, usedRuns } from './disk-images.js';
 import { encodeEvent, type FlatEvents } from './event-codec.js';
-import type { TraceEnd, TraceEvent, TraceHeader } from './schema.js';
+import { SizeTally } from './limits.js';
+import { isCue, type TraceEnd, type TraceEvent, type TraceHeader } from './schema.js';
 
 /** Symbols and disks are most of a short trace and are worth some effort. Events repeat so much that little will do. */
 const SETUP_EFFORT = 5;
@@ -13,6 +14,7 @@ const EVENT_CHUNK_WEIGHT = 1 << 17;
 /** Turns a run into the bytes of a trace as it goes. Each call of `output` is a whole chunk. */
 export class TraceWriter {
   private readonly sectors: SectorIndex;
+  private readonly tally = new SizeTally();
   private flat: FlatEvents = [];
   private blockBytes = 0;
   private chunkStart = 0;
@@ -25,15 +27,16 @@ export class TraceWriter {
     this.sectors = new SectorIndex(config.disks);
     output(fileHeader());
     const machine = { ...config, disks: config.disks.map((disk) => disk?.length ?? null) };
-    output(packChunk({ type: 'header', machine, recipe, expectations }, SETUP_EFFORT));
+    this.write({ type: 'header', machine, recipe, expectations }, SETUP_EFFORT);
     config.disks.forEach((image, disk) => image && this.writeDisk(disk, image));
-    if (symbols) output(packChunk({ type: 'symbols', symbols }, SETUP_EFFORT));
+    if (symbols) this.write({ type: 'symbols', symbols }, SETUP_EFFORT);
     this.flush(0);
   }
 
   add(event: TraceEvent): void {
     // Only between moments, so that a chunk can say that it is complete up to one.
     if (this.flat.length + this.blockBytes >= EVENT_CHUNK_WEIGHT && event.at > this.lastAt) this.flush(event.at);
+    if (isCue(event)) this.tally.addCue();
     encodeEvent(this.flat, event, event.at - this.lastAt, this.sectors);
     if ('data' in event) this.blockBytes += event.data.length;
     this.lastAt = event.at;
@@ -41,7 +44,7 @@ export class TraceWriter {
 
   /** Writes what has been added, which is all that happened before `through`. */
   flush(through: number): void {
-    this.output(packChunk({ type: 'events', start: this.chunkStart, through, events: this.flat }, EVENT_EFFORT));
+    this.write({ type: 'events', start: this.chunkStart, through, events: this.flat }, EVENT_EFFORT);
     this.flat = [];
     this.blockBytes = 0;
     this.chunkStart = this.lastAt;
@@ -49,14 +52,18 @@ export class TraceWriter {
 
   finish(end: TraceEnd): void {
     this.flush(end.at);
-    this.output(packChunk({ type: 'end', ...end }, SETUP_EFFORT));
+    this.write({ type: 'end', ...end }, SETUP_EFFORT);
+  }
+
+  private write(record: object, effort: number): void {
+    this.output(packChunk(record, effort, this.tally));
   }
 
   private writeDisk(disk: number, image: Uint8Array): void {
     let runs: SectorRun[] = [];
     let bytes = 0;
     const writeRuns = (): void => {
-      if (runs.length > 0) this.output(packChunk({ type: 'disk', disk, runs }, SETUP_EFFORT));
+      if (runs.length > 0) this.write({ type: 'disk', disk, runs }, SETUP_EFFORT);
       [runs, bytes] = [[], 0];
     };
     for (const run of usedRuns(image, DISK_BYTES_PER_CHUNK)) {

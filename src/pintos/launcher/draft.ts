@@ -2,8 +2,9 @@
 import { accessSync, constants } from 'node:fs';
 import type { MultibootKernel } from '../../emu/config.js';
 import { InputError } from '../../emu/errors.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
 import type { OptionSpec } from './getopt.js';
-import { withFile, type HostFiles } from './host-files.js';
+import { type HostFiles } from './host-files.js';
 import type { FileCopy, LauncherOptions } from './options.js';
 import type { Extent, Layout } from './partitions.js';
 
@@ -73,7 +74,7 @@ export class Draft {
   attach(drive: number, path: string): DiskFile {
     const { files } = this;
     this.disks[drive] = files.readDisk(path);
-    withFile('write', path, () => accessSync(files.absolute(path), constants.W_OK));
+    explainFileErrors(`write ${path}`, () => accessSync(files.absolute(path), constants.W_OK));
     const identity = (file: string): string => `${files.stat(file)?.dev}:${files.stat(file)?.ino}`;
     if (this.diskFiles.some((other) => identity(other.path) === identity(path))) {
       throw new InputError(`${path} is attached twice, so its drives would overwrite each other. Name it once.`);

@@ -1,6 +1,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { SECTOR_SIZE } from '../../emu/config.js';
-import { HostFiles, withFile } from './host-files.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
+import { HostFiles } from './host-files.js';
 import { bytesOf } from './partitions.js';
 import type { LaunchPlan } from './plan.js';
 import { LINKOPING_GETS, unpackFiles, USTAR } from './scratch.js';
@@ -47,12 +48,12 @@ export function finishLaunch(
       const path = files.absolute(hostPath);
       if (index <= found.length) report.progress.push(`Copying ${hostPath} out of the scratch disk...`);
       if (index < found.length) {
-        attempt(() => withFile('write', hostPath, () => writeFileSync(path, found[index].data)));
+        attempt(() => explainFileErrors(`write ${hostPath}`, () => writeFileSync(path, found[index].data)));
         return;
       }
       report.warnings.push(`Could not get ${guestName}: ${index === found.length ? failure : 'an earlier -g failed'}.`);
       // An older copy would pass for this run's.
-      if (files.stat(path)?.isFile()) attempt(() => withFile('remove', hostPath, () => rmSync(path)));
+      if (files.stat(path)?.isFile()) attempt(() => explainFileErrors(`remove ${hostPath}`, () => rmSync(path)));
     });
   }
   if (errors.length > 0) throw errors[0];

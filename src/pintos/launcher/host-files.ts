@@ -2,34 +2,10 @@ import { closeSync, openSync, readSync, statSync, writeSync, type Stats } from '
 import { dirname, join, resolve } from 'node:path';
 import { MAX_DISK_BYTES, MEGABYTE, SECTOR_SIZE } from '../../emu/config.js';
 import { InputError } from '../../emu/errors.js';
+import { explainFileErrors, fileError } from '../../trace/file-errors.js';
 
 /** Where the course's scripts look for a file that was not named. */
 export const DEFAULT_FOLDERS = ['.', 'build'];
-
-const REASONS: Record<string, string> = {
-  ENOENT: 'there is no such file or folder. Check the path, and that make has built it.',
-  ENOTDIR: 'a part of the path is not a folder. Check the path.',
-  EISDIR: 'it is a folder. Name a file.',
-  EEXIST: 'it already exists. Remove it or choose another name.',
-  EACCES: 'permission is denied. Change its permissions or use a copy.',
-  EROFS: 'its file system is read-only. Use a copy elsewhere.',
-  ENOSPC: 'the disk is full. Make room and run again.',
-};
-
-/** Runs `action`, and words an error from the file system for the user. */
-export function withFile<T>(verb: string, path: string, action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    if (code === undefined) throw error;
-    throw fileError(verb, path, code, message);
-  }
-}
-
-export function fileError(verb: string, path: string, code: string, otherwise: string = code): InputError {
-  return new InputError(`Cannot ${verb} ${path}: ${REASONS[code] ?? otherwise}`);
-}
 
 export function roundUp(count: number, unit: number): number {
   return Math.ceil(count / unit) * unit;
@@ -74,8 +50,8 @@ export class HostFiles {
   }
 
   size(path: string): number {
-    const stats = withFile('read', path, () => statSync(this.absolute(path)));
-    if (stats.isDirectory()) throw fileError('read', path, 'EISDIR');
+    const stats = explainFileErrors(`read ${path}`, () => statSync(this.absolute(path)));
+    if (stats.isDirectory()) throw fileError(`read ${path}`, 'EISDIR');
     return stats.size;
   }
 
@@ -122,7 +98,7 @@ export class HostFiles {
   }
 
   private whileOpen(verb: string, path: string, flags: string, action: (file: number) => void): void {
-    withFile(verb, path, () => {
+    explainFileErrors(`${verb} ${path}`, () => {
       const file = openSync(this.absolute(path), flags);
       try {
         action(file);

@@ -1,5 +1,6 @@
 // pintos-mkdisk. `DISK MB` is Linköping's blank disk; `DISK` with options is Stanford's partitioned one.
 import { InputError } from '../../emu/errors.js';
+import { fileError } from '../../trace/file-errors.js';
 import { encodeCommandLine, readStanfordLoader } from './boot-sector.js';
 import {
   BadOption,
@@ -9,7 +10,7 @@ import {
   type FoundOption,
   type OptionSpec,
 } from './getopt.js';
-import { fileError, HostFiles } from './host-files.js';
+import { HostFiles } from './host-files.js';
 import { linkopingDiskSize } from './linkoping.js';
 import { copyOptions, HELP_OPTION, PARTITION_OPTIONS } from './option-table.js';
 import { parseMegabytes, PartitionOptions } from './partition-options.js';
@@ -44,7 +45,7 @@ export function makeDisk(argv: readonly string[], cwd: string): MakeDiskReport {
   if (!isBlank && operands.length !== 1) throw new BadOption(`Write ${MAKE_DISK_USAGE.join(', or ')}.`);
   const files = new HostFiles(cwd);
   const [path, size] = operands;
-  if (files.stat(path)) throw fileError('create', path, 'EEXIST');
+  if (files.stat(path)) throw fileError(`create ${path}`, 'EEXIST');
   if (isBlank) {
     // Writing only the last byte leaves a sparse file.
     files.write(path, 'wx', [[blankDiskSize(size) - 1, new Uint8Array(1)]]);

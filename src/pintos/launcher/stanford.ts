@@ -3,10 +3,10 @@ import { accessSync, constants } from 'node:fs';
 import { dirname } from 'node:path';
 import { InputError } from '../../emu/errors.js';
 import { isElf } from '../../emu/firmware/elf.js';
+import { explainFileErrors, fileError } from '../../trace/file-errors.js';
 import { encodeCommandLine, readStanfordLoader, withCopyActions } from './boot-sector.js';
 import { DRIVE_COUNT, type Draft } from './draft.js';
 import { whileReadingOptions } from './getopt.js';
-import { fileError, withFile } from './host-files.js';
 import { STANFORD_DISK_OPTIONS } from './option-table.js';
 import { PartitionOptions } from './partition-options.js';
 import { assembleDisk, bytesOf } from './partitions.js';
@@ -114,7 +114,7 @@ function fillScratchPartition(draft: Draft, { parts, sources }: PartitionOptions
 }
 
 function saveBootDisk({ files, diskFiles }: Draft, path: string, size: number): void {
-  if (files.stat(path)) throw fileError('create', path, 'EEXIST');
-  withFile('create', path, () => accessSync(dirname(files.absolute(path)), constants.W_OK));
+  if (files.stat(path)) throw fileError(`create ${path}`, 'EEXIST');
+  explainFileErrors(`create ${path}`, () => accessSync(dirname(files.absolute(path)), constants.W_OK));
   diskFiles.push({ drive: 0, path, create: true, prepared: { start: 0, size } });
 }
