@@ -27,6 +27,9 @@ export const INTERRUPT_REQUEST = 14;
 export const LAST_REGION = 15;
 /** The six segment selectors, in the order of their encoding. */
 export const SELECTORS = 16;
+/** The access that compiled code tells a `kernelData` observer of: its address, and twice its size plus 1 for a write. */
+export const DATA_ADDRESS = 24;
+export const DATA_KIND = 25;
 
 // Indexes of 64-bit floats, which hold instruction counts exactly up to 2^53.
 export const SLICE_END = 16;

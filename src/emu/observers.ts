@@ -21,7 +21,8 @@ export interface Observer {
   keyRead?(keyboard: Keyboard, byte: number): void;
   /**
    * A ring 0 instruction is about to touch data that it does not address through SS. This slows all kernel code.
-   * A loop that is fast-forwarded reports only the rounds that were run.
+   * A loop that is fast-forwarded reports only the rounds that were run. The observer may not pause the machine, and
+   * of the general registers only ESP and EBP are up to date.
    */
   kernelData?(address: number, size: number, isWrite: boolean): void;
 }

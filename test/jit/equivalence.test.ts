@@ -38,6 +38,28 @@ describe('a generated program, with faults, interrupts and rewritten code', () =
     expect(interpreted / instructions).toBeLessThan(0.6);
   }, 600_000);
 
+  it('tells an observer of the same kernel data, at the same moments', () => {
+    fc.assert(
+      fc.property(programs, ({ seed, step }) => {
+        const [interpreted, compiled] = [false, { threshold: 2 }].map((jit) => {
+          const machine = machineWithRandomProgram(seed, 0, { jit });
+          const { inspector } = machine;
+          let digest = 0;
+          machine.observers.add({
+            kernelData(address, size, isWrite) {
+              const place = [machine.now, inspector.instructionAddress, inspector.register(4), inspector.register(5)];
+              for (const value of [address, size, Number(isWrite), ...place]) digest = (Math.imul(digest, 31) + value) | 0;
+            },
+          });
+          hashes(machine, step);
+          return digest;
+        });
+        expect(compiled).toBe(interpreted);
+      }),
+      { numRuns: RUNS / 4, endOnFailure: true },
+    );
+  }, 600_000);
+
   it('is not changed by observers, breakpoints, watches or being restored', () => {
     fc.assert(
       fc.property(programs, ({ seed, ring, step }) => {

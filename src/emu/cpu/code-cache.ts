@@ -92,7 +92,9 @@ export class CodeCache implements CodeGuard {
   }
 
   forgetAddress(address: number): void {
-    for (const page of this.pagesByAddress.get(address & ~PAGE_MASK) ?? []) this.evict(page);
+    for (const page of this.pagesByAddress.get(address & ~PAGE_MASK) ?? []) {
+      if (page.instructions[address & PAGE_MASK]) this.evict(page);
+    }
   }
 
   forgetAll(): void {

@@ -13,8 +13,8 @@ const ALL_REGISTERS = (2 << EDI) - 1;
 const NOTHING_KNOWN = { flagKind: UNKNOWN_FLAGS, hasLogicFlags: false, esp: null, ebp: null };
 
 /** The body of the function. Its parameter is unused, and serves as the first local. */
-export function compileRegion(steps: Step[], privilege: number, usesWindows: boolean): Code {
-  const emitter = new Emitter({ ...NOTHING_KNOWN, uncounted: 0, checkedPages: [steps[0].pageId] }, privilege, usesWindows);
+export function compileRegion(steps: Step[], privilege: number, usesWindows: boolean, watchesData: boolean): Code {
+  const emitter = new Emitter({ ...NOTHING_KNOWN, uncounted: 0, checkedPages: [steps[0].pageId] }, privilege, usesWindows, watchesData);
   new RegionWriter(emitter).writeTree(arrangeBlocks(steps[0]));
 
   const body = new Code().append([2, WIDE - 1, I32, 1, I64]);

@@ -1,8 +1,9 @@
 // What the translations of all instructions share: locals, exits, and access to registers and memory.
+import { SS } from '../cpu/constants.js';
 import { type Instruction, MEMORY, NO_REGISTER, type Operand, REGISTER } from '../cpu/instruction.js';
-import { BUDGET, EBP, ESP, PAGE_MASK, PAGE_SIZE, RAM, TLB, TLB_DELTA, TLB_READ, TLB_WRITE } from '../layout.js';
+import { BUDGET, DATA_ADDRESS, DATA_KIND, EBP, ESP, PAGE_MASK, PAGE_SIZE, RAM, TLB, TLB_DELTA, TLB_READ, TLB_WRITE } from '../layout.js';
 import { Exit, tlbOffset } from './dispatcher.js';
-import { Code, Op } from './wasm.js';
+import { Code, OBSERVE_FUNCTION, Op } from './wasm.js';
 
 // The shared words up to BUDGET live in the locals with the same numbers. These locals follow.
 export const A = BUDGET + 1;
@@ -81,6 +82,7 @@ export class Emitter {
     public state: PathState,
     readonly privilege: number,
     private readonly usesWindows: boolean,
+    private readonly watchesData: boolean,
   ) {}
 
   /** Pushes the value of an exit to `eip`. */
@@ -139,7 +141,8 @@ export class Emitter {
   /** Checks the instruction's memory operand. Null for an operand of another kind. */
   locate(instruction: Instruction, { kind, size }: Operand, isWrite: boolean): Place | null {
     if (kind !== MEMORY) return null;
-    const { base, index, displacement } = instruction;
+    const { base, index, displacement, segment } = instruction;
+    if (this.watchesData && segment !== SS) return this.locateObserved(instruction, size, isWrite);
     if ((base === ESP || base === EBP) && index === NO_REGISTER) return this.locateStack(base, displacement, size, isWrite);
     this.effectiveAddress(instruction);
     return this.check(size, isWrite);
@@ -205,6 +208,22 @@ export class Emitter {
   setStackPointer(register: number, pointer: StackPointer | null): void {
     if (register === ESP) this.state.esp = pointer;
     else if (register === EBP) this.state.ebp = pointer;
+  }
+
+  /** Tells the observer once the check has passed. Of the CPU's state it gets the clock, EIP, ESP and EBP. */
+  private locateObserved(instruction: Instruction, size: number, isWrite: boolean): Place {
+    const { code } = this;
+    this.effectiveAddress(instruction);
+    const place = this.check(size, isWrite);
+    for (const register of [ESP, EBP]) {
+      code.const(0);
+      this.register(register).memory(Op.store, register * 4);
+    }
+    code.const(0).get(BUDGET).with(Op.add, -this.state.uncounted).memory(Op.store, BUDGET * 4);
+    code.const(0).get(ADDRESS).memory(Op.store, DATA_ADDRESS * 4);
+    code.const(0).const(2 * size + Number(isWrite)).memory(Op.store, DATA_KIND * 4);
+    code.const(this.eip).op(Op.call).op(OBSERVE_FUNCTION).op(Op.drop);
+    return place;
   }
 
   private tagAddress(isWrite: boolean): number {

@@ -2,11 +2,11 @@ import { TF } from '../cpu/constants.js';
 import type { Cpu } from '../cpu/cpu.js';
 import type { Instruction } from '../cpu/instruction.js';
 import type { Accelerator, Interpreter } from '../cpu/interpreter.js';
-import { EIP, LAST_REGION, type SharedMemory, SYSTEM_FLAGS, TLB_CODE, tlbEntry } from '../layout.js';
+import { DATA_ADDRESS, DATA_KIND, EIP, LAST_REGION, type SharedMemory, SYSTEM_FLAGS, TLB_CODE, tlbEntry } from '../layout.js';
 import { compileRegion } from './compile.js';
 import { COUNTDOWNS, createDispatcher, ENTRY_EIP, ENTRY_PAGE_ID, ENTRY_REGION, entryOf } from './dispatcher.js';
 import { Exit, MAX_REGIONS } from './dispatcher.js';
-import { discoverRegion, type Step } from './region.js';
+import { discoverRegion, type Step, watchesData } from './region.js';
 import { type Imports, instantiate, type WasmFunction } from './wasm.js';
 
 /** Compiling an instruction costs about as much as interpreting it this often. */
@@ -60,6 +60,11 @@ export class Jit implements Accelerator {
         interpreter.step();
         const isSameMode = cpu.isFlat && cpu.privilege === privilege && !(words[SYSTEM_FLAGS] & TF);
         return isSameMode && words[EIP] === nextEip && tlb.codeGeneration === codeGeneration ? 0 : 1;
+      },
+      observe(eip) {
+        cpu.instructionStart = words[EIP] = eip;
+        cpu.observers.on.kernelData?.(words[DATA_ADDRESS] >>> 0, words[DATA_KIND] >> 1, (words[DATA_KIND] & 1) !== 0);
+        return 0;
       },
     };
     // An empty entry would otherwise match an unmapped address 0.
@@ -120,7 +125,7 @@ export class Jit implements Accelerator {
     const fingerprint = steps.reduce((sum, { eip, pageId }) => (Math.imul(sum, 31) + eip + pageId) | 0, Number(region.usesWindows));
     if (fingerprint === region.fingerprint && fingerprint !== 0) return;
     region.fingerprint = fingerprint;
-    const body = compileRegion(steps, this.cpu.privilege, region.usesWindows);
+    const body = compileRegion(steps, this.cpu.privilege, region.usesWindows, watchesData(this.cpu));
     this.imports.regions.set(index, instantiate(body, this.imports));
   }
 

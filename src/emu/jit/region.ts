@@ -41,11 +41,14 @@ export interface RegionLimits {
   minHeat: number;
 }
 
+export function watchesData({ ring, observers }: Cpu): boolean {
+  return ring === 0 && observers.on.kernelData !== null;
+}
+
 /** The steps of the region that starts at the CPU's EIP, the entry first. */
 export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat }: RegionLimits): Step[] {
   const steps: Step[] = [];
   const pages = new Map<number, CodePage | undefined>();
-  const watchesData = cpu.ring === 0 && cpu.observers.on.kernelData !== null;
   /** Edges yet to follow. The less likely sides of branches wait until the likely paths are done. */
   const likely: [Edge, CallContext][] = [];
   const unlikely: [Edge, CallContext][] = [];
@@ -90,7 +93,7 @@ export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat }: R
       // Stopping only where a block starts keeps the number of different entries down.
       if (!page || !instruction || (steps.length >= maxSteps && instruction.heat > 0)) continue;
       if (steps.length >= 2 * maxSteps) continue;
-      const isCompiled = isCompilable(instruction, cpu.ring, watchesData);
+      const isCompiled = isCompilable(instruction, cpu.ring, watchesData(cpu));
       step = { eip: edge.eip, instruction, pageId: page.id, isCompiled, edges: [], predecessors: 0 };
       context.steps.set(edge.eip, step);
       steps.push(step);

@@ -7,12 +7,16 @@ import type { Translation } from './translation.js';
 /** The instructions that compilers emit most. The interpreter is called for the rest. */
 export const TRANSLATIONS: Readonly<Record<string, Translation | undefined>> = { ...ARITHMETIC, ...DATA };
 
+/** These may be handed to the interpreter after their operand was checked, and an observer would then hear of it twice. */
+const LEAVE_AFTER_ACCESS = ['push', 'pop', 'callnear', 'div', 'idiv'];
+
 /** `watchesData`: an observer wants to see what the instruction touches outside the stack. */
 export function isCompilable(instruction: Instruction, ring: number, watchesData: boolean): boolean {
   const { mnemonic, first, second, segment } = instruction;
   const translation = TRANSLATIONS[mnemonic];
   if (!translation || instruction.hasBreakpoint || instruction.addressSize !== 4) return false;
   const touchesMemory = (first.kind === MEMORY || second.kind === MEMORY) && mnemonic !== 'lea' && mnemonic !== 'nop';
-  if (touchesMemory && segment !== SS && (watchesData || (segment !== DS && segment !== ES))) return false;
+  if (touchesMemory && segment !== SS && segment !== DS && segment !== ES) return false;
+  if (touchesMemory && segment !== SS && watchesData && LEAVE_AFTER_ACCESS.includes(mnemonic)) return false;
   return translation.accepts?.(instruction, ring) ?? true;
 }

@@ -194,11 +194,13 @@ function section(id: number, ...entries: number[][]): number[] {
 /** Every function takes one i32 and gives one. */
 export const THE_TYPE = 0;
 export const INTERPRET_FUNCTION = 0;
+export const OBSERVE_FUNCTION = 1;
 export type WasmFunction = (argument: number) => number;
 
 export type Imports = {
   memory: WebAssembly.Memory;
   interpret: WasmFunction;
+  observe: WasmFunction;
   regions: WebAssembly.Table;
 };
 
@@ -206,14 +208,15 @@ function preamble(importsTable: boolean): Uint8Array {
   const imports = [
     [...name('host'), ...name('memory'), Kind.memory, NO_MAXIMUM, 0],
     [...name('host'), ...name('interpret'), Kind.function, THE_TYPE],
+    [...name('host'), ...name('observe'), Kind.function, THE_TYPE],
     [...name('host'), ...name('regions'), Kind.table, FUNCTION_REFERENCE, NO_MAXIMUM, 0],
   ];
   return Uint8Array.from([
     ...MAGIC_AND_VERSION,
     ...section(Section.type, [FUNCTION_TYPE, 1, I32, 1, I32]),
-    ...section(Section.import, ...imports.slice(0, importsTable ? 3 : 2)),
+    ...section(Section.import, ...imports.slice(0, importsTable ? 4 : 3)),
     ...section(Section.function, [THE_TYPE]),
-    ...section(Section.export, [...name('run'), Kind.function, INTERPRET_FUNCTION + 1]),
+    ...section(Section.export, [...name('run'), Kind.function, OBSERVE_FUNCTION + 1]),
   ]);
 }
 
