@@ -1,7 +1,13 @@
 import { PIC_MASTER, PIC_SLAVE } from '../emu/devices/pic.js';
 import type { Machine } from '../emu/machine.js';
 import type { Direction, Observer } from '../emu/observers.js';
-import { isKeyboardRead, SystemCalls } from '../pintos/system-calls.js';
+import { isKeyboardRead, type SystemCall, SystemCalls } from '../pintos/system-calls.js';
+
+export interface ActivityState {
+  lastActiveAt: number;
+  idleTimeThen: number;
+  pending: ReadonlyMap<number, SystemCall>;
+}
 
 /** Tells from outside whether a guest is at work, waiting for a key, or doing nothing. */
 export class Activity implements Observer {
@@ -40,6 +46,16 @@ export class Activity implements Observer {
 
   port(port: number, direction: Direction): void {
     if (direction === 'out' && port !== PIC_MASTER && port !== PIC_SLAVE) this.touch();
+  }
+
+  save(): ActivityState {
+    const { lastActiveAt, idleTimeThen, systemCalls } = this;
+    return { lastActiveAt, idleTimeThen, pending: new Map(systemCalls.pending) };
+  }
+
+  restore({ pending, ...times }: ActivityState): void {
+    Object.assign(this, times);
+    this.systemCalls.pending = new Map(pending);
   }
 
   touch(): void {

@@ -1,6 +1,6 @@
 import type { Machine } from '../emu/machine.js';
 import type { Keyboard, Observer } from '../emu/observers.js';
-import { Activity } from './activity.js';
+import { Activity, type ActivityState } from './activity.js';
 import type { Driver, Run } from './run.js';
 
 export interface Key {
@@ -19,6 +19,11 @@ export interface TypistOptions {
   endsWhenStarved?: boolean;
   /** End it when the guest has done nothing at all for a long time. */
   endsWhenIdle?: boolean;
+}
+
+export interface TypistState {
+  progress: object;
+  activity: ActivityState;
 }
 
 // All in guest seconds.
@@ -84,6 +89,20 @@ export class Typist implements Driver, Observer {
   /** Stops watching the machine, for when it goes on to serve another run. */
   detach(): void {
     for (const stop of this.stops) stop();
+  }
+
+  /** Goes with a snapshot of the machine. */
+  save(): TypistState {
+    const { dueAt, keys, next, keyboard, lastKey, hasAnswered, recentOutput, hasPrompted, idleTimeAtLastLook } = this;
+    return {
+      progress: { dueAt, keys, next, keyboard, lastKey, hasAnswered, recentOutput, hasPrompted, idleTimeAtLastLook },
+      activity: this.activity.save(),
+    };
+  }
+
+  restore({ progress, activity }: TypistState): void {
+    Object.assign(this, progress);
+    this.activity.restore(activity);
   }
 
   serialOutput(byte: number): void {
