@@ -13,10 +13,15 @@ const MAX_FILE_BYTES = 1 << 20;
 export type SuppressionKind = (typeof KINDS)[number];
 type Subject = (typeof SUBJECTS)[number];
 
+interface Condition {
+  subject: Subject;
+  pattern: string;
+}
+
 /** One line of a file. It applies where all of its conditions hold. */
 export interface Suppression {
   kind: SuppressionKind;
-  conditions: { subject: Subject; pattern: string }[];
+  conditions: Condition[];
 }
 
 export function parseSuppressions(text: string, path: string): Suppression[] {
@@ -72,24 +77,46 @@ function matches(subject: Subject, pattern: string, name: string): boolean {
 }
 
 export class Suppressions {
+  private readonly conditions: Condition[];
+  /** The conditions that a name, or a place in the code, meets. The race detector asks about thousands of stacks. */
+  private readonly byName = new Map<string, Condition[]>();
+  private readonly byAddress = new Map<number, Condition[]>();
+
   constructor(
     private readonly symbols: Symbols,
     private readonly entries: readonly Suppression[],
-  ) {}
+  ) {
+    this.conditions = entries.flatMap(({ conditions }) => conditions);
+  }
 
   /** `code` holds an address for each frame of the stacks concerned. */
   covers(kind: SuppressionKind, variables: readonly string[], code: readonly number[]): boolean {
-    const names: Record<Subject, readonly string[]> = {
-      variable: variables,
-      function: code.flatMap((address) => this.symbols.functionAt(address)?.name ?? []),
-      file: code.flatMap((address) => this.symbols.lineAt(address)?.file ?? []),
-    };
-    return this.entries.some(
-      (entry) =>
-        entry.kind === kind &&
-        entry.conditions.every(({ subject, pattern }) =>
-          names[subject].some((name) => matches(subject, pattern, name)),
-        ),
-    );
+    const met: Condition[] = [];
+    for (const name of variables) met.push(...this.matching('variable', name));
+    for (const address of code) met.push(...this.metAt(address));
+    if (met.length === 0) return false;
+    return this.entries.some((entry) => entry.kind === kind && entry.conditions.every((each) => met.includes(each)));
   }
+
+  private metAt(address: number): Condition[] {
+    const { symbols } = this;
+    return cached(this.byAddress, address, () => [
+      ...this.metBy('function', symbols.functionAt(address)?.name),
+      ...this.metBy('file', symbols.lineAt(address)?.file),
+    ]);
+  }
+
+  private metBy(subject: Subject, name: string | undefined): Condition[] {
+    return name === undefined ? [] : cached(this.byName, `${subject}:${name}`, () => this.matching(subject, name));
+  }
+
+  private matching(subject: Subject, name: string): Condition[] {
+    return this.conditions.filter((each) => each.subject === subject && matches(subject, each.pattern, name));
+  }
+}
+
+function cached<Key, Value>(cache: Map<Key, Value>, key: Key, make: () => Value): Value {
+  let value = cache.get(key);
+  if (value === undefined) cache.set(key, (value = make()));
+  return value;
 }

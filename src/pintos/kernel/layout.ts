@@ -10,11 +10,13 @@ export interface ThreadLayout {
   name: number;
   nameLength: number;
   stack: number;
+  /** Known only from DWARF. */
+  magic: number | null;
   /** Of the whole struct. The rest of the page is the stack. */
   size: number;
 }
 
-const STOCK = { tid: 0, status: 4, name: 8, nameLength: 16, stack: 24, size: 28 } satisfies ThreadLayout;
+const STOCK = { tid: 0, status: 4, name: 8, nameLength: 16, stack: 24, magic: null, size: 28 } satisfies ThreadLayout;
 const LONGEST_NAME = 64;
 
 export function threadLayout(symbols: Symbols): ThreadLayout {
@@ -26,6 +28,7 @@ export function threadLayout(symbols: Symbols): ThreadLayout {
     name: member('name')?.offset ?? STOCK.name,
     nameLength: Math.min(member('name')?.size || STOCK.nameLength, LONGEST_NAME),
     stack: member('stack')?.offset ?? STOCK.stack,
+    magic: member('magic')?.offset ?? STOCK.magic,
     size: struct?.size || STOCK.size,
   };
 }

@@ -120,6 +120,11 @@ export class KernelModel {
     return this.tracker.state.threads.get((address & ~PAGE_MASK) >>> 0);
   }
 
+  /** Unlike `threadAt`, this also counts a thread that has just left the CPU for good. */
+  isThreadPage(address: number): boolean {
+    return this.tracker.state.previous?.page === (address & ~PAGE_MASK) >>> 0 || this.threadAt(address) !== undefined;
+  }
+
   /** The thread whose registers are in the CPU. It differs from `current` only inside `switch_threads`. */
   get onCpu(): KernelThread | null {
     const { current, previous } = this.tracker.state;

@@ -25,6 +25,15 @@ import { Sites } from './sites.js';
 
 const NO_SITE = -1;
 
+function holds({ locks }: Circumstances, id: number): boolean {
+  for (const lock of locks) if (lock.id === id) return true;
+  return false;
+}
+
+function isOrdered(cells: Int32Array, cell: number, { actor }: Circumstances, clock: readonly number[]): boolean {
+  return actor.slot < clock.length && cells[cell + EPOCH] <= clock[actor.slot];
+}
+
 export class RaceDetector implements Observer, KernelListener, Stateful {
   /** Nothing is watched while the kernel boots with one thread. */
   state = { isWatching: false, whyStopped: null as string | null };
@@ -95,7 +104,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     if (!this.state.isWatching || start < 0 || start + block.size > this.ramBytes) return;
     const thread = model.current!;
     // A lock may have gone with the block.
-    this.ordering.actorOf(thread).current = [0, 0];
+    this.ordering.actorOf(thread).current = null;
     const isArena = block.kind === 'pages' && thread.activations.at(-1)?.kind === 'free';
     if (model.machine.cpu.interruptsEnabled && !isArena && this.begin(thread, block.address, undefined)) {
       this.site = this.sites.find(thread, model.machine.inspector.eip);
@@ -114,6 +123,9 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     const end = physical + size;
     const thread = this.model.current;
     if (physical < 0 || end > this.ramBytes || !this.state.isWatching || !thread) return;
+    // What `thread_current` asserts, at every turn.
+    const offset = address - thread.page;
+    if (!isWrite && (offset === this.model.layout.magic || offset === this.model.layout.status)) return;
     const { activations } = thread;
     const inside = activations.length > 0 ? activations[activations.length - 1] : undefined;
     if ((inside && this.isIgnored(inside, address)) || !this.begin(thread, address, inside)) return;
@@ -161,8 +173,9 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     if (isAtomic) actor.isEpochShared = true;
     else if (actor.isEpochShared && !inside?.object) ordering.startEpoch(actor);
     if (!isOwnPage) actor.hasTouched = true;
-    this.circumstances = actor.current[isAtomic ? 1 : 0];
+    this.circumstances = actor.current === null ? 0 : isAtomic ? actor.current.atomic : actor.current.open;
     if (this.circumstances === 0) {
+      if (ordering.needsSweep) ordering.sweep(this.shadow.circumstancesInUse(ordering.state.circumstances.length));
       this.circumstances = ordering.circumstancesOf(actor, actor.isHandler ? [] : thread.held, isAtomic);
       this.stopIfFull();
     }
@@ -188,7 +201,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     if (this.site === NO_SITE) this.site = this.sites.find(thread, model.machine.inspector.instructionAddress);
     const now = this.ordering.state.circumstances[circumstances]!;
     // The scheduler looks at threads that it has no other dealings with.
-    if (now.isAtomic && !this.sites.state.list[this.site].orders && model.threadAt(physical + PHYS_BASE)) return;
+    if (now.isAtomic && !this.sites.state.list[this.site].orders && model.isThreadPage(physical + PHYS_BASE)) return;
     if (hasRival) this.compare(cells, physical, kind, now);
     this.record(cells, first, kind, now);
   }
@@ -198,7 +211,6 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     const sites = this.sites.state.list;
     const clock = clocks[now.actor.slot];
     const first = firstCell(physical);
-    const isOrdered = (cell: number, { actor }: Circumstances): boolean => cells[cell + EPOCH] <= clock[actor.slot];
     let suspects: number[] | undefined;
     for (let cell = first; cell < first + WORD_LENGTH; cell += CELL_LENGTH) {
       const access = cells[cell + ACCESS];
@@ -207,15 +219,15 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       if (then.actor === now.actor) continue;
       const orders = sites[this.site].orders && sites[cells[cell + SITE]].orders;
       let isGuarded = then.isAtomic && now.isAtomic;
-      if (isGuarded && orders && !isOrdered(cell, then)) {
+      if (isGuarded && orders && !isOrdered(cells, cell, then, clock)) {
         this.ordering.joinAtomic(now.actor, then.actor, cells[cell + EPOCH]);
       }
       for (const { id } of now.locks) {
-        if (!then.locks.some((lock) => lock.id === id)) continue;
+        if (!holds(then, id)) continue;
         isGuarded = true;
-        if (orders) this.ordering.joinLock(now.actor, id);
+        if (orders) this.ordering.joinLock(now.actor, id, then.actor, cells[cell + EPOCH]);
       }
-      if (!isGuarded && !isOrdered(cell, then)) (suspects ??= []).push(cell);
+      if (!isGuarded && !isOrdered(cells, cell, then, clock)) (suspects ??= []).push(cell);
     }
     if (!suspects) return;
 
@@ -226,7 +238,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       const later = this.describe(kind, this.site, now);
       // A semaphore's fields are touched until its operation returns, a little after it has let another thread go on.
       const isMixed = earlier.site.isPrimitive !== later.site.isPrimitive && earlier.verb !== 'frees';
-      if (isMixed || isOrdered(cell, earlier.circumstances)) continue;
+      if (isMixed || isOrdered(cells, cell, earlier.circumstances, clock)) continue;
       const shared = access & kind & BYTE_BITS;
       const address = PHYS_BASE + physical + 31 - Math.clz32(shared & -shared);
       this.reports.add(address, earlier, later, this.freedBlock);
@@ -254,7 +266,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       } else if (old & kind & BYTE_BITS) {
         const isSuperseded =
           kind & IS_WRITE ||
-          (!(old & IS_WRITE) && cells[cell + EPOCH] <= clock[circumstances[old >> CIRCUMSTANCES_SHIFT]!.actor.slot]);
+          (!(old & IS_WRITE) && isOrdered(cells, cell, circumstances[old >> CIRCUMSTANCES_SHIFT]!, clock));
         if (isSuperseded) old &= ~(kind & BYTE_BITS);
       }
       cells[cell + ACCESS] = old;

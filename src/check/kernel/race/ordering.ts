@@ -11,18 +11,28 @@ export type HeldLock = Pick<SyncObject, 'id' | 'address' | 'block' | 'kind'>;
 
 /** A thread, or the handler of one interrupt vector. */
 export interface Actor {
+  /** As it was when the thread was made, or when it exited. */
   name: string;
+  /** Null for a handler. */
+  threadId: number | null;
   slot: number;
   isHandler: boolean;
   /** Others may have learnt of its current epoch, so what it next does in the open needs a new one. */
   isEpochShared: boolean;
-  /** The locks that it holds and has not yet been ordered by. */
-  unjoined: number[];
   /** Whether it has touched anything since it last took a lock. */
   hasTouched: boolean;
-  /** Its circumstances with interrupts on and off, as indexes; 0 when they have to be looked up. */
-  current: [number, number];
-  known: Map<string, number>;
+  /** The node for the locks that it holds; null when it has to be looked up. */
+  current: LockSet | null;
+  noLocks: LockSet;
+}
+
+/** A node in the tree of the locks that an actor has held together. */
+interface LockSet {
+  /** The indexes of its circumstances with interrupts on and off; 0 until they are needed. */
+  open: number;
+  atomic: number;
+  /** By the id of one more lock. */
+  larger: Map<number, LockSet> | null;
 }
 
 /** Who made an access, and under what protection. */
@@ -35,7 +45,14 @@ export interface Circumstances {
 /** With fewer slots than this in use, that of a thread that has exited is left alone. */
 const SLOTS_BEFORE_REUSE = 64;
 const MOST_SLOTS = 2048;
-const MOST_CIRCUMSTANCES = 1 << 20;
+const MOST_CIRCUMSTANCES = 1 << 18;
+const CIRCUMSTANCES_BEFORE_SWEEP = 1 << 13;
+/** Data left under a lock longer ago than this many releases counts as left at the oldest of them. */
+const RELEASES_KEPT = 8;
+
+function emptyLockSet(): LockSet {
+  return { open: 0, atomic: 0, larger: null };
+}
 
 function join(into: Clock, from: Clock | undefined): void {
   if (!from) return;
@@ -54,11 +71,17 @@ export class Ordering implements KernelListener, Observer, Stateful {
     freeSlots: [] as number[],
     threads: new Map<number, Actor>(),
     handlers: new Map<number, Actor>(),
-    /** What each lock and semaphore has been told, by id. */
-    released: new Map<number, Clock>(),
+    /** What each semaphore has been told, by id. */
+    signalled: new Map<number, Clock>(),
+    /** What each lock had been told at its last few releases, the newest last. */
+    released: new Map<number, Clock[]>(),
     /** Index 0 stands for none. */
     circumstances: [null] as (Circumstances | null)[],
+    freeIndexes: [] as number[],
+    sweepAt: CIRCUMSTANCES_BEFORE_SWEEP,
   };
+  private lastThread: KernelThread | null = null;
+  private lastActor: Actor | null = null;
 
   constructor(private readonly model: KernelModel) {}
 
@@ -66,10 +89,30 @@ export class Ordering implements KernelListener, Observer, Stateful {
     return this.state.clocks.length > MOST_SLOTS || this.state.circumstances.length > MOST_CIRCUMSTANCES;
   }
 
+  get needsSweep(): boolean {
+    return this.state.freeIndexes.length === 0 && this.state.circumstances.length >= this.state.sweepAt;
+  }
+
+  /** Drops the circumstances that no remembered access refers to, as threads and locks come and go for ever. */
+  sweep(isInUse: Uint8Array): void {
+    const { state } = this;
+    for (let index = 1; index < state.circumstances.length; index++) {
+      const { actor } = state.circumstances[index]!;
+      Object.assign(actor, { current: null, noLocks: emptyLockSet() });
+      if (isInUse[index]) continue;
+      state.circumstances[index] = null;
+      state.freeIndexes.push(index);
+    }
+    state.sweepAt = Math.max(state.sweepAt, 2 * (state.circumstances.length - state.freeIndexes.length));
+  }
+
   actorOf(thread: KernelThread): Actor {
+    // A restore replaces the threads too, so this is never stale.
+    if (thread === this.lastThread) return this.lastActor!;
     let actor = this.state.threads.get(thread.id);
-    if (!actor) this.state.threads.set(thread.id, (actor = this.newActor(this.model.nameOf(thread), false)));
-    return actor;
+    if (!actor) this.state.threads.set(thread.id, (actor = this.newActor(this.model.nameOf(thread), thread.id)));
+    this.lastThread = thread;
+    return (this.lastActor = actor);
   }
 
   /** The handler that is running on the thread's stack, if one is. */
@@ -82,14 +125,22 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   circumstancesOf(actor: Actor, held: readonly SyncObject[], isAtomic: boolean): number {
-    const key = `${Number(isAtomic)} ${held.map(({ id }) => id)}`;
-    let index = actor.known.get(key);
-    if (index === undefined) {
-      const locks = held.map(({ id, address, block, kind }) => ({ id, address, block, kind }));
-      index = this.state.circumstances.push({ actor, locks, isAtomic }) - 1;
-      actor.known.set(key, index);
+    let node = actor.current;
+    if (!node) {
+      node = actor.noLocks;
+      for (const { id } of held) {
+        const larger: Map<number, LockSet> = (node.larger ??= new Map());
+        node = larger.get(id) ?? larger.set(id, emptyLockSet()).get(id)!;
+      }
+      actor.current = node;
     }
-    return (actor.current[Number(isAtomic)] = index);
+    const known = isAtomic ? node.atomic : node.open;
+    if (known !== 0) return known;
+    const { circumstances, freeIndexes } = this.state;
+    const index = freeIndexes.pop() ?? circumstances.length;
+    const locks = held.map(({ id, address, block, kind }) => ({ id, address, block, kind }));
+    circumstances[index] = { actor, locks, isAtomic };
+    return (node[isAtomic ? 'atomic' : 'open'] = index);
   }
 
   startEpoch(actor: Actor): void {
@@ -97,12 +148,14 @@ export class Ordering implements KernelListener, Observer, Stateful {
     actor.isEpochShared = false;
   }
 
-  /** The actor has met data that another left under this lock. */
-  joinLock(actor: Actor, lockId: number): void {
-    const index = actor.unjoined.indexOf(lockId);
-    if (index < 0) return;
-    actor.unjoined.splice(index, 1);
-    join(this.state.clocks[actor.slot], this.state.released.get(lockId));
+  /** The actor has met data that `other` left under this lock in `epoch`. It follows that release, not later ones. */
+  joinLock(actor: Actor, lockId: number, { slot }: Actor, epoch: number): void {
+    const clock = this.state.clocks[actor.slot];
+    for (const told of this.state.released.get(lockId) ?? []) {
+      if (slot >= told.length || told[slot] < epoch) continue;
+      if (slot >= clock.length || told[slot] > clock[slot]) join(clock, told);
+      return;
+    }
   }
 
   /** The actor, with interrupts off, has met data that `other` left so in `epoch`. */
@@ -131,6 +184,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
   switched(from: KernelThread, _to: KernelThread, reason: SwitchReason): void {
     const actor = this.actorOf(from);
     if (reason === 'exited') {
+      actor.name = this.model.nameOf(from);
       this.state.threads.delete(from.id);
       this.state.freeSlots.push(actor.slot);
     } else if (reason === 'blocked' && !from.activations.at(-1)?.object) {
@@ -145,7 +199,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   initialised(_object: SyncObject, replaced: SyncObject | undefined): void {
-    if (replaced) this.state.released.delete(replaced.id);
+    if (replaced) this.state[replaced.kind === 'lock' ? 'released' : 'signalled'].delete(replaced.id);
   }
 
   entering(operation: SyncOperation, object: SyncObject): void {
@@ -153,23 +207,28 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   semaphoreTaken({ id }: SyncObject): void {
-    join(this.state.clocks[this.running().slot], this.state.released.get(id));
+    join(this.state.clocks[this.running().slot], this.state.signalled.get(id));
   }
 
-  lockAcquired(lock: SyncObject, thread: KernelThread): void {
+  lockAcquired(_lock: SyncObject, thread: KernelThread): void {
     const actor = this.actorOf(thread);
-    actor.unjoined.push(lock.id);
+    if (actor.isEpochShared && this.model.machine.cpu.interruptsEnabled) this.startEpoch(actor);
     actor.hasTouched = false;
-    actor.current = [0, 0];
+    actor.current = null;
   }
 
   lockReleased(lock: SyncObject, thread: KernelThread): void {
     const actor = this.actorOf(thread);
+    let releases = this.state.released.get(lock.id);
+    if (!releases) this.state.released.set(lock.id, (releases = []));
+    const last = releases.at(-1);
     // A lock that is taken only to be released is a way of waiting for its holder.
-    if (!actor.hasTouched) this.joinLock(actor, lock.id);
-    if (actor.unjoined.length > 0) actor.unjoined = actor.unjoined.filter((id) => id !== lock.id);
-    actor.current = [0, 0];
-    this.publish(actor, this.clockOf(lock));
+    if (!actor.hasTouched) join(this.state.clocks[actor.slot], last);
+    actor.current = null;
+    const told = releases.length < RELEASES_KEPT ? [] : releases.shift()!;
+    join(told, last);
+    this.publish(actor, told);
+    releases.push(told);
   }
 
   private running(): Actor {
@@ -178,8 +237,8 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   private clockOf({ id }: SyncObject): Clock {
-    let clock = this.state.released.get(id);
-    if (!clock) this.state.released.set(id, (clock = []));
+    let clock = this.state.signalled.get(id);
+    if (!clock) this.state.signalled.set(id, (clock = []));
     return clock;
   }
 
@@ -193,7 +252,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
 
   private newHandler(vector: number): Actor {
     const { clocks, handlers, threads } = this.state;
-    const handler = this.newActor(`the handler of interrupt 0x${vector.toString(16)}`, true);
+    const handler = this.newActor(`the handler of interrupt 0x${vector.toString(16)}`, null);
     handlers.set(vector, handler);
     // Its device had to be set up before it could interrupt.
     for (const actor of threads.values()) this.publish(actor, clocks[handler.slot]);
@@ -201,20 +260,20 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   /** In a slot that is reused, the new actor counts as coming after the old. That can hide a race, not invent one. */
-  private newActor(name: string, isHandler: boolean): Actor {
+  private newActor(name: string, threadId: number | null): Actor {
     const { clocks, freeSlots } = this.state;
     const reused = clocks.length >= SLOTS_BEFORE_REUSE ? freeSlots.shift() : undefined;
     const slot = reused ?? (clocks.length > MOST_SLOTS ? 0 : clocks.push([]) - 1);
     raise(clocks[slot], slot, (clocks[slot][slot] ?? 0) + 1);
     return {
       name,
+      threadId,
       slot,
-      isHandler,
+      isHandler: threadId === null,
       isEpochShared: false,
-      unjoined: [],
       hasTouched: false,
-      current: [0, 0],
-      known: new Map(),
+      current: null,
+      noLocks: emptyLockSet(),
     };
   }
 }

@@ -2,7 +2,7 @@
 import type { Block } from '../../../pintos/kernel/model.js';
 import type { Finding } from '../../finding.js';
 import { listed, namedStack, type RuleContext, type Stateful } from '../context.js';
-import type { Circumstances } from './ordering.js';
+import type { Actor, Circumstances } from './ordering.js';
 import type { Site } from './sites.js';
 
 export interface Access {
@@ -68,11 +68,12 @@ export class RaceReports implements Stateful {
   private open(name: string, place: string, earlier: Access, later: Access): Race | undefined {
     const { model, log } = this.context;
     const [first, second] = [earlier, later].map(({ circumstances }) => circumstances.actor);
+    const [firstName, secondName] = [first, second].map((actor) => this.nameOf(actor));
     const deed = later.verb === 'frees' ? 'frees the memory' : `${later.verb} it`;
     const opening =
       earlier.verb === 'frees'
-        ? `${first.name} frees memory and ${second.name} then ${deed}`
-        : `${first.name} ${earlier.verb} ${name} and ${second.name} ${deed}`;
+        ? `${firstName} frees memory and ${secondName} then ${deed}`
+        : `${firstName} ${earlier.verb} ${name} and ${secondName} ${deed}`;
     const finding = log.add(place, {
       rule: 'data-race',
       message: `${opening}, with no lock in common and nothing that makes one wait for the other.`,
@@ -90,9 +91,16 @@ export class RaceReports implements Stateful {
     return race;
   }
 
+  /** A thread gets its tid, and a process its name, some time after it is made. */
+  private nameOf({ threadId, name }: Actor): string {
+    const { model } = this.context;
+    const thread = model.threads().find(({ id }) => id === threadId);
+    return thread ? model.nameOf(thread) : name;
+  }
+
   private titleOf({ verb, circumstances: { actor, locks, isAtomic } }: Access): string {
     const held = listed(locks.map((lock) => this.context.model.nameOfObject(lock))) || 'no lock';
-    return `${actor.name} ${verb} it, holding ${held}${isAtomic ? ', with interrupts off' : ''}`;
+    return `${this.nameOf(actor)} ${verb} it, holding ${held}${isAtomic ? ', with interrupts off' : ''}`;
   }
 }
 

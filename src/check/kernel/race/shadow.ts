@@ -39,6 +39,18 @@ export class Shadow implements Stateful {
     return this.state.pages[physical >>> PAGE_SHIFT] ?? this.addPage(physical >>> PAGE_SHIFT);
   }
 
+  /** A flag for each index of circumstances: whether a cell refers to it. */
+  circumstancesInUse(count: number): Uint8Array {
+    const isInUse = new Uint8Array(count);
+    for (const cells of this.state.pages) {
+      if (!cells) continue;
+      for (let cell = 0; cell < cells.length; cell += CELL_LENGTH) {
+        if (cells[cell + ACCESS] & BYTE_BITS) isInUse[cells[cell + ACCESS] >> CIRCUMSTANCES_SHIFT] = 1;
+      }
+    }
+    return isInUse;
+  }
+
   forget(start: number, size: number): void {
     const { state } = this;
     for (let physical = start; physical < start + size; physical = (physical | PAGE_MASK) + 1) {
