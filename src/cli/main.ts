@@ -1,7 +1,11 @@
 import { InputError, NotEmulated } from '../emu/errors.js';
 import { COMMANDS } from './command-table.js';
 import { ExitStatus } from './exit-status.js';
-import { OutputClosed, status } from './host/output.js';
+import { status } from './host/output.js';
+
+const OUT_OF_MEMORY =
+  "This computer did not grant the memory for the machine's RAM and disks. Free some, or raise `ulimit -v` and " +
+  '`ulimit -d`. Under a limit on address space, NODE_OPTIONS=--disable-wasm-trap-handler saves 10 GB of it.';
 
 async function main([name, ...argv]: string[]): Promise<number> {
   try {
@@ -9,10 +13,12 @@ async function main([name, ...argv]: string[]): Promise<number> {
     if (command) return await (await command.load()).run(argv);
     return await (await import('./overview.js')).run(name, argv);
   } catch (error) {
-    // Whoever closed the pipe has seen all that they wanted.
-    if (error instanceof OutputClosed) return ExitStatus.fine;
     if (error instanceof InputError) {
       status(error.message);
+      return ExitStatus.badInput;
+    }
+    if (error instanceof RangeError && /allocat/i.test(error.message)) {
+      status(OUT_OF_MEMORY);
       return ExitStatus.badInput;
     }
     const detail = error instanceof NotEmulated ? error.message : ((error as Error).stack ?? String(error));

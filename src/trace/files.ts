@@ -84,6 +84,7 @@ export class TraceFile {
   private readonly finalPath: string;
   private readonly descriptor: number;
   private readonly isOwnFile: boolean;
+  private isOpen = true;
 
   constructor(readonly path: string) {
     const attempt = <T>(action: () => T): T => explainFileErrors(`write the trace ${path}`, action);
@@ -107,19 +108,21 @@ export class TraceFile {
 
   commit(): void {
     explainFileErrors(`write the trace ${this.path}`, () => {
-      closeSync(this.descriptor);
+      this.close();
       if (this.isReplacing) renameSync(this.workingPath, this.finalPath);
     });
   }
 
   /** Leaves what has been written at `workingPath`. */
-  abandon(): void {
+  close(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
     closeSync(this.descriptor);
   }
 
   /** For a file that is of no use even in part. Only one that this object made is removed. */
   discard(): void {
-    this.abandon();
+    this.close();
     if (this.isOwnFile) rmSync(this.workingPath, { force: true });
   }
 }

@@ -22,7 +22,7 @@ export class Trace {
   private lastAt = 0;
   private lastHashAt = 0;
 
-  constructor(bytes: Uint8Array) {
+  constructor(readonly bytes: Uint8Array) {
     const { chunks, leftOver } = splitChunks(bytes, this.tally);
     const first = chunks.shift();
     if (!first) throw cutTooEarly();

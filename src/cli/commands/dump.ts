@@ -10,7 +10,7 @@ import type { Trace } from '../../trace/reader.js';
 import type { TraceEvent } from '../../trace/schema.js';
 import { createCommand, parse, wholeNumber } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
-import { printLines } from '../host/output.js';
+import { isOutputClosed, printLines } from '../host/output.js';
 
 const TYPES = ['port', 'irq', 'input', 'stall', 'hash', 'end'];
 const TIME_COLUMN = 14;
@@ -82,7 +82,7 @@ function printEvents(trace: Trace, { json, type, port, from = 0, to = Infinity }
     ? toJson
     : (event: Event): string => `${grouped(event.at).padStart(TIME_COLUMN)}  ${describeEvent(event)}`;
   for (const batch of trace.eventBatches()) {
-    if (batch[0]?.at > to) return;
+    if (batch[0]?.at > to || isOutputClosed()) return;
     printLines(batch.filter(isWanted).map(format));
   }
   const end: Event[] = trace.end

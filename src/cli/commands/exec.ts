@@ -1,17 +1,17 @@
 import { spawn } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { constants, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import { InputError } from '../../emu/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { packageFile } from '../../package-files.js';
-import { explainFileErrors } from '../../trace/files.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
 import { createCommand, parse, withEngineOptions } from '../arguments.js';
+import { SignalGuard, signalStatus } from '../host/signals.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
 
 /** The names that makefiles call, and our command for each. Linköping's call `spintos` outside Linux. */
 const STAND_INS = { pintos: 'pintos', spintos: 'pintos', 'pintos-mkdisk': 'pintos-mkdisk' };
-const FORWARDED_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 export async function run(argv: string[]): Promise<number> {
   const command = withEngineOptions(
@@ -52,10 +52,10 @@ function writeStandIns(folder: string): void {
 function runChild([program, ...args]: string[], env: NodeJS.ProcessEnv): Promise<number> {
   return new Promise((finish, fail) => {
     const child = spawn(program, args, { env, stdio: 'inherit' });
-    for (const signal of FORWARDED_SIGNALS) process.on(signal, () => child.kill(signal));
+    new SignalGuard((signal) => child.kill(signal));
     child.on('error', ({ code, message }: NodeJS.ErrnoException) =>
       fail(new InputError(`Cannot run ${program}: ${code === 'ENOENT' ? 'there is no such command' : message}.`)),
     );
-    child.on('exit', (code, signal) => finish(code ?? 128 + (signal ? constants.signals[signal] : 0)));
+    child.on('exit', (code, signal) => finish(signal ? signalStatus(signal) : (code ?? 0)));
   });
 }

@@ -9,7 +9,7 @@ import {
   planLaunch,
 } from '../../pintos/launcher/index.js';
 import { tracePathFor } from '../../pintos/trace-name.js';
-import { explainFileErrors } from '../../trace/files.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
 import { ExitStatus } from '../exit-status.js';
 import { launch, type LaunchResult } from '../host/launch.js';
 import { print, printLines, status } from '../host/output.js';
@@ -61,7 +61,7 @@ function traceFor(plan: LaunchPlan): Parameters<typeof launch>[1]['trace'] {
   if (!folder) return null;
   const path = tracePathFor(folder, plan);
   explainFileErrors(`make the folder ${dirname(path)}`, () => mkdirSync(dirname(path), { recursive: true }));
-  return { path, header: headerOf(plan) };
+  return { path, header: headerOf(plan), alwaysReplaces: true };
 }
 
 /** What the course's checkers look for on stdout. */

@@ -1,5 +1,8 @@
-import { type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
+import { statSync } from 'node:fs';
+import { InputError } from '../../emu/errors.js';
+import { type LaunchPlan, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
 import { ORDERLY_ENDINGS } from '../../replay/endings.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
 import { ExitStatus } from '../exit-status.js';
 import { launch } from '../host/launch.js';
 import { print, status } from '../host/output.js';
@@ -30,15 +33,36 @@ export async function run(argv: string[]): Promise<number> {
     (await import('../../replay/console-diff.js')).compilePatterns(expectations.ignore);
   const plan = machineArguments.planWithFallback(options);
   const path = machineArguments.valueOf(options, 'output') ?? DEFAULT_TRACE;
+  refuseToReplaceInput(path, plan, machineArguments.valueOf(options, 'keys'));
 
-  const { ending, signalStatus } = await launch(plan, {
+  const { ending, signalStatus, traceNote } = await launch(plan, {
     keys,
     keyboard: machineArguments.keyboardOf(options),
     trace: { path, header: { ...machineArguments.headerOf(plan), expectations } },
     engine: machineArguments.engineOf(options),
     endsWhenStarved: true,
   });
-  status(`The trace is in ${path}.`);
+  if (traceNote) status(traceNote);
   if (ending.kind === 'not-emulated') return ExitStatus.notEmulated;
   return signalStatus ?? (ORDERLY_ENDINGS.includes(ending.kind) ? ExitStatus.fine : ExitStatus.finding);
+}
+
+function refuseToReplaceInput(path: string, plan: LaunchPlan, keyFile: string | undefined): void {
+  const identity = (file: string): string | undefined => {
+    const stats = explainFileErrors(`write the trace ${path}`, () => statSync(file, { throwIfNoEntry: false }));
+    return stats?.isFile() ? `${stats.dev}:${stats.ino}` : undefined;
+  };
+  const target = identity(path);
+  if (target === undefined) return;
+  const copied = plan.puts.map(({ hostPath }) => hostPath);
+  const inputs = [
+    plan.kernelPath,
+    plan.kernelObjectPath,
+    keyFile,
+    ...copied,
+    ...plan.diskFiles.map((disk) => disk.path),
+  ];
+  if (inputs.some((input) => input && identity(input) === target)) {
+    throw new InputError(`The run reads ${path}, and the trace would replace it. Give -o another name.`);
+  }
 }

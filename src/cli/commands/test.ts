@@ -14,7 +14,7 @@ import { counted, visible } from '../../replay/text.js';
 import { explainFileErrors, saveTrace } from '../../trace/files.js';
 import { collect, createCommand, engineOptions, parse, wholeNumber, withEngineOptions } from '../arguments.js';
 import { ExitStatus } from '../exit-status.js';
-import { OutputClosed, printLines, status } from '../host/output.js';
+import { printLines, status } from '../host/output.js';
 import { parseShard, type Shard } from '../shard.js';
 
 const DEFAULT_FOLDER = 'traces';
@@ -64,12 +64,12 @@ export async function run(argv: string[]): Promise<number> {
   const golden = { ...engineOptions(options), against, ignore, suppressions, update };
   for await (const verdict of judgeAll(paths, golden, workers)) {
     verdicts.push(verdict);
-    show(verdictLines(verdict));
+    printLines(verdictLines(verdict));
   }
   if (update) applyUpdates(verdicts);
   if (junit !== undefined) writeJunit(junit, verdicts);
   const failed = verdicts.filter(({ outcome }) => outcome !== 'passed').length;
-  show([`${verdicts.length - failed} passed, ${failed} failed`]);
+  printLines([`${verdicts.length - failed} passed, ${failed} failed`]);
   return EXIT_STATUSES.find(([outcome]) => verdicts.some((each) => each.outcome === outcome))?.[1] ?? ExitStatus.fine;
 }
 
@@ -94,15 +94,6 @@ function select(places: string[], { filter, shard = { index: 1, count: 1 } }: Op
   return share;
 }
 
-/** The exit status must tell the truth even to `repris test | head`. */
-function show(lines: string[]): void {
-  try {
-    printLines(lines);
-  } catch (error) {
-    if (!(error instanceof OutputClosed)) throw error;
-  }
-}
-
 function verdictLines({ path, outcome, summary, details, replacement }: Verdict): string[] {
   const mark = outcome === 'passed' ? 'ok' : replacement ? 'CHANGED' : 'FAIL';
   const body = details.flatMap((text) => text.split('\n')).map((line) => `    ${line}`);
@@ -119,7 +110,7 @@ function applyUpdates(verdicts: Verdict[]): void {
     saveTrace(verdict.path, verdict.replacement!);
     verdict.outcome = 'passed';
   }
-  show([`Updated ${counted(changed.length, 'trace')}.`]);
+  printLines([`Updated ${counted(changed.length, 'trace')}.`]);
 }
 
 function writeJunit(path: string, verdicts: TimedVerdict[]): void {

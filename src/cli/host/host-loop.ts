@@ -1,7 +1,6 @@
-import { constants } from 'node:os';
 import type { Run } from '../../replay/run.js';
 import type { Ending } from '../../trace/schema.js';
-import { OutputClosed } from './output.js';
+import { isOutputClosed } from './output.js';
 
 /** `idle`: waiting takes real time and computing goes at full speed. `all`: guest time never passes the wall clock. */
 export type Pacing = 'none' | 'idle' | 'all';
@@ -13,7 +12,7 @@ export interface HostLoopOptions {
   /** In place of the run's own, for a debugger. */
   advance?(until: number): void;
   /** Shows new output. */
-  flush(): void;
+  flush(): Promise<void> | void;
   /** Makes the trace safe against a kill. Called only where the host decides the timing anyway. */
   checkpoint(): void;
   /** Awaited when a driver waits for the host. */
@@ -27,7 +26,6 @@ const PACED_STEP_SECONDS = 0.004;
 const FIRST_BATCH = 1_000_000;
 const MIN_BATCH = 100_000;
 const MAX_BATCH = 1_000_000_000;
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 const nowMs = (): number => process.uptime() * 1000;
 const sleep = (ms: number): Promise<void> =>
@@ -35,11 +33,10 @@ const sleep = (ms: number): Promise<void> =>
 
 /** Runs a machine in batches, with the host's clock, signals and pipes in between. The guest sees none of that. */
 export class HostLoop {
-  /** The exit status that the signal calls for, if one ended the run. */
-  signalStatus: number | null = null;
   private isLeaving = false;
   private interrupt: (() => void) | undefined;
   private waitedMs = 0;
+  private lastCheckpoint = { hostMs: nowMs(), at: 0 };
   /** The host time at which the paced clock would have shown 0. */
   private paceOriginMs = nowMs();
 
@@ -53,19 +50,9 @@ export class HostLoop {
     this.interrupt?.();
   }
 
+  /** The last of the output is left for the caller to show, once the run's results are safe. */
   async complete(): Promise<Ending> {
-    const onSignal = (signal: (typeof SIGNALS)[number]): void => {
-      this.signalStatus = 128 + constants.signals[signal];
-      this.leave();
-    };
-    for (const signal of SIGNALS) process.on(signal, onSignal);
-    try {
-      await this.loop();
-    } catch (error) {
-      if (!(error instanceof OutputClosed)) throw error;
-    } finally {
-      for (const signal of SIGNALS) process.off(signal, onSignal);
-    }
+    await this.loop();
     this.run.end('quit');
     return this.run.ending as Ending;
   }
@@ -76,8 +63,8 @@ export class HostLoop {
     const pacedStep = Math.ceil(PACED_STEP_SECONDS * machine.clock.instructionsPerSecond);
     const advance = options.advance ?? run.advance.bind(run);
     let batch = FIRST_BATCH;
-    let [turnStart, lastCheckpoint] = [nowMs(), nowMs()];
-    while (!run.ending && !this.isLeaving) {
+    let turnStart = nowMs();
+    while (!run.ending && !this.isLeaving && !isOutputClosed()) {
       const batchStart = nowMs();
       advance(machine.now + (options.pacing === 'none' ? batch : pacedStep));
       const batchEnd = nowMs();
@@ -85,32 +72,37 @@ export class HostLoop {
         batchEnd - batchStart < TURN_MS / 4
           ? Math.min(MAX_BATCH, batch * 2)
           : Math.max(MIN_BATCH, Math.floor(batch / 2));
-      const aheadMs = this.aheadMs(batchEnd);
-      if (!run.ending && !run.isWaitingForHost && aheadMs < 1 && batchEnd - turnStart < TURN_MS) continue;
-
-      options.flush();
       if (run.ending) return;
-      const isHostTimed = options.pacing !== 'none' || (run.isWaitingForHost && this.waitedMs > CHECKPOINT_MS);
-      if (isHostTimed && batchEnd - lastCheckpoint > CHECKPOINT_MS) {
-        options.checkpoint();
-        lastCheckpoint = batchEnd;
-      }
-      await this.wait(
-        run.isWaitingForHost ? options.waitForHost() : sleep(aheadMs),
-        run.isWaitingForHost || aheadMs >= 1,
-      );
+      if (!run.isWaitingForHost && this.aheadMs(batchEnd) < 1 && batchEnd - turnStart < TURN_MS) continue;
+
+      if (options.pacing !== 'none' && batchEnd - this.lastCheckpoint.hostMs > CHECKPOINT_MS) this.checkpoint();
+      await this.wait(options.flush(), false);
+      const aheadMs = this.aheadMs(nowMs());
+      if (run.isWaitingForHost) await this.wait(options.waitForHost(), true);
+      else await this.wait(sleep(aheadMs), aheadMs >= 1);
       turnStart = nowMs();
       if (this.hasTimedOut()) run.end('timeout');
     }
   }
 
+  /** A long wait may end in a kill, so the trace is brought up to date in it. */
   private async wait(event: Promise<void> | void, countsAsTime: boolean): Promise<void> {
     const start = nowMs();
+    let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve, reject) => {
       this.interrupt = resolve;
+      if (this.isLeaving) resolve();
+      const checkpoint = async (): Promise<void> => this.checkpoint();
+      if (countsAsTime) timer = setTimeout(() => checkpoint().catch(reject), CHECKPOINT_MS);
       Promise.resolve(event).then(resolve, reject);
-    });
+    }).finally(() => clearTimeout(timer));
     if (countsAsTime) this.waitedMs += nowMs() - start;
+  }
+
+  private checkpoint(): void {
+    const { now } = this.run.machine;
+    if (now > this.lastCheckpoint.at) this.options.checkpoint();
+    this.lastCheckpoint = { hostMs: nowMs(), at: now };
   }
 
   /** How far guest time is ahead of the wall clock. Lost time is not made up for. */

@@ -3,28 +3,29 @@ import type { LiveDebugger } from '../../debug/live.js';
 import { hex } from '../../emu/format.js';
 import { Machine, type MachineOptions } from '../../emu/machine.js';
 import type { Keyboard } from '../../emu/observers.js';
-import { finishLaunch, type LaunchPlan } from '../../pintos/launcher/index.js';
+import { finishLaunch, type FinishReport, type LaunchPlan } from '../../pintos/launcher/index.js';
 import { describeEnding } from '../../replay/endings.js';
 import { FailureWatch } from '../../replay/failure-watch.js';
 import { tryLoadSymbols } from '../../replay/kernel-symbols.js';
-import { Recorder } from '../../replay/recorder.js';
 import { Run } from '../../replay/run.js';
 import { counted } from '../../replay/text.js';
 import { type Key, Typist } from '../../replay/typist.js';
 import { Watchdog } from '../../replay/watchdog.js';
-import { TraceFile } from '../../trace/files.js';
 import type { Ending, TraceHeader } from '../../trace/schema.js';
 import { HostLoop } from './host-loop.js';
 import { isTerminalInput, type KeyFeed, streamFeed, terminalFeed } from './key-feeds.js';
-import { status } from './output.js';
+import { isOutputClosed, status } from './output.js';
+import { Recording } from './recording.js';
 import { SerialOutput } from './serial-output.js';
+import { SignalGuard, signalStatus } from './signals.js';
 import { TerminalScreen } from './terminal-screen.js';
 
 export interface LaunchOptions {
   /** Null takes them from standard input. */
   keys: Key[] | null;
   keyboard: Keyboard;
-  trace: { path: string; header: TraceHeader } | null;
+  /** A run that fails leaves an earlier trace in its place, unless `alwaysReplaces`. */
+  trace: { path: string; header: TraceHeader; alwaysReplaces?: boolean } | null;
   engine: MachineOptions;
   /** Otherwise a guest that waits for keys in vain is left to time out. */
   endsWhenStarved: boolean;
@@ -37,6 +38,8 @@ export interface LaunchResult {
   signalStatus: number | null;
   /** What the course launcher would print about -g. */
   progress: string[];
+  /** A sentence on where the trace is. */
+  traceNote?: string;
 }
 
 /** Runs the machine, saves the trace and the disks, and says on stderr how it ended unless it powered off. */
@@ -48,8 +51,6 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   const machine = new Machine(plan.config, options.engine);
   const run = new Run(machine);
   const gdb = plan.run.debugger === 'gdb' ? await listenForGdb(run, plan) : null;
-  const file = trace && new TraceFile(trace.path);
-  const recorder = file && new Recorder(run, trace.header, (bytes) => file.write(bytes));
 
   const isLive = keys === null && isTerminalInput();
   const typist = new Typist(run, {
@@ -64,36 +65,52 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   const screen = vga === 'terminal' ? new TerminalScreen(machine.inspector) : null;
   if (plan.run.serial && !screen) machine.observers.add(serial);
 
+  let recording: Recording | undefined;
   let feed: KeyFeed | undefined;
   const loop = new HostLoop(run, {
     pacing: realtime ? 'all' : isLive ? 'idle' : 'none',
     timeoutSeconds,
     advance: gdb?.advance.bind(gdb),
-    flush: () => (screen ?? serial).flush(),
-    checkpoint: () => recorder?.flush(),
+    flush: () => (screen ? screen.flush() : serial.flushInBackground()),
+    checkpoint: () => recording?.flush(),
     waitForHost: () => (gdb?.isHolding ? gdb.untilResumed() : feed?.refill()),
   });
-  if (keys) typist.add(keys);
-  else feed = isLive ? terminalFeed(typist, keyboard, () => loop.leave()) : streamFeed(typist, keyboard);
+  const signals = new SignalGuard(() => loop.leave());
+  if (trace) recording = new Recording(run, trace.path, trace.header);
 
   let ending: Ending | undefined;
-  let progress: string[];
+  let traceNote: string | undefined;
+  let report: FinishReport;
   try {
+    if (keys) typist.add(keys);
+    else feed = isLive ? terminalFeed(typist, keyboard, () => loop.leave()) : streamFeed(typist, keyboard);
     ending = await loop.complete();
-    recorder?.finish(ending);
-    file?.commit();
+    const wasBrokenOff = ending.kind === 'quit' && (signals.received !== null || isOutputClosed());
+    const hasFailed = wasBrokenOff || ending.kind === 'boot-failed' || ending.kind === 'not-emulated';
+    traceNote = recording?.finish(ending, { keepsOld: hasFailed && !trace?.alwaysReplaces });
+  } catch (error) {
+    throw recording?.abandon(error) ?? error;
   } finally {
     feed?.close();
-    const changed = machine.board.disks.map((disk) => disk?.written ?? null);
-    const report = finishLaunch(plan, changed, { getFiles: ending?.kind === 'power-off' });
-    report.warnings.forEach(status);
-    progress = report.progress;
+    try {
+      const changed = machine.board.disks.map((disk) => disk?.written ?? null);
+      report = finishLaunch(plan, changed, { getFiles: ending?.kind === 'power-off' });
+    } finally {
+      signals.release();
+      await (screen ? screen.close() : serial.flushInBackground());
+    }
   }
-  screen?.close();
+  report.warnings.forEach(status);
   if (ending.kind !== 'power-off') status(await explain(ending, plan));
   if (keys && typist.keysLeft > 0) status(`${counted(typist.keysLeft, 'key was', 'keys were')} never typed.`);
   await gdb?.finish();
-  return { ending, cause: failures?.cause ?? null, signalStatus: loop.signalStatus, progress };
+  return {
+    ending,
+    cause: failures?.cause ?? null,
+    signalStatus: signals.received && signalStatus(signals.received),
+    progress: report.progress,
+    traceNote,
+  };
 }
 
 async function listenForGdb(run: Run, plan: LaunchPlan): Promise<LiveDebugger> {

@@ -1,16 +1,24 @@
 // Standard output and error, written synchronously: a slow reader holds us back, and nothing is left behind at exit.
-import { writeSync } from 'node:fs';
-import { InputError } from '../../emu/errors.js';
+import { fstatSync, write, writeSync } from 'node:fs';
+import { isatty } from 'node:tty';
+import { promisify } from 'node:util';
 import { visibleLines } from '../../replay/text.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
 
 const STDOUT = 1;
 const STDERR = 2;
 const RETRY_MILLISECONDS = 2;
-
-/** The reader of standard output has gone. */
-export class OutputClosed extends Error {}
+const CLOSED_CODES = ['EPIPE', 'EIO', 'ECONNRESET'];
+const NEWLINE = 0x0a;
 
 let isMidLine = false;
+let isClosed = false;
+let isPipe: boolean | undefined;
+
+/** Whether the reader of standard output has gone. What is printed after that is dropped, and a verdict still stands. */
+export function isOutputClosed(): boolean {
+  return isClosed;
+}
 
 function writeAll(descriptor: number, bytes: Uint8Array): void {
   for (let done = 0; done < bytes.length;) {
@@ -23,16 +31,39 @@ function writeAll(descriptor: number, bytes: Uint8Array): void {
   }
 }
 
+function noteFailure(error: unknown): void {
+  isClosed = true;
+  if (CLOSED_CODES.includes((error as NodeJS.ErrnoException).code ?? '')) return;
+  explainFileErrors('write the output', () => {
+    throw error;
+  });
+}
+
 export function print(data: string | Uint8Array): void {
   const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+  if (isClosed || bytes.length === 0) return;
+  isMidLine = bytes.at(-1) !== NEWLINE;
   try {
     writeAll(STDOUT, bytes);
   } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    if (code === 'EPIPE' || code === 'EIO' || code === 'ECONNRESET') throw new OutputClosed();
-    throw new InputError(`Cannot write the output: ${message}.`);
+    noteFailure(error);
   }
-  if (bytes.length > 0) isMidLine = bytes[bytes.length - 1] !== '\n'.charCodeAt(0);
+}
+
+/** Like `print`, but signals are heard while a pipe is full. Nothing else may be printed until it is done. */
+export async function printInBackground(bytes: Uint8Array): Promise<void> {
+  if (bytes.length === 0) return;
+  isPipe ??= fstatSync(STDOUT).isFIFO() || fstatSync(STDOUT).isSocket();
+  if (!isPipe) return print(bytes);
+  isMidLine = bytes.at(-1) !== NEWLINE;
+  for (let done = 0; done < bytes.length && !isClosed;) {
+    try {
+      done += (await promisify(write)(STDOUT, bytes.subarray(done))).bytesWritten;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') return noteFailure(error);
+      await new Promise((resolve) => setTimeout(resolve, RETRY_MILLISECONDS));
+    }
+  }
 }
 
 /** Prints lines of our own after a guest's output, which may have stopped in the middle of one. */
@@ -50,6 +81,8 @@ export function printError(text: string): void {
 
 /** A message for the user. It may quote a guest or a trace, so control characters are made visible. */
 export function status(message: string): void {
-  printError(`${isMidLine && process.stdout.isTTY ? '\n' : ''}repris: ${visibleLines(message)}\n`);
-  isMidLine &&= !process.stdout.isTTY;
+  // Asking `process.stdout` would make a pipe non-blocking for all who share it.
+  const endsLine = isMidLine && isatty(STDOUT);
+  printError(`${endsLine ? '\n' : ''}repris: ${visibleLines(message)}\n`);
+  if (endsLine) isMidLine = false;
 }

@@ -30,6 +30,7 @@ export class TerminalScreen {
 
   /** Leaves the last screen in view, with the shell's prompt below it. */
   close(): void {
+    this.flush();
     print(`${moveTo((ROWS - 1) * COLUMNS)}\n`);
   }
 }

@@ -17,7 +17,8 @@ export interface LaunchPlan {
   kernelArguments: string[];
   puts: PutFile[];
   gets: FileCopy[];
-  /** Absolute. */
+  /** The file that the kernel came from, and its symbols. Both are absolute. */
+  kernelPath: string;
   kernelObjectPath: string | null;
   /** The disks that `finishLaunch` writes back. */
   diskFiles: DiskFile[];
@@ -71,6 +72,7 @@ export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir }:
     kernelArguments,
     puts: draft.puts,
     gets: isPintos ? options.gets : [],
+    kernelPath: files.absolute(kernelPath),
     kernelObjectPath: multiboot ? files.absolute(kernelPath) : files.kernelObjectBeside(kernelPath),
     diskFiles: draft.diskFiles,
     scratch: draft.scratch,
