@@ -9,7 +9,7 @@ export interface CheckTraceOptions extends CheckerOptions, MachineOptions {
   /** In place of those that the trace holds; null for none. */
   symbols?: Symbols | null;
   /** Called before the first instruction, to add observers. */
-  prepare?(machine: Machine): void;
+  prepare?(machine: Machine, checker: Checker): void;
 }
 
 export interface TraceCheck extends CheckReport {
@@ -22,7 +22,7 @@ export function checkTrace(trace: Trace, options: CheckTraceOptions = {}): Trace
   const { jit, fastForward, symbols = symbolsOf(trace.header) } = options;
   const replay = new Replay(trace, { jit, fastForward });
   const checker = new Checker(replay.machine, symbols, options);
-  options.prepare?.(replay.machine);
+  options.prepare?.(replay.machine, checker);
   const mismatch = replay.complete();
   checker.finish(mismatch ? null : (trace.end?.ending ?? null));
   return { ...checker.report(), mismatch };

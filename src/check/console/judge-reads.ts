@@ -57,9 +57,10 @@ export class ReadJudge {
   }
 
   private tell(call: Call, indexes: readonly number[]): void {
-    for (const index of indexes) {
+    for (const [offset, index] of indexes.entries()) {
       const { keyboard, byte, at } = this.state.keys[index];
-      this.listener.key?.({ index, keyboard, byte, at, process: call.process, callAt: call.system.at });
+      const storedAt = call.stores[offset]?.at ?? call.endAt;
+      this.listener.key?.({ index, keyboard, byte, at, storedAt, process: call.process, callAt: call.system.at });
     }
   }
 

@@ -28,6 +28,8 @@ export interface KeyTaken {
   byte: number;
   /** When the kernel read it from the device. */
   at: number;
+  /** When it was stored in the reader's buffer; where that was not seen, when the read ended. */
+  storedAt: number;
   process: Process;
   /** When the `read` that took it began. */
   callAt: number;
