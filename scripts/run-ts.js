@@ -5,7 +5,8 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 
 const source = resolve(process.argv[2]);
-const bundle = resolve(import.meta.dirname, `../node_modules/.cache/repris/script-${process.pid}.mjs`);
+// One folder below the root, which is where src/package-files.ts takes itself to be.
+const bundle = resolve(import.meta.dirname, `../node_modules/.repris-script-${process.pid}.mjs`);
 buildSync({
   entryPoints: [source],
   outfile: bundle,

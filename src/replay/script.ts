@@ -1,7 +1,7 @@
-// A run whose keys are all known beforehand, made in memory.
+// A run whose keys come from a program, recorded in memory.
 import { Machine, type MachineOptions } from '../emu/machine.js';
 import type { Ending, TraceHeader } from '../trace/schema.js';
-import { captureSerial, type Console } from './console.js';
+import { type ByteLog, captureSerial, type Console } from './console.js';
 import { Recorder } from './recorder.js';
 import { Run } from './run.js';
 import { type Key, Typist } from './typist.js';
@@ -20,18 +20,32 @@ export interface ScriptResult extends Console {
   trace: Uint8Array;
 }
 
+export class ScriptedRun {
+  readonly run: Run;
+  readonly typist: Typist;
+  readonly serial: ByteLog;
+  private readonly recorder: Recorder;
+  private readonly chunks: Uint8Array[] = [];
+
+  constructor(header: TraceHeader, keys: readonly Key[], options: ScriptOptions = {}) {
+    const run = (this.run = new Run(new Machine(header.config, options)));
+    this.recorder = new Recorder(run, header, (bytes) => this.chunks.push(bytes));
+    this.serial = captureSerial(run.machine);
+    this.typist = new Typist(run, { endsWhenStarved: true, endsWhenIdle: true });
+    this.typist.add(keys);
+    new Watchdog(run, options.timeoutSeconds ?? null);
+    options.prepare?.(run);
+  }
+
+  complete(): ScriptResult {
+    const { run, serial, typist } = this;
+    const ending = run.complete();
+    this.recorder.finish(ending);
+    const screen = run.machine.inspector.screen();
+    return { serial: serial.bytes, screen, ending, keysLeft: typist.keysLeft, trace: Buffer.concat(this.chunks) };
+  }
+}
+
 export function recordScript(header: TraceHeader, keys: readonly Key[], options: ScriptOptions = {}): ScriptResult {
-  const machine = new Machine(header.config, options);
-  const run = new Run(machine);
-  const chunks: Uint8Array[] = [];
-  const recorder = new Recorder(run, header, (bytes) => chunks.push(bytes));
-  const serial = captureSerial(machine);
-  const typist = new Typist(run, { endsWhenStarved: true, endsWhenIdle: true });
-  typist.add(keys);
-  new Watchdog(run, options.timeoutSeconds ?? null);
-  options.prepare?.(run);
-  const ending = run.complete();
-  recorder.finish(ending);
-  const screen = machine.inspector.screen();
-  return { serial: serial.bytes, screen, ending, keysLeft: typist.keysLeft, trace: Buffer.concat(chunks) };
+  return new ScriptedRun(header, keys, options).complete();
 }

@@ -1,0 +1,17 @@
+// The library. All that is exported here is kept for ever; docs/library.md describes it.
+export type { CheckReport } from './check/checker.js';
+export type { Finding } from './check/finding.js';
+export { InputError, NotEmulated } from './emu/errors.js';
+export { check, explore, record, replay } from './library/commands.js';
+export type {
+  CheckOptions,
+  ExploreOptions,
+  ExploreResult,
+  RecordOptions,
+  ReplayOptions,
+  ReplayResult,
+} from './library/commands.js';
+export { builtInKernel, type LaunchOptions } from './library/launch.js';
+export { type Session, startSession, type WaitOptions } from './library/session.js';
+export { readTrace, type Trace, type TraceSource } from './library/trace.js';
+export type { Ending, Expectations, TraceEvent } from './trace/schema.js';

@@ -1,0 +1,125 @@
+// The main commands as functions.
+import { checkTrace } from '../check/check-trace.js';
+import type { CheckReport } from '../check/checker.js';
+import { type Exploration, explore as exploreScenario } from '../check/explore/explore.js';
+import { readSuppressions } from '../check/kernel/suppressions.js';
+import { InputError, NotEmulated } from '../emu/errors.js';
+import { replayAgainst } from '../replay/against.js';
+import { describeMismatch } from '../replay/describe-events.js';
+import { describeEnding } from '../replay/endings.js';
+import { Replay } from '../replay/player.js';
+import { recordScript } from '../replay/script.js';
+import { codeDescriber, symbolsOf } from '../replay/trace-symbols.js';
+import type { Ending } from '../trace/schema.js';
+import { type Keys, type LaunchOptions, prepareLaunch } from './launch.js';
+import { ENGINE_KEYS, type EngineOptions, requireKnownOptions } from './options.js';
+import { readTrace, type Trace, type TraceSource, wholeTrace } from './trace.js';
+
+export interface RecordOptions extends LaunchOptions {
+  /** Each is typed when the guest waits for it. */
+  keys?: Keys;
+}
+
+export interface ReplayOptions extends EngineOptions {
+  /** A build folder to type the same keys on. Without it the replay is exact. */
+  against?: string;
+  /** With `against`: regular expressions for lines that may differ, besides those that the trace holds. */
+  ignore?: readonly string[];
+}
+
+export interface ReplayResult {
+  isSame: boolean;
+  /** Empty if the same. Otherwise a unified diff, or for an exact replay the first event that differs. */
+  diff: string;
+  /** With `against`, the new run. Otherwise the one that was given. */
+  trace: Trace;
+}
+
+export interface CheckOptions extends EngineOptions {
+  /** The path of the kernel's kernel.o, if the trace holds no symbols. */
+  symbols?: string;
+  /** The path of a file of reports to leave out. */
+  suppressions?: string;
+}
+
+export interface ExploreOptions extends RecordOptions {
+  /** How many schedules to try. */
+  runs?: number;
+  seed?: number;
+  /** A run fails unless its serial output matches. */
+  expect?: RegExp;
+  /** Threads to use. The result does not depend on it. */
+  workers?: number;
+}
+
+export interface ExploreResult extends Omit<Exploration, 'trace'> {
+  /** Of the failure, or else of the first finding. Null if there is none. */
+  trace: Trace | null;
+}
+
+/** A gap of ours must not be taken for a fault in the kernel. */
+export function requireEmulated(ending: Ending): void {
+  if (ending.kind === 'not-emulated') throw new NotEmulated(describeEnding(ending));
+}
+
+/** Runs a kernel until it powers off, crashes or waits in vain. Changes no file. */
+export function record(options: RecordOptions): Trace {
+  const { header, script, encode } = prepareLaunch(options, ['keys']);
+  const { trace, ending } = recordScript(header, encode(options.keys ?? ''), script);
+  requireEmulated(ending);
+  return readTrace(trace);
+}
+
+export function replay(source: TraceSource, options: ReplayOptions = {}): ReplayResult {
+  requireKnownOptions(options, [...ENGINE_KEYS, 'against', 'ignore']);
+  const { against, ignore, ...engine } = options;
+  const trace = wholeTrace(source);
+  if (against !== undefined) {
+    const label = typeof source === 'string' ? source : undefined;
+    const { diff, rerun } = replayAgainst(trace, against, { ...engine, ignore, label });
+    requireEmulated(rerun.ending);
+    return { isSame: diff === '', diff, trace: readTrace(rerun.trace) };
+  }
+  if (ignore) throw new InputError('An exact replay ignores nothing. ignore goes with against.');
+  const mismatch = new Replay(trace, engine).complete();
+  const diff = mismatch ? describeMismatch(mismatch, codeDescriber(symbolsOf(trace.header))) : '';
+  return { isSame: !mismatch, diff, trace: readTrace(trace.bytes) };
+}
+
+/** Judges a trace by every rule. Throws unless the whole run could be judged. */
+export function check(source: TraceSource, options: CheckOptions = {}): CheckReport {
+  requireKnownOptions(options, [...ENGINE_KEYS, 'symbols', 'suppressions']);
+  const trace = wholeTrace(source);
+  requireEmulated(trace.end!.ending);
+  const symbols = symbolsOf(trace.header, options.symbols);
+  const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);
+  const { mismatch, ...report } = checkTrace(trace, { ...options, symbols, suppressions });
+  if (mismatch) throw new InputError(describeMismatch(mismatch, codeDescriber(symbols)));
+  return report;
+}
+
+/** Runs one scenario under many schedules. */
+export async function explore(options: ExploreOptions): Promise<ExploreResult> {
+  const { header, script, encode } = prepareLaunch(options, ['keys', 'runs', 'seed', 'expect', 'workers']);
+  const { keys = '', runs, seed, expect, workers, jit, fastForward } = options;
+  for (const [name, value, least] of [
+    ['runs', runs, 1],
+    ['seed', seed, 0],
+    ['workers', workers, 1],
+  ] as const) {
+    if (value === undefined || (value >>> 0 === value && value >= least)) continue;
+    throw new InputError(`${name} is a whole number from ${least} up, not ${value}.`);
+  }
+  const { trace, ...exploration } = await exploreScenario(
+    {
+      header,
+      keys: encode(keys),
+      // These flags would make each test of the pattern depend on the one before.
+      expect: expect && new RegExp(expect, expect.flags.replace(/[gy]/g, '')),
+      timeoutSeconds: script.timeoutSeconds,
+      engine: { jit, fastForward },
+    },
+    { runs, seed, workers },
+  );
+  return { ...exploration, trace: trace && readTrace(trace) };
+}
