@@ -54,9 +54,16 @@ build/user/%.o: % Makefile
 	@mkdir -p $(@D)
 	$(CC) $(FLAGS) -Os -fdata-sections -c $< -o $@
 
+LINK_PROGRAM = $(LD) -s --gc-sections -z noseparate-code -z norelro -Ttext-segment=0x08048000 $^ -o $@
+
 build/images/programs/%: build/user/user/%.c.o $(call objects,user,$(USER_SOURCES))
 	@mkdir -p $(@D)
-	$(LD) -s --gc-sections -z noseparate-code -z norelro -Ttext-segment=0x08048000 $^ -o $@
+	$(LINK_PROGRAM)
+
+# The library's entry point reads arguments, which not every kernel passes.
+build/images/programs/probe: build/user/user/probe.c.o
+	@mkdir -p $(@D)
+	$(LINK_PROGRAM)
 
 build/reference/%.o: % Makefile
 	@mkdir -p $(@D)

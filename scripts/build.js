@@ -8,6 +8,7 @@ const { outputFiles } = await build({
   entryPoints: {
     repris: 'src/cli/main.ts',
     'explore-worker': 'src/check/explore/worker.ts',
+    'probe-worker': 'src/check/probe/worker.ts',
     'test-worker': 'src/check/golden/worker.ts',
   },
   outdir: 'dist',

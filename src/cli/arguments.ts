@@ -43,6 +43,15 @@ export function wholeNumber(text: string): number {
   return value;
 }
 
+/** The same, for an option with limits. */
+export function numberWithin(least: number, most: number): (text: string) => number {
+  return (text) => {
+    const value = wholeNumber(text);
+    if (value < least || value > most) throw new InvalidArgumentError(`It must be from ${least} to ${most}.`);
+    return value;
+  };
+}
+
 /** For an option that may be given several times. */
 export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];

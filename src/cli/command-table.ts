@@ -20,6 +20,11 @@ export const COMMANDS: readonly CommandEntry[] = [
   { name: 'diff', summary: 'compare the consoles of two traces', load: () => import('./commands/diff.js') },
   { name: 'check', summary: 'judge a trace by the rules', load: () => import('./commands/check.js') },
   {
+    name: 'probe',
+    summary: "test a kernel's read and write against the whole lab, with built-in programs",
+    load: () => import('./commands/probe.js'),
+  },
+  {
     name: 'explore',
     summary: 'run one scenario under many schedules, to find the locking bugs that a normal run hides',
     load: () => import('./commands/explore.js'),

@@ -1,0 +1,121 @@
+// What the runs so far have shown of each rule.
+import { Trace } from '../../trace/reader.js';
+import { checkTrace } from '../check-trace.js';
+import { CONSOLE_RULE_NAMES, CONSOLE_RULES, type ConsoleRule } from '../console/rule-names.js';
+import type { Failure } from '../explore/explore.js';
+import type { Finding } from '../finding.js';
+import type { Attempt } from './conductor.js';
+import { NO_RESULT } from './program.js';
+import { type Session, whatHappened } from './session.js';
+
+/** Each of these accounts for a call that did not return. */
+const LAB_FATES = ['no-return', 'bad-fd', 'read-count', 'write-blocked'];
+const KERNEL_FATES = ['deadlock', 'hang', 'panic', 'triple-fault', 'lock-held-at-exit'];
+
+/** With a path for `trace`, this is also the JSON form, so keys may be added but never changed. */
+export interface ProbeFinding<TraceForm = Uint8Array> extends Finding {
+  /** What the program was trying. */
+  tried: string;
+  trace: TraceForm;
+  /** Its number in what `check` says of the trace, if it is there. */
+  numberInTrace?: number;
+  /** The preemptions that it took, if an undisturbed run does not show it. */
+  failure?: Failure;
+}
+
+export interface RuleRow {
+  rule: string;
+  verdict: 'passed' | 'failed' | 'not-testable';
+  /** What was wrong, why it could not be tested, or how hard it was tried. */
+  reason?: string;
+}
+
+export function isConsoleCall({ step }: Attempt): boolean {
+  return step.call === 'read' || step.call === 'write';
+}
+
+export class Scorecard {
+  readonly findings: ProbeFinding[] = [];
+  readonly callsJudged = { reads: 0, writes: 0 };
+  /** What else the student should know, a sentence each. */
+  readonly notes = new Set<string>();
+  schedules = 0;
+  private readonly exercised = new Set<string>();
+  private readonly obstacles = new Map<string, string>();
+  private readonly efforts = new Map<string, string>();
+
+  hasFailed(rule: string): boolean {
+    return this.findings.some((finding) => finding.rule === rule);
+  }
+
+  /** The rules count as not tested, whatever the runs touched. The first reason stands. */
+  cannotTest(rules: readonly string[], reason: string): void {
+    for (const rule of rules) if (!this.obstacles.has(rule)) this.obstacles.set(rule, reason);
+  }
+
+  noteEffort(rule: ConsoleRule, effort: string): void {
+    this.efforts.set(rule, effort);
+  }
+
+  /** Keeps the first finding of each rule. Given `rules`, it leaves out the lab's others. */
+  enter(session: Session, rules: readonly string[] = CONSOLE_RULE_NAMES): void {
+    const { attempts, callsJudged, trace } = session;
+    this.callsJudged.reads += callsJudged.reads;
+    this.callsJudged.writes += callsJudged.writes;
+    for (const rule of rules) if (session.exercised.has(rule)) this.exercised.add(rule);
+    for (const { rule, reason } of session.rulesOff) this.cannotTest([rule], reason);
+
+    const news = session.findings.filter(({ rule }) => rules.includes(rule) && !this.hasFailed(rule));
+    const isExplained = ({ at }: Attempt): boolean =>
+      session.findings.some((finding) => LAB_FATES.includes(finding.rule) && (finding.at >= at || finding.count));
+    const lost = attempts.find((attempt) => isConsoleCall(attempt) && attempt.result === null && !isExplained(attempt));
+    if (news.length === 0 && !lost) return;
+
+    const inTrace = checkTrace(new Trace(trace)).findings;
+    const add = (finding: Finding, attempt: Attempt | undefined): void => {
+      const index = inTrace.findIndex(({ rule, at }) => rule === finding.rule && at === finding.at);
+      const tried = attempt?.step.title ?? 'a call';
+      const hint =
+        attempt?.result === NO_RESULT ? ' That number was in eax before the call: the kernel set no result.' : '';
+      const message = finding.message + (finding.message.includes(String(NO_RESULT)) ? hint : '');
+      this.add({ ...finding, message, tried, trace, ...(index >= 0 && { numberInTrace: index + 1 }) });
+    };
+    for (const finding of news.sort((a, b) => a.at - b.at)) add(finding, attemptOf(finding, attempts));
+    if (lost) add(inTrace.find(({ rule }) => KERNEL_FATES.includes(rule)) ?? neverReturned(lost, session), lost);
+  }
+
+  add(finding: ProbeFinding): void {
+    if (!this.hasFailed(finding.rule)) this.findings.push(finding);
+  }
+
+  /** The lab's rules, and then any other that was broken. */
+  rows(): RuleRow[] {
+    const rules = new Set([...CONSOLE_RULE_NAMES, ...this.findings.map(({ rule }) => rule)]);
+    return [...rules].map((rule): RuleRow => {
+      const finding = this.findings.find((each) => each.rule === rule);
+      if (finding) return { rule, verdict: 'failed', reason: finding.message };
+      const missing = this.exercised.has(rule)
+        ? undefined
+        : `no run got as far as ${CONSOLE_RULES[rule as ConsoleRule]}`;
+      const obstacle = this.obstacles.get(rule) ?? missing;
+      if (obstacle) return { rule, verdict: 'not-testable', reason: obstacle };
+      return { rule, verdict: 'passed', reason: this.efforts.get(rule) };
+    });
+  }
+}
+
+/** A finding of the lab's rules opens with the call's name, and lies within the call. */
+function attemptOf({ at, message }: Finding, attempts: readonly Attempt[]): Attempt | undefined {
+  return attempts.findLast(
+    (attempt) => attempt.at <= at && at <= attempt.endAt && message.startsWith(attempt.step.call),
+  );
+}
+
+function neverReturned({ step, at }: Attempt, session: Session): Finding {
+  return {
+    rule: 'hang',
+    message: `${step.call}(${step.fd}, …, ${step.length}) should return, but never did. ${whatHappened(session)}`,
+    at,
+    advice: 'See that each loop ends, and that every way out of a call releases the locks that it took.',
+  };
+}

@@ -1,0 +1,94 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { isatty } from 'node:tty';
+import { DEFAULT_SEED } from '../../check/explore/explore.js';
+import type { SearchOptions } from '../../check/probe/competing.js';
+import { buildIn, findSource } from '../../check/probe/kernel.js';
+import { DEFAULT_PROBE_RUNS, probe, probeAll } from '../../check/probe/probe.js';
+import { classLines, junitSuite, probeLines, type SavedReport } from '../../check/probe/report.js';
+import { TraceFolder } from '../../check/probe/trace-folder.js';
+import { builtInKernelDir } from '../../package-files.js';
+import { junitXml } from '../../replay/junit.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
+import { createCommand, numberWithin, parse } from '../arguments.js';
+import { ExitStatus } from '../exit-status.js';
+import { printError, printLines, status } from '../host/output.js';
+
+const MOST_RUNS = 10_000_000;
+const MOST_SEED = 2 ** 32 - 1;
+const MOST_WORKERS = 256;
+const STDERR = 2;
+const CLEAR_LINE = '\r\x1b[K';
+
+interface Options extends SearchOptions {
+  output?: string;
+  json?: boolean;
+  junit?: string;
+}
+
+export async function run(argv: string[]): Promise<number> {
+  const command = createCommand('probe')
+    .argument('[BUILD_DIR...]', 'built Pintos trees, or their build folders (default: this one); several give a table')
+    .option('-o, --output <DIR>', "where the findings' traces go (default: a new temporary folder)")
+    .option('--json', 'print the report as JSON')
+    .option('--junit <FILE>', 'also write the results as JUnit XML')
+    .option('--runs <N>', `schedules to try in each race (default: ${DEFAULT_PROBE_RUNS})`, numberWithin(1, MOST_RUNS))
+    .option('--seed <N>', `chooses the schedules (default: ${DEFAULT_SEED})`, numberWithin(0, MOST_SEED))
+    .option('--workers <N>', 'how many threads to use (default: one for each core)', numberWithin(1, MOST_WORKERS));
+  const early = parse(command, argv);
+  if (early !== null) return early;
+  const { output, json, junit, ...search } = command.opts<Options>();
+  const trees = command.args.length > 0 ? command.args : [defaultTree()];
+  const reports = await probeTrees(trees, search, new TraceFolder(output, trees.length > 1));
+
+  const [only] = reports.length === 1 ? reports : [];
+  if (json) printLines([JSON.stringify(jsonOf(reports), null, 2)]);
+  else if (!only) printLines(classLines(reports));
+  else if (!only.error || only.findings.length > 0) printLines(probeLines(only));
+  if (only?.error) status(only.error.message);
+  if (junit !== undefined) writeJunit(junit, reports);
+  return exitStatusOf(reports);
+}
+
+function defaultTree(): string {
+  if (buildIn('.') ?? findSource('.')) return '.';
+  status('No kernel was named, and no Pintos tree is here, so the built-in one is probed.');
+  return builtInKernelDir();
+}
+
+async function probeTrees(trees: string[], search: SearchOptions, folder: TraceFolder): Promise<SavedReport[]> {
+  const show = isatty(STDERR) ? (text: string): void => printError(CLEAR_LINE + text) : (): void => {};
+  const reports: SavedReport[] = [];
+  try {
+    if (trees.length === 1) {
+      return [folder.save(await probe(trees[0], { ...search, onProgress: (doing) => show(`Trying ${doing}`) }))];
+    }
+    show(`0 of ${trees.length} trees`);
+    for await (const report of probeAll(trees, search))
+      show(`${reports.push(folder.save(report))} of ${trees.length} trees`);
+    return reports;
+  } finally {
+    show('');
+  }
+}
+
+/** The same shape for one tree as for many. */
+function jsonOf(reports: SavedReport[]): object {
+  return {
+    findings: reports.flatMap(({ tree, findings }) => findings.map((finding) => ({ ...finding, tree }))),
+    trees: reports.map((report) => ({ ...report, findings: undefined })),
+  };
+}
+
+function writeJunit(path: string, reports: SavedReport[]): void {
+  explainFileErrors(`write the report ${path}`, () => {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, junitXml(reports.map(junitSuite)));
+  });
+}
+
+function exitStatusOf(reports: SavedReport[]): number {
+  if (reports.some(({ findings }) => findings.length > 0)) return ExitStatus.finding;
+  if (reports.some(({ error }) => error?.kind === 'bad-input')) return ExitStatus.badInput;
+  return reports.some(({ error }) => error) ? ExitStatus.notEmulated : ExitStatus.fine;
+}
