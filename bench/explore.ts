@@ -1,19 +1,19 @@
 // How many runs it takes to make a kernel fail, with explore and with chance, and how many schedules run in a second.
 //   node scripts/run-ts.js bench/explore.ts [--seeds N] [--chance-runs N] [--speed-runs N] [--only failures|speed]
 // That measures the built-in variants. For another kernel, add --dir BUILD_DIR, then -- and the arguments of explore.
-import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { availableParallelism, devNull } from 'node:os';
+import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
+import { explore } from '../src/check/explore/explore.js';
 import { type Preparation, prepare } from '../src/check/explore/groundwork.js';
 import { diceFor } from '../src/check/explore/planner.js';
-import { type Schedule, UNDISTURBED } from '../src/check/explore/schedule.js';
+import { search } from '../src/check/explore/pool.js';
+import type { Scenario } from '../src/check/explore/schedule.js';
 import { Searcher } from '../src/check/explore/searcher.js';
+import { shrink } from '../src/check/explore/shrink.js';
 import { Stage } from '../src/check/explore/stage.js';
 import { headerOf, KEY_OPTIONS, scriptedKeysOf } from '../src/cli/machine-arguments.js';
 import { parseLauncherArguments, planLaunch } from '../src/pintos/launcher/index.js';
-import { escaped } from '../src/replay/text.js';
 
 const MOST_SCHEDULES = 1000;
 const BLIND_PREEMPTIONS = 2;
@@ -22,13 +22,6 @@ interface Subject {
   name: string;
   cwd: string;
   argv: string[];
-}
-
-interface GuestScenario {
-  image: string;
-  args: string[];
-  keys: string;
-  needsUnluckySchedule: boolean;
 }
 
 const { values: options, positionals } = parseArgs({
@@ -43,54 +36,63 @@ const { values: options, positionals } = parseArgs({
 });
 const chanceRuns = Number(options['chance-runs']);
 
-function builtIn(isWanted: (scenario: GuestScenario) => boolean): Subject[] {
-  const scenarios: GuestScenario[] = JSON.parse(readFileSync('guest/scenarios.json', 'utf8'));
-  return scenarios.filter(isWanted).map(({ image, args, keys }) => ({
-    name: `${image} (${args.at(-1)})`,
-    cwd: resolve('guest/images', image),
-    argv: ['--type', escaped(Buffer.from(keys, 'latin1')), '--', ...args],
-  }));
+function builtIn(image: string, program: string): Subject {
+  const keys = program === 'readers' ? ['--type', 'abcdefghijklmnop'] : [];
+  const argv = [...keys, '--', '-q', 'run', program];
+  return { name: `${image}, ${program}`, cwd: resolve('guest/images', image), argv };
 }
 
-function prepareSubject({ cwd, argv }: Subject): Preparation {
+const FAULTY = [
+  builtIn('data-race', 'spawners'),
+  builtIn('check-then-act', 'spawners'),
+  builtIn('deadlock', 'spawners'),
+  builtIn('read-interleaved', 'readers'),
+  // Longer lines outlast a time slice, and are mixed without any help.
+  builtIn('write-interleaved', 'writers 8 1'),
+];
+const CORRECT = ['readers', 'writers', 'spawners'].map((program) => builtIn('reference', program));
+
+function scenarioOf({ cwd, argv }: Subject): Scenario {
   const launch = parseLauncherArguments(argv, KEY_OPTIONS);
-  return prepare({ header: headerOf(planLaunch(launch, { cwd })), keys: scriptedKeysOf(launch) ?? [] });
+  return { header: headerOf(planLaunch(launch, { cwd })), keys: scriptedKeysOf(launch) ?? [] };
 }
 
-function schedulesToFailure({ groundwork, stage }: Preparation, seed: number): number {
+async function firstFailure({ groundwork, stage }: Preparation, seed: number) {
   const searcher = new Searcher(groundwork, { seed }, stage);
-  for (let index = 0; index < Math.min(MOST_SCHEDULES, searcher.planner.size); index++) {
-    if (searcher.tryQuickly(searcher.planner.schedule(index)).failures.length > 0) return index + 1;
-  }
-  return Infinity;
+  const count = Math.min(MOST_SCHEDULES, searcher.planner.size);
+  const { failedIndex } = await search(searcher, { first: 0, stride: 1, count }, { threads: 1 });
+  if (failedIndex === null) return { runs: Infinity, preemptions: 0, rule: 'none' };
+  const { outcome, failures } = await shrink(await searcher.try(searcher.planner.schedule(failedIndex)), searcher);
+  const preemptions = outcome.holds.reduce((sum, { turns }) => sum + turns, 0);
+  return { runs: failedIndex + 1, preemptions, rule: failures[0].rule };
 }
 
 /** The launcher's -j, with a new seed for each run. The keys are typed in each of the ways in turn. */
-function jitterFailures({ groundwork }: Preparation): number {
+async function jitterFailures({ groundwork, stage: { symbols } }: Preparation): Promise<number> {
   const { scenario, typings } = groundwork;
+  const { config } = scenario.header;
   let failures = 0;
   for (let jitterSeed = 1; jitterSeed <= chanceRuns; jitterSeed++) {
-    const { config } = scenario.header;
     const header = { ...scenario.header, config: { ...config, timing: { ...config.timing, jitterSeed } } };
-    const stage = new Stage({ ...scenario, header }, groundwork.startAt, { races: false });
-    const schedule = { ...UNDISTURBED, typing: typings[jitterSeed % typings.length] };
-    if (new Searcher({ ...groundwork, places: [] }, { seed: 0 }, stage).tryQuickly(schedule).failures.length > 0) failures++;
+    const stage = await Stage.boot({ ...scenario, header }, symbols, { races: false, startAt: 0 });
+    const searcher = new Searcher({ ...groundwork, places: [] }, { seed: 0 }, stage);
+    const trial = await searcher.try({ typing: typings[jitterSeed % typings.length], preemptions: [] });
+    if (trial.failures.length > 0) failures++;
   }
   return failures;
 }
 
 /** A stronger rival than jitter: our own preemptions, at random instructions. A run in which none took hold is free. */
-function blindFailures({ groundwork, stage, surveyed }: Preparation): number {
+async function blindFailures({ groundwork, stage, surveyed }: Preparation): Promise<number> {
   const { typings, startAt } = groundwork;
   const searcher = new Searcher(groundwork, { seed: 0 }, stage);
   const dice = diceFor(0);
   let failures = 0;
-  for (let runs = 0; runs < chanceRuns; ) {
+  for (let runs = 0; runs < chanceRuns;) {
     const way = dice(typings.length);
     const times = Array.from({ length: BLIND_PREEMPTIONS }, () => startAt + dice(surveyed[way].endedAt - startAt));
     const preemptions = times.sort((a, b) => a - b).map((at) => ({ trigger: { at }, turns: 1 }));
-    const schedule: Schedule = { typing: typings[way], preemptions };
-    const trial = searcher.tryQuickly(schedule);
+    const trial = await searcher.try({ typing: typings[way], preemptions });
     if (trial.outcome.holds.length === 0) continue;
     runs++;
     if (trial.failures.length > 0) failures++;
@@ -98,37 +100,41 @@ function blindFailures({ groundwork, stage, surveyed }: Preparation): number {
   return failures;
 }
 
-function compare(subjects: Subject[]): void {
+async function compare(subjects: Subject[]): Promise<void> {
   const byChance = (failures: number): string =>
     failures > 0 ? `${(chanceRuns / failures).toFixed(1)} (${failures} in ${chanceRuns})` : `none in ${chanceRuns}`;
   console.log(`Runs to the first failure: the mean and the worst of ${options.seeds} seeds, and the mean by chance.\n`);
-  console.log('| Kernel | explore | worst | timer jitter | random preemptions |\n|-|-|-|-|-|');
+  console.log('| Kernel | Fails with | explore | worst | most preemptions | timer jitter | random preemptions |');
+  console.log('|-|-|-|-|-|-|-|');
   for (const subject of subjects) {
-    const preparation = prepareSubject(subject);
-    const counts = Array.from({ length: Number(options.seeds) }, (_, n) => schedulesToFailure(preparation, n + 1));
-    const mean = counts.reduce((sum, count) => sum + count) / counts.length;
-    const rivals = [jitterFailures(preparation), blindFailures(preparation)].map(byChance);
-    console.log(`| ${[subject.name, mean.toFixed(1), Math.max(...counts), ...rivals].join(' | ')} |`);
+    const preparation = await prepare(scenarioOf(subject));
+    const results = [];
+    for (let seed = 1; seed <= Number(options.seeds); seed++) results.push(await firstFailure(preparation, seed));
+    const runs = results.map((result) => result.runs);
+    const cells = [
+      subject.name,
+      [...new Set(results.map(({ rule }) => rule))].join(', '),
+      (runs.reduce((sum, count) => sum + count) / runs.length).toFixed(1),
+      Math.max(...runs),
+      Math.max(...results.map(({ preemptions }) => preemptions)),
+      byChance(await jitterFailures(preparation)),
+      byChance(await blindFailures(preparation)),
+    ];
+    console.log(`| ${cells.join(' | ')} |`);
   }
 }
 
-/** Times the whole command, with its boot and its survey. The kernel must be correct, or the search ends early. */
-function measureSpeed({ name, cwd, argv }: Subject): void {
-  const command = [resolve('dist/repris.cjs'), 'explore', '--json', '--runs', options['speed-runs'], '-o', devNull];
-  const startedAt = performance.now();
-  const { stdout, stderr } = spawnSync(process.execPath, [...command, ...argv], { cwd, encoding: 'utf8' });
+/** Times a whole exploration, with its boot and its survey. No rule ends it, so a faulty kernel will do. */
+async function measureSpeed(subject: Subject): Promise<void> {
+  const [startedAt, usageAtStart] = [performance.now(), process.cpuUsage()];
+  const { schedules } = await explore(scenarioOf(subject), { runs: Number(options['speed-runs']), failsOn: [] });
   const seconds = (performance.now() - startedAt) / 1000;
-  if (!stdout) throw new Error(stderr);
-  const { schedules, failure } = JSON.parse(stdout);
-  const rate = `${(schedules / seconds).toFixed(0)} schedules a second on ${availableParallelism()} cores`;
-  console.log(`${name}: ${schedules} schedules in ${seconds.toFixed(1)} s, ${failure ? 'ended by a failure' : rate}`);
+  const { user, system } = process.cpuUsage(usageAtStart);
+  const rate = `${(schedules / seconds).toFixed(0)} a second on ${availableParallelism()} cores`;
+  const cost = `${((user + system) / 1000 / schedules).toFixed(1)} ms of CPU time each`;
+  console.log(`${subject.name}: ${schedules} schedules in ${seconds.toFixed(1)} s, ${rate}, ${cost}`);
 }
 
 const named = options.dir ? [{ name: options.dir, cwd: resolve(options.dir), argv: positionals }] : null;
-if (options.only !== 'speed') compare(named ?? builtIn(({ needsUnluckySchedule }) => needsUnluckySchedule));
-if (options.only !== 'failures') {
-  const isContested = ({ image, args }: GuestScenario): boolean =>
-    image === 'reference' && ['readers', 'writers', 'spawners'].includes(args.at(-1)!);
-  console.log();
-  (named ?? builtIn(isContested)).forEach(measureSpeed);
-}
+if (options.only !== 'speed') await compare(named ?? FAULTY);
+if (options.only !== 'failures') for (const subject of named ?? CORRECT) await measureSpeed(subject);

@@ -39,7 +39,7 @@ export function reportLines(report: CheckReport, tracePath?: string, flags: stri
   ];
 }
 
-function rulesOffLines(rulesOff: readonly RuleOff[]): string[] {
+export function rulesOffLines(rulesOff: readonly RuleOff[]): string[] {
   return [...new Set(rulesOff.map(({ reason }) => reason))].map((reason) => {
     const rules = rulesOff.filter((off) => off.reason === reason).map(({ rule }) => rule);
     return visible(`Off: ${rules.join(', ')} (${reason.replace(/\.$/, '')}).`);

@@ -1,42 +1,46 @@
 // The undisturbed runs that come before a search.
 import { NotEmulated } from '../../emu/errors.js';
 import { describeEnding } from '../../replay/endings.js';
-import { codeDescriber } from '../../replay/trace-symbols.js';
-import type { RuleOff } from '../checker.js';
+import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
+import type { CheckReport, Race } from '../checker.js';
 import { generousLimits, tightLimits } from './limits.js';
 import { type Scenario, TYPINGS, UNDISTURBED } from './schedule.js';
 import type { Groundwork } from './searcher.js';
 import { type Outcome, Stage } from './stage.js';
-import { findStart } from './start.js';
-import { Survey } from './survey.js';
-import { faultOf, isHazard, linesOf } from './verdict.js';
+import { type Place, Survey } from './survey.js';
+import { faultOf, linesOf } from './verdict.js';
 
-export interface Preparation {
+export interface Preparation extends Pick<CheckReport, 'rulesOff' | 'notes'> {
   groundwork: Groundwork;
   /** Ready for the search. */
   stage: Stage;
   undisturbed: Outcome;
   /** The runs that were watched for races, one for each way of typing. */
   surveyed: Outcome[];
-  rulesOff: RuleOff[];
+  races: Race[];
 }
 
-export function prepare(scenario: Scenario): Preparation {
-  const startAt = findStart(scenario);
-  const stage = new Stage(scenario, startAt, { races: false });
-  const undisturbed = stage.play(UNDISTURBED, generousLimits(scenario));
+export async function prepare(scenario: Scenario, signal?: AbortSignal): Promise<Preparation> {
+  const symbols = symbolsOf(scenario.header);
+  const describeCode = codeDescriber(symbols);
+  const stage = await Stage.boot(scenario, symbols, { races: false, signal });
+  const undisturbed = await stage.play(UNDISTURBED, generousLimits(scenario), { signal });
   const { ending, pace } = undisturbed;
-  const describeCode = codeDescriber(stage.symbols);
   if (ending.kind === 'not-emulated') throw new NotEmulated(describeEnding(ending, describeCode));
 
+  const { startAt } = stage;
   const typings = scenario.keys.length > 0 ? [...TYPINGS] : [UNDISTURBED.typing];
-  const watched = new Stage(scenario, startAt, { races: true });
-  const surveyed = typings.map((typing) => {
-    const survey = new Survey(watched.machine, watched.symbols);
-    const outcome = watched.play({ typing, preemptions: [] }, tightLimits(pace));
-    const named = new Set(outcome.findings.filter(isHazard).flatMap(linesOf));
-    return { outcome, places: survey.finish(typing, (address) => named.has(describeCode(address))) };
-  });
+  const watched = await Stage.boot(scenario, symbols, { races: true, startAt, signal });
+  const [surveyed, places, races]: [Outcome[], Place[][], Race[]] = [[], [], []];
+  for (const typing of typings) {
+    const survey = new Survey(watched.machine, symbols);
+    const outcome = await watched.play({ typing, preemptions: [] }, tightLimits(pace), { signal });
+    races.push(...watched.rules.races);
+    const racing = new Set(races.flatMap(({ instructions }) => instructions));
+    const misordered = new Set(outcome.findings.filter(({ rule }) => rule === 'lock-order').flatMap(linesOf));
+    surveyed.push(outcome);
+    places.push(survey.finish(typing, racing, (call) => misordered.has(describeCode(call))));
+  }
   const groundwork: Groundwork = {
     scenario,
     startAt,
@@ -44,8 +48,8 @@ export function prepare(scenario: Scenario): Preparation {
     ending: ending.kind,
     knownFaults: undisturbed.findings.map(faultOf),
     typings,
-    places: surveyed.flatMap(({ places }) => places),
+    places: places.flat(),
   };
-  const { rulesOff } = watched.rules.report();
-  return { groundwork, stage, undisturbed, surveyed: surveyed.map(({ outcome }) => outcome), rulesOff };
+  const { rulesOff, notes } = watched.rules.report();
+  return { groundwork, stage, undisturbed, surveyed, races, rulesOff, notes };
 }

@@ -1,5 +1,6 @@
 // Sees to it that every run ends, also when the guest hangs or spins.
 import type { Machine } from '../../emu/machine.js';
+import type { Observer, Unsubscribe } from '../../emu/observers.js';
 import type { Driver, Run } from '../../replay/run.js';
 import type { Typist } from '../../replay/typist.js';
 import type { Scenario } from './schedule.js';
@@ -54,13 +55,22 @@ function scaled(pace: Pace, scale: (seconds: number) => number): Limits {
   return { starved: quiet, quiet, quietComputing: quiet, computing: computing + quiet, total: total + quiet };
 }
 
+export interface RefereeState {
+  dueAt: number;
+  pace: Pace;
+  startedAt: number;
+  idleTimeAtStart: number;
+  lastActiveAt: number;
+}
+
 /** Ends a run that has gone past its limits, and measures its pace. */
-export class Referee implements Driver {
+export class Referee implements Driver, Observer {
   dueAt = 0;
-  readonly pace: Pace = { longestQuiet: 0, computing: 0, total: 0 };
+  pace: Pace = { longestQuiet: 0, computing: 0, total: 0 };
+  readonly detach: Unsubscribe;
   private readonly machine: Machine;
-  private readonly startedAt: number;
-  private readonly idleTimeAtStart: number;
+  private startedAt: number;
+  private idleTimeAtStart: number;
   private lastActiveAt: number;
   private stalledAt: number | null = null;
   private stallTime = 0;
@@ -79,9 +89,20 @@ export class Referee implements Driver {
       typist.activity.touch();
     });
     run.drivers.push(this);
+    this.detach = machine.observers.add(this);
   }
 
-  /** As an observer: an interrupt ends a stall. */
+  /** Only before the first stall. */
+  save(): RefereeState {
+    const { dueAt, pace, startedAt, idleTimeAtStart, lastActiveAt } = this;
+    return { dueAt, pace, startedAt, idleTimeAtStart, lastActiveAt };
+  }
+
+  restore(state: RefereeState): void {
+    Object.assign(this, state);
+  }
+
+  /** An interrupt ends a stall. */
   irq(): void {
     if (this.stalledAt !== null) this.stallTime += this.machine.now - this.stalledAt;
     this.stalledAt = null;
@@ -110,7 +131,7 @@ export class Referee implements Driver {
     const { lastActiveAt } = this.typist.activity;
     if (lastActiveAt !== this.lastActiveAt) {
       const longestQuiet = Math.max(this.pace.longestQuiet, seconds(lastActiveAt - this.lastActiveAt));
-      Object.assign(this.pace, { longestQuiet, computing, total });
+      this.pace = { longestQuiet, computing, total };
       this.lastActiveAt = lastActiveAt;
     }
     return { computing, total };

@@ -1,88 +1,125 @@
 // Shares a search among threads. Each takes the next schedule that nobody has, so all before a failure get tried.
-import { setImmediate } from 'node:timers/promises';
+import { existsSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
 import { packageFile } from '../../package-files.js';
 import type { Finding } from '../finding.js';
+import { unlessAborted } from './batches.js';
 import type { Groundwork, Searcher, SearchGoal } from './searcher.js';
+import { faultOf } from './verdict.js';
 
 const WORKER_FILE = 'dist/explore-worker.cjs';
 /** A worker has to boot and compile for itself, which a search that soon ends does not repay. */
-const SCHEDULES_BEFORE_WORKERS = 10;
-const LEAST_SCHEDULES_A_WORKER = 10;
+const MILLISECONDS_BEFORE_WORKERS = 700;
+const LEAST_SCHEDULES_A_WORKER = 4;
 
 // The words that the threads share.
 const NEXT = 0;
 const END = 1;
 
-export interface Job {
-  groundwork: Groundwork;
-  goal: SearchGoal;
-  /** The job's n-th schedule has the index `first + n * stride`. */
+/** The n-th of its `count` schedules has the index `first + n * stride`. */
+export interface Share {
   first: number;
   stride: number;
+  count: number;
+}
+
+export interface Job extends Share {
+  groundwork: Groundwork;
+  goal: SearchGoal;
   counters: Int32Array;
 }
 
-export interface Result {
+interface Result {
   index: number;
   news: Finding[];
   hasFailed: boolean;
   preemptions: number;
 }
 
+/** Of the schedules in order, up to and including the first failure. */
+export interface Tally {
+  schedules: number;
+  preemptions: number;
+  failedIndex: number | null;
+  /** What did not end the search, each fault with the first schedule that showed it. */
+  sightings: Map<string, { finding: Finding; index: number }>;
+}
+
+export interface PoolOptions {
+  /** This thread is one of them. */
+  threads: number;
+  onProgress?(done: number, total: number): void;
+}
+
 /** Null when there is nothing left that could matter. */
-export function tryNext({ counters, first, stride }: Job, searcher: Searcher): Result | null {
+export async function tryNext({ counters, first, stride }: Job, searcher: Searcher): Promise<Result | null> {
   const position = Atomics.add(counters, NEXT, 1);
   if (position >= Atomics.load(counters, END)) return null;
   const index = first + position * stride;
-  const { news, failures, outcome } = searcher.try(searcher.planner.schedule(index));
+  const { news, failures, outcome } = await searcher.try(searcher.planner.schedule(index));
   // Two threads may fail at once, and the later schedule's may win here. That only costs time.
   if (failures.length > 0 && position < Atomics.load(counters, END)) Atomics.store(counters, END, position + 1);
   const preemptions = outcome.holds.reduce((sum, { turns }) => sum + turns, 0);
   return { index, news, hasFailed: failures.length > 0, preemptions };
 }
 
-/** Gives the results in order, up to and including the first failure. This thread is one of the `threads`. */
-export async function search(
-  searcher: Searcher,
-  { count, ...share }: Pick<Job, 'goal' | 'first' | 'stride'> & { count: number },
-  threads: number,
-  onProgress?: (done: number, total: number) => void,
-): Promise<Result[]> {
+function addTo(tally: Tally, { index, news, hasFailed, preemptions }: Result): void {
+  tally.schedules++;
+  tally.preemptions += preemptions;
+  if (hasFailed) tally.failedIndex = index;
+  for (const finding of hasFailed ? [] : news) {
+    if (!tally.sightings.has(faultOf(finding))) tally.sightings.set(faultOf(finding), { finding, index });
+  }
+}
+
+/** When the searcher's signal is aborted, gives what has been tried so far. */
+export async function search(searcher: Searcher, share: Share, { threads, onProgress }: PoolOptions): Promise<Tally> {
+  const { groundwork, goal, signal } = searcher;
   const counters = new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT));
-  counters[END] = count;
-  const job: Job = { ...share, groundwork: searcher.groundwork, counters };
-  const results: Result[] = [];
+  counters[END] = share.count;
+  const job: Job = { ...share, groundwork, goal, counters };
+  const tally: Tally = { schedules: 0, preemptions: 0, failedIndex: null, sightings: new Map() };
+  const early = new Map<number, Result>();
   const workers: Worker[] = [];
-  let [received, settled] = [0, 0];
   let crash: Error | undefined;
   let wake = (): void => {};
+  const onAbort = (): void => wake();
 
-  const isDone = (): boolean => settled === count || results[settled - 1]?.hasFailed;
+  const isDone = (): boolean => tally.schedules === share.count || tally.failedIndex !== null;
   const take = (result: Result): void => {
-    results[(result.index - job.first) / job.stride] = result;
-    while (!isDone() && results[settled]) settled++;
-    onProgress?.(++received, count);
+    early.set((result.index - share.first) / share.stride, result);
+    for (let next; !isDone() && (next = early.get(tally.schedules));) {
+      early.delete(tally.schedules);
+      addTo(tally, next);
+    }
+    onProgress?.(tally.schedules, share.count);
     wake();
   };
   const hire = (): void => {
-    const wanted = Math.min(threads - 1, Math.floor((count - received) / LEAST_SCHEDULES_A_WORKER));
-    while (workers.length < wanted) {
-      const worker = new Worker(packageFile(WORKER_FILE), { workerData: job, execArgv: [] });
+    const file = packageFile(WORKER_FILE);
+    // A program that has bundled the library may have left the file behind. One thread gives the same result.
+    if (!existsSync(file)) return;
+    const left = Atomics.load(counters, END) - Atomics.load(counters, NEXT);
+    while (workers.length < Math.min(threads - 1, Math.floor(left / LEAST_SCHEDULES_A_WORKER))) {
+      const worker = new Worker(file, { workerData: job, execArgv: [] });
       workers.push(worker.on('message', take).on('error', (error) => ((crash ??= error), wake())));
     }
   };
+  const isWanted = (): boolean => !isDone() && !crash && !signal?.aborted;
 
+  const hiring = setTimeout(hire, MILLISECONDS_BEFORE_WORKERS);
+  signal?.addEventListener('abort', onAbort);
   try {
-    while (!isDone() && !crash) {
-      if (received === SCHEDULES_BEFORE_WORKERS) hire();
-      const result = tryNext(job, searcher);
+    while (isWanted()) {
+      const result = await unlessAborted(signal, tryNext(job, searcher));
       if (result) take(result);
-      await (result ? setImmediate() : new Promise<void>((resolve) => (wake = resolve)));
+      else if (isWanted()) await new Promise<void>((resolve) => (wake = resolve));
     }
   } finally {
-    await Promise.all(workers.map((worker) => worker.terminate()));
+    clearTimeout(hiring);
+    signal?.removeEventListener('abort', onAbort);
+    await Promise.all(workers.map((worker) => worker.off('message', take).terminate()));
   }
   if (crash) throw crash;
-  return results.slice(0, settled);
+  return tally;
 }

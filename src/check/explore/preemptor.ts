@@ -4,6 +4,7 @@ import { USER_RING } from '../../emu/cpu/constants.js';
 import { EBP, ESP, PAGE_MASK } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Observer, Unsubscribe } from '../../emu/observers.js';
+import type { KernelModel } from '../../pintos/kernel/model.js';
 import { runningThread } from '../../pintos/system-calls.js';
 import type { Driver, Run } from '../../replay/run.js';
 import type { Symbols } from '../../symbols/symbols.js';
@@ -27,6 +28,10 @@ export interface Hold extends Spot {
   index: number;
   at: number;
   thread: string;
+  /** Of the thread's kernel stack. */
+  page: number;
+  /** Those that it held. Null if the kernel's locks are not followed. */
+  locks: string[] | null;
   isInUserCode: boolean;
   returnAddresses: number[];
   /** How many times another thread got the CPU. With none, the thread was only delayed. */
@@ -39,7 +44,6 @@ export interface Hold extends Spot {
 
 interface Grip {
   hold: Hold;
-  page: number;
   stackPointer: number;
   turnsWanted: number;
   ticks: number;
@@ -74,6 +78,7 @@ export class Preemptor implements Driver, Observer {
     run: Run,
     private readonly preemptions: readonly Preemption[],
     private readonly symbols: Symbols | null,
+    private readonly model: KernelModel | null,
   ) {
     const { observers, inspector } = (this.machine = run.machine);
     this.stops = [observers.add(this)];
@@ -150,7 +155,7 @@ export class Preemptor implements Driver, Observer {
   }
 
   private grip(): Grip {
-    const { machine, symbols } = this;
+    const { machine, symbols, model } = this;
     const { inspector } = machine;
     const [page, address, stackPointer] = [runningThread(machine), inspector.eip, inspector.register(ESP)];
     const isInUserCode = machine.cpu.ring === USER_RING;
@@ -162,6 +167,8 @@ export class Preemptor implements Driver, Observer {
       index: this.next,
       at: machine.now,
       thread: threadLabel(machine, page),
+      page,
+      locks: model?.current?.held.map((lock) => model.nameOfObject(lock)) ?? null,
       address,
       depth: stackDepth(machine),
       isInUserCode,
@@ -171,7 +178,7 @@ export class Preemptor implements Driver, Observer {
       resumedAt: null,
     };
     const turnsWanted = this.preemptions[this.next].turns;
-    const grip = { hold, page, stackPointer, turnsWanted, ticks: 0, stalls: 0, hasSwitched: false };
+    const grip = { hold, stackPointer, turnsWanted, ticks: 0, stalls: 0, hasSwitched: false };
     this.see(page);
     this.holds.push(hold);
     this.grips.push(grip);
@@ -188,10 +195,10 @@ export class Preemptor implements Driver, Observer {
     this.grips = this.grips.filter((other) => other !== grip);
   }
 
-  private isAt({ hold, page, stackPointer }: Grip): boolean {
+  private isAt({ hold: { address, page }, stackPointer }: Grip): boolean {
     const { inspector } = this.machine;
     return (
-      inspector.eip === hold.address && inspector.register(ESP) === stackPointer && runningThread(this.machine) === page
+      inspector.eip === address && inspector.register(ESP) === stackPointer && runningThread(this.machine) === page
     );
   }
 
@@ -200,7 +207,7 @@ export class Preemptor implements Driver, Observer {
     if (page === this.lastPage) return;
     this.lastPage = page;
     for (const grip of this.grips) {
-      if (grip.page === page) continue;
+      if (grip.hold.page === page) continue;
       if (!grip.hasSwitched) grip.hold.turns++;
       grip.hasSwitched = true;
       const label = threadLabel(this.machine, page);

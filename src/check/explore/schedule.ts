@@ -2,6 +2,7 @@
 import type { MachineOptions } from '../../emu/machine.js';
 import type { Key } from '../../replay/typist.js';
 import type { TraceHeader } from '../../trace/schema.js';
+import type { Suppression } from '../kernel/suppressions.js';
 
 export interface Scenario {
   header: TraceHeader;
@@ -10,6 +11,8 @@ export interface Scenario {
   expect?: RegExp;
   /** Guest seconds that a run may take. */
   timeoutSeconds?: number | null;
+  /** Besides those that are shipped. */
+  suppressions?: readonly Suppression[];
   engine?: MachineOptions;
 }
 

@@ -2,10 +2,10 @@
 import { codeDescriber } from '../../replay/trace-symbols.js';
 import { type Ending, OUTSIDE_ENDINGS } from '../../trace/schema.js';
 import type { Finding } from '../finding.js';
-import { type Pace, patientLimits, tightLimits } from './limits.js';
+import { type Limits, type Pace, patientLimits, tightLimits } from './limits.js';
 import { Planner } from './planner.js';
 import type { Scenario, Schedule, Typing } from './schedule.js';
-import { type Outcome, Stage } from './stage.js';
+import type { Outcome, PlayOptions, Stage } from './stage.js';
 import type { Place } from './survey.js';
 import { endingFinding, faultOf, isHazard } from './verdict.js';
 
@@ -36,29 +36,45 @@ export interface Trial {
   failures: Finding[];
 }
 
+/** More would save little, and each holds the pages that were written since the last. */
+const CHECKPOINTS_A_RUN = 32;
+const LEAST_CHECKPOINT_INTERVAL = 30_000;
+
 export class Searcher {
   readonly planner: Planner;
 
   constructor(
     readonly groundwork: Groundwork,
-    private readonly goal: SearchGoal,
-    readonly stage = new Stage(groundwork.scenario, groundwork.startAt, { races: false }),
+    readonly goal: SearchGoal,
+    readonly stage: Stage,
+    readonly signal?: AbortSignal,
   ) {
+    const { observers, clock } = stage.machine;
     this.planner = new Planner(groundwork.places, groundwork.typings, goal.seed);
     // A new address makes its page compile again, so all come at once.
-    for (const address of this.planner.hooks) stage.machine.observers.breakAt(address, {})();
+    for (const address of this.planner.hooks) observers.breakAt(address, {})();
+    const length = groundwork.pace.total * clock.instructionsPerSecond;
+    stage.checkpointInterval = Math.max(LEAST_CHECKPOINT_INTERVAL, length / CHECKPOINTS_A_RUN);
   }
 
   /** A run that is only slow may be taken for one that hangs. */
-  tryQuickly(schedule: Schedule): Trial {
-    return this.judge(schedule, this.stage.play(schedule, tightLimits(this.groundwork.pace)));
+  tryQuickly(schedule: Schedule, options?: PlayOptions): Promise<Trial> {
+    return this.play(schedule, tightLimits(this.groundwork.pace), options);
   }
 
-  try(schedule: Schedule): Trial {
-    const trial = this.tryQuickly(schedule);
+  /** Gives a failing run that was cut off more time. */
+  async confirm(trial: Trial, options?: PlayOptions): Promise<Trial> {
     const wasCutOff = OUTSIDE_ENDINGS.some((kind) => kind === trial.outcome.ending.kind);
     if (!wasCutOff || trial.failures.length === 0) return trial;
-    return this.judge(schedule, this.stage.play(schedule, patientLimits(this.groundwork.pace)));
+    return this.play(trial.schedule, patientLimits(this.groundwork.pace), options);
+  }
+
+  async try(schedule: Schedule, options?: PlayOptions): Promise<Trial> {
+    return this.confirm(await this.tryQuickly(schedule, options), options);
+  }
+
+  private async play(schedule: Schedule, limits: Limits, options?: PlayOptions): Promise<Trial> {
+    return this.judge(schedule, await this.stage.play(schedule, limits, { signal: this.signal, ...options }));
   }
 
   private judge(schedule: Schedule, outcome: Outcome): Trial {

@@ -1,8 +1,9 @@
 // Makes a failing schedule as simple as it can be while it still shows the same fault.
+import { unlessAborted } from './batches.js';
 import type { Preemption, Schedule, Trigger, Typing } from './schedule.js';
 import type { Searcher, Trial } from './searcher.js';
 import type { Place } from './survey.js';
-import { faultOf } from './verdict.js';
+import { showsFaultOf } from './verdict.js';
 
 /** How many moments of the undisturbed run to try in place of several preemptions. */
 const MOST_REPLACEMENTS = 16;
@@ -50,28 +51,31 @@ function singlePreemptions(places: readonly Place[], turns: number): Schedule[] 
   return schedules.filter((_, index) => index % stride === 0);
 }
 
-export function shrink(failed: Trial, searcher: Searcher): Trial {
-  const fault = faultOf(failed.failures[0]);
-  const showsFault = ({ failures }: Trial): boolean => failures.some((finding) => faultOf(finding) === fault);
-  const steps = [failed];
+/** Puts each simpler run that still fails at the front of `steps`. */
+async function simplify(steps: Trial[], searcher: Searcher): Promise<void> {
+  const [failed] = steps;
   const tried = new Set<string>();
-  for (let isSimpler = true; isSimpler;) {
-    const best = steps[0];
-    isSimpler = false;
+  for (let best; best !== steps[0];) {
+    best = steps[0];
     for (const schedule of simplerThan(best, searcher)) {
       const key = JSON.stringify(schedule);
       if (tried.has(key)) continue;
       tried.add(key);
-      const trial = searcher.tryQuickly(schedule);
-      isSimpler = showsFault(trial) && costOf(trial) < costOf(best);
-      if (!isSimpler) continue;
+      const trial = await searcher.tryQuickly(schedule);
+      if (!showsFaultOf(failed, trial) || costOf(trial) >= costOf(best)) continue;
       steps.unshift(trial);
       break;
     }
   }
-  for (const { schedule } of steps.slice(0, -1)) {
-    const confirmed = searcher.try(schedule);
-    if (showsFault(confirmed)) return confirmed;
+}
+
+/** When the searcher's signal is aborted, gives the simplest so far. */
+export async function shrink(failed: Trial, searcher: Searcher): Promise<Trial> {
+  const steps = [failed];
+  await unlessAborted(searcher.signal, simplify(steps, searcher));
+  for (const step of steps.slice(0, -1)) {
+    const confirmed = await searcher.confirm(step, { signal: undefined });
+    if (showsFaultOf(failed, confirmed)) return confirmed;
   }
   return failed;
 }

@@ -1,8 +1,9 @@
 // Where the runs of a search begin: boot and file copying are the same every time, so they are done once.
 import { USER_RING } from '../../emu/cpu/constants.js';
-import { Machine } from '../../emu/machine.js';
+import type { Machine } from '../../emu/machine.js';
 import { Run } from '../../replay/run.js';
 import { Typist } from '../../replay/typist.js';
+import { runInBatches } from './batches.js';
 import { generousLimits, Referee } from './limits.js';
 import type { Scenario } from './schedule.js';
 
@@ -11,14 +12,13 @@ const ANNOUNCEMENT = "Executing '";
 
 /**
  * The instruction count at which the last whole line was printed before a task was announced or user code ran.
- * It is 0 for a guest that does neither before it ends or wants a key.
+ * It is 0 for a guest that does neither before it ends or wants a key. The machine is left further on.
  */
-export function findStart(scenario: Scenario): number {
-  const machine = new Machine(scenario.header.config, scenario.engine);
+export async function findStart(machine: Machine, scenario: Scenario, signal?: AbortSignal): Promise<number> {
   const run = new Run(machine);
   const typist = new Typist(run, { keyboard: scenario.keys[0]?.keyboard });
   typist.isOpen = typist.waitsPromptly = scenario.keys.length > 0;
-  new Referee(run, typist, generousLimits(scenario));
+  const referee = new Referee(run, typist, generousLimits(scenario));
 
   let start: number | null = null;
   let lineStartedAt = 0;
@@ -27,7 +27,7 @@ export function findStart(scenario: Scenario): number {
     start ??= lineStartedAt;
     machine.pause();
   };
-  machine.observers.add({
+  const stopWatching = machine.observers.add({
     serialOutput(byte) {
       const character = String.fromCharCode(byte);
       if (character === '\n') [line, lineStartedAt] = ['', machine.now + 1];
@@ -38,6 +38,9 @@ export function findStart(scenario: Scenario): number {
       if (machine.cpu.isProtected && machine.cpu.ring === USER_RING) found();
     },
   });
-  while (start === null && !run.ending && !run.isWaitingForHost) run.advance();
+  await runInBatches(run, signal, () => start !== null || run.isWaitingForHost);
+  stopWatching();
+  referee.detach();
+  typist.detach();
   return start ?? 0;
 }

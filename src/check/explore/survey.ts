@@ -131,19 +131,19 @@ export class Survey implements Observer {
     if (canStall(machine)) this.note(site, machine.now, this.systemCalls.pending.get(thread));
   }
 
-  /** Stops watching. `isHazard` says whether a finding names the instruction. */
-  finish(typing: Typing, isHazard: (address: number) => boolean): Place[] {
+  /** Stops watching. `racing` are the instructions of data races; `isMisordered` tells the calls of `lock-order`. */
+  finish(typing: Typing, racing: ReadonlySet<number>, isMisordered: (call: number) => boolean): Place[] {
     for (const stop of this.stops) stop();
     const hasRival = this.rivalry.judge();
     return [...this.calls, ...this.accesses].flatMap(([key, site]) => {
       const { address } = site;
       const isShared = site.kind === 'shared' && site.paths.size > 0;
       const isCall = site.kind === 'synchronisation' || site.kind === 'nested-lock';
-      const isNamed = isShared ? isHazard(address) : site.kind === 'nested-lock' && isHazard(key - 1);
+      const isNamed = isCall ? site.kind === 'nested-lock' && isMisordered(key - 1) : racing.has(address);
       const kind = isNamed ? 'hazard' : isShared && site.isUpdate ? 'update' : site.kind;
       const isHookable = isCall || (isShared && site.hits <= MOST_HOOKABLE_HITS);
       // What a thread has read goes stale after the load; what it writes is missed before the store.
-      const delay = isShared && !site.isWrite ? 1 : 0;
+      const delay = (isShared || kind === 'hazard') && !isCall && !site.isWrite ? 1 : 0;
       return Array.from(site.paths.values(), ({ depth, activity, times }) => {
         const contestedTimes = times.filter(hasRival).map((at) => at + delay);
         return { kind, typing, site: key, address, depth, activity, times, contestedTimes, isHookable };

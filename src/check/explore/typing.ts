@@ -1,6 +1,6 @@
 import { NEVER } from '../../emu/clock.js';
-import type { Run } from '../../replay/run.js';
-import { type Key, Typist } from '../../replay/typist.js';
+import type { Driver, Run } from '../../replay/run.js';
+import { type Key, Typist, type TypistOptions, type TypistState } from '../../replay/typist.js';
 import type { Typing } from './schedule.js';
 
 /** Fewer than Pintos's input queue holds: a kernel may rightly drop PS/2 keys beyond that. */
@@ -8,24 +8,45 @@ const MOST_HURRIED_KEYS = 60;
 /** In guest seconds. */
 const HURRIED_INTERVAL = 0.0002;
 
-/** Adds a typist to the run. The caller must `detach` it. */
-export function startTyping(run: Run, keys: readonly Key[], typing: Typing): Typist {
-  const { machine } = run;
-  const options = { keyboard: keys[0]?.keyboard, isEager: false };
-  const typist = new Typist(run, options);
-  typist.add(keys);
-  if (typing === 'awaited') return typist;
+export interface TyperState {
+  dueAt: number;
+  isEager: boolean | undefined;
+  typist: TypistState;
+}
 
-  const hurrier = {
-    dueAt: 0,
-    act(): void {
-      const hasKeys = typist.keysLeft > Math.max(0, keys.length - MOST_HURRIED_KEYS);
-      options.isEager = hasKeys && (typing === 'ahead' || typist.activity.isReading);
-      if (options.isEager) typist.dueAt = machine.now;
-      const interval = Math.ceil(HURRIED_INTERVAL * machine.clock.instructionsPerSecond);
-      hurrier.dueAt = hasKeys ? machine.now + interval : NEVER;
-    },
-  };
-  run.drivers.unshift(hurrier);
-  return typist;
+/** Adds a typist to a run, and hurries it as the way of typing says. The caller must `detach` the typist. */
+export class Typer implements Driver {
+  dueAt: number;
+  readonly typist: Typist;
+  private readonly options: TypistOptions;
+
+  constructor(
+    run: Run,
+    private readonly keys: readonly Key[],
+    private readonly typing: Typing,
+  ) {
+    this.options = { keyboard: keys[0]?.keyboard, isEager: false };
+    this.typist = new Typist(run, this.options);
+    this.typist.add(keys);
+    this.dueAt = typing === 'awaited' ? NEVER : 0;
+    run.drivers.unshift(this);
+  }
+
+  act({ machine }: Run): void {
+    const { typist, options } = this;
+    const hasKeys = typist.keysLeft > Math.max(0, this.keys.length - MOST_HURRIED_KEYS);
+    options.isEager = hasKeys && (this.typing === 'ahead' || typist.activity.isReading);
+    if (options.isEager) typist.dueAt = machine.now;
+    this.dueAt = hasKeys ? machine.now + Math.ceil(HURRIED_INTERVAL * machine.clock.instructionsPerSecond) : NEVER;
+  }
+
+  save(): TyperState {
+    return { dueAt: this.dueAt, isEager: this.options.isEager, typist: this.typist.save() };
+  }
+
+  restore({ dueAt, isEager, typist }: TyperState): void {
+    this.dueAt = dueAt;
+    this.options.isEager = isEager;
+    this.typist.restore(typist);
+  }
 }

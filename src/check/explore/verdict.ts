@@ -3,13 +3,12 @@ import { type DescribeCode, describeEnding } from '../../replay/endings.js';
 import { readableLine } from '../../replay/text.js';
 import type { Ending } from '../../trace/schema.js';
 import type { Finding } from '../finding.js';
+import type { Transcript } from './transcript.js';
 
 /** These say that something could go wrong, not that it did, so the search goes on past them. */
 const HAZARDS = ['data-race', 'lock-order'];
 /** A kernel can break these in several unrelated places. */
 const RULES_WITH_PLACES = [...HAZARDS, 'panic', 'lock-held-at-exit', 'sleep-in-interrupt'];
-/** Those that `check` does not know. */
-export const OWN_RULES = ['fail-line', 'expect', 'ending'];
 const FAILURE_MARK = 'FAIL';
 const MOST_FAIL_LINES = 20;
 const LONGEST_QUOTE = 200;
@@ -33,12 +32,15 @@ export function faultOf(finding: Finding): string {
   return `${rule} ${places.length > 0 ? places.sort().join(' ') : message.replace(/0x[\da-f]+|\d+/g, '')}`;
 }
 
-/** Judges the serial output as a course's tests would. `timeOf` tells when the line with some byte was finished. */
-export function outputFindings(
-  serial: Uint8Array,
-  expect: RegExp | undefined,
-  timeOf: (offset: number) => number,
-): Finding[] {
+/** Whether a run fails in the way that another did. */
+export function showsFaultOf(failed: { failures: Finding[] }, { failures }: { failures: Finding[] }): boolean {
+  const fault = faultOf(failed.failures[0]);
+  return failures.some((finding) => faultOf(finding) === fault);
+}
+
+/** Judges the serial output as a course's tests would. */
+export function outputFindings(transcript: Transcript, expect: RegExp | undefined): Finding[] {
+  const serial = transcript.bytes;
   const output = Buffer.from(serial.buffer, serial.byteOffset, serial.length);
   const findings: Finding[] = [];
   let mark = output.indexOf(FAILURE_MARK);
@@ -47,12 +49,12 @@ export function outputFindings(
     const end = lineEnd < 0 ? output.length : lineEnd;
     const start = Math.max(output.lastIndexOf(NEWLINE, mark) + 1, mark - LONGEST_QUOTE);
     const line = readableLine(output.subarray(start, Math.min(end, mark + LONGEST_QUOTE)));
-    findings.push({ rule: 'fail-line', message: `The guest printed: ${line}`, at: timeOf(end) });
+    findings.push({ rule: 'fail-line', message: `The guest printed: ${line}`, at: transcript.timeOf(end) });
     mark = output.indexOf(FAILURE_MARK, end);
   }
   if (expect && output.toString('utf8').search(expect) < 0) {
     const message = `The serial output does not match /${expect.source}/.`;
-    findings.push({ rule: 'expect', message, at: timeOf(output.length) });
+    findings.push({ rule: 'expect', message, at: transcript.timeOf(output.length) });
   }
   return findings;
 }

@@ -1,7 +1,17 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { DEFAULT_RUNS, DEFAULT_SEED, explore, type ExploreOptions } from '../../check/explore/explore.js';
+import { isatty } from 'node:tty';
+import { unlessAborted } from '../../check/explore/batches.js';
+import {
+  DEFAULT_RUNS,
+  DEFAULT_SEED,
+  type Exploration,
+  explore,
+  type ExploreOptions,
+  type Scenario,
+} from '../../check/explore/explore.js';
 import { explorationLines } from '../../check/explore/story.js';
+import { readSuppressions } from '../../check/kernel/suppressions.js';
 import { InputError, NotEmulated } from '../../emu/errors.js';
 import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
 import { compilePatterns } from '../../replay/console-diff.js';
@@ -9,6 +19,7 @@ import { grouped } from '../../replay/text.js';
 import { explainFileErrors, saveTrace } from '../../trace/files.js';
 import { ExitStatus } from '../exit-status.js';
 import { print, printError, printLines, status } from '../host/output.js';
+import { SignalGuard, signalStatus } from '../host/signals.js';
 import * as machineArguments from '../machine-arguments.js';
 
 const DEFAULT_TRACE = 'explore.trace';
@@ -16,6 +27,8 @@ const MOST_RUNS = 10_000_000;
 const MOST_SEED = 2 ** 32 - 1;
 const MOST_WORKERS = 256;
 const BAR_WIDTH = 30;
+const REDRAW_MILLISECONDS = 100;
+const STDERR = 2;
 const CLEAR_LINE = '\r\x1b[K';
 
 const USAGE = [
@@ -30,6 +43,7 @@ const OPTIONS: readonly OptionSpec[] = [
   { names: ['expect'], value: 'REGEX', help: 'a run fails unless its serial output matches' },
   { names: ['shard'], value: 'I/N', help: 'try only every N-th schedule, from the I-th' },
   { names: ['workers'], value: 'N', help: 'how many threads to use (default: one for each core)' },
+  { names: ['suppressions'], value: 'FILE', help: 'reports to leave out, besides those known of stock Pintos' },
   ...machineArguments.ENGINE_OPTIONS,
 ];
 
@@ -58,9 +72,47 @@ function requireWritable(path: string): void {
   });
 }
 
-function showProgress(done: number, total: number): void {
-  const bar = '#'.repeat(Math.floor((BAR_WIDTH * done) / total)).padEnd(BAR_WIDTH, '.');
-  printError(`${CLEAR_LINE}[${bar}] ${grouped(done)} of ${grouped(total)} schedules`);
+function progressBar(): ExploreOptions['onProgress'] {
+  let drawnAt = 0;
+  return (done, total) => {
+    if (done < total && Date.now() - drawnAt < REDRAW_MILLISECONDS) return;
+    drawnAt = Date.now();
+    const bar = '#'.repeat(Math.floor((BAR_WIDTH * done) / total)).padEnd(BAR_WIDTH, '.');
+    printError(`${CLEAR_LINE}[${bar}] ${grouped(done)} of ${grouped(total)} schedules`);
+  };
+}
+
+function scenarioOf(options: LauncherOptions): Scenario {
+  const keys = machineArguments.scriptedKeysOf(options) ?? [];
+  const patterns = compilePatterns(options.extra.get('expect') ?? []);
+  if (patterns.length > 1) throw new InputError('--expect takes one pattern. Join them, as in "first[^]*second".');
+  const suppressionsPath = machineArguments.valueOf(options, 'suppressions');
+  const suppressions = suppressionsPath === undefined ? [] : readSuppressions(suppressionsPath);
+  const plan = machineArguments.planWithFallback(options);
+  if (plan.gets.length > 0) status('explore changes no file, so -g copies nothing out.');
+  return {
+    header: machineArguments.headerOf(plan),
+    keys,
+    expect: patterns[0] && new RegExp(patterns[0], 'm'),
+    timeoutSeconds: plan.run.timeoutSeconds,
+    suppressions,
+    engine: machineArguments.engineOf(options),
+  };
+}
+
+function report(exploration: Exploration, path: string, options: LauncherOptions): void {
+  const { trace } = exploration;
+  const suppressions = machineArguments.valueOf(options, 'suppressions');
+  if (options.extra.has('json')) printLines([JSON.stringify({ ...exploration, trace: trace && path }, null, 2)]);
+  else printLines(explorationLines(exploration, path, suppressions ? ['--suppressions', suppressions] : []));
+  if (!trace) return;
+  saveTrace(path, trace);
+  status(`The trace is in ${path}.`);
+}
+
+function exitStatusOf({ findings, failure }: Exploration): number {
+  const hasReachedGap = failure?.ending === 'not-emulated' && findings.every(({ rule }) => rule === 'ending');
+  return hasReachedGap ? ExitStatus.notEmulated : findings.length > 0 ? ExitStatus.finding : ExitStatus.fine;
 }
 
 export async function run(argv: string[]): Promise<number> {
@@ -69,38 +121,42 @@ export async function run(argv: string[]): Promise<number> {
     print(machineArguments.machineHelpText(USAGE, OPTIONS));
     return ExitStatus.fine;
   }
-  const isTerminal = process.stderr.isTTY;
+  const isTerminal = isatty(STDERR);
+  const interruption = new AbortController();
+  const { signal } = interruption;
+  const shard = shardOf(options);
   const search: ExploreOptions = {
     runs: numberOf(options, 'runs', 1, MOST_RUNS),
     seed: numberOf(options, 'seed', 0, MOST_SEED),
     workers: numberOf(options, 'workers', 1, MOST_WORKERS),
-    shard: shardOf(options),
-    onProgress: isTerminal ? showProgress : undefined,
+    shard,
+    signal,
+    onProgress: isTerminal ? progressBar() : undefined,
   };
-  const keys = machineArguments.scriptedKeysOf(options) ?? [];
-  const pattern = compilePatterns(options.extra.get('expect') ?? []);
-  if (pattern.length > 1) throw new InputError('--expect takes one pattern. Join them, as in "first[^]*second".');
-  const expect = pattern[0] && new RegExp(pattern[0], 'm');
-  const path = machineArguments.valueOf(options, 'output') ?? DEFAULT_TRACE;
+  if (shard && shard.count > (search.runs ?? DEFAULT_RUNS)) {
+    throw new InputError(`--runs counts the schedules of all shards together. Give at least ${shard.count}.`);
+  }
+  // The jobs of an array often share a folder.
+  const path = machineArguments.valueOf(options, 'output') ?? (shard ? `explore-${shard.index}.trace` : DEFAULT_TRACE);
   requireWritable(path);
-  const plan = machineArguments.planWithFallback(options);
-  if (plan.gets.length > 0) status('explore changes no file, so -g copies nothing out.');
-  const header = machineArguments.headerOf(plan);
-  const { timeoutSeconds } = plan.run;
+  const scenario = scenarioOf(options);
 
+  const guard = new SignalGuard((name) => {
+    if (signal.aborted) process.exit(signalStatus(name));
+    interruption.abort();
+  });
   try {
     if (isTerminal) printError('Booting, and looking for places to preempt');
-    const scenario = { header, keys, expect, timeoutSeconds, engine: machineArguments.engineOf(options) };
-    const exploration = await explore(scenario, search).finally(() => isTerminal && printError(CLEAR_LINE));
-    const { trace, findings } = exploration;
-    if (trace) saveTrace(path, trace);
-    if (options.extra.has('json')) printLines([JSON.stringify({ ...exploration, trace: trace && path }, null, 2)]);
-    else printLines(explorationLines(exploration, path));
-    if (trace) status(`The trace is in ${path}.`);
-    return findings.length > 0 ? ExitStatus.finding : ExitStatus.fine;
+    const searching = explore(scenario, search).finally(() => isTerminal && printError(CLEAR_LINE));
+    const exploration = await unlessAborted(signal, searching);
+    if (exploration) report(exploration, path, options);
+    else status('Interrupted before any schedule was tried.');
+    return guard.received ? signalStatus(guard.received) : exitStatusOf(exploration!);
   } catch (error) {
     if (!(error instanceof NotEmulated)) throw error;
     status(error.message);
     return ExitStatus.notEmulated;
+  } finally {
+    guard.release();
   }
 }
