@@ -26,7 +26,18 @@ const { outputFiles } = await build({
   write: false,
 });
 
-for (const { path, contents } of outputFiles) {
+// The script and the style that `repris view` puts in each page.
+const page = await build({
+  absWorkingDir: resolve(import.meta.dirname, '..'),
+  entryPoints: { 'view-page': 'src/view/page/main.ts' },
+  outdir: 'dist',
+  bundle: true,
+  target: 'es2022',
+  logLevel: 'warning',
+  write: false,
+});
+
+for (const { path, contents } of [...outputFiles, ...page.outputFiles]) {
   // Put in place whole, as a `make check` may be running the old one.
   const draft = `${path}.${process.pid}`;
   mkdirSync(dirname(path), { recursive: true });

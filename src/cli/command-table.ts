@@ -40,6 +40,11 @@ export const COMMANDS: readonly CommandEntry[] = [
     summary: 'serve a trace to gdb, which can then also run backwards',
     load: () => import('./commands/debug.js'),
   },
+  {
+    name: 'view',
+    summary: 'draw a trace as one HTML page: threads, locks, keys and both windows',
+    load: () => import('./commands/view.js'),
+  },
   { name: 'pintos', summary: 'the course launcher, flag for flag', load: () => import('./commands/pintos.js') },
   { name: 'pintos-mkdisk', summary: "the course's disk maker", load: () => import('./commands/pintos-mkdisk.js') },
   {

@@ -1,0 +1,175 @@
+// The strips that the timeline is made of. Drawing one costs a search for each pixel, however long the run is.
+import { grouped } from '../../replay/text.js';
+import type { Lane, Spans } from '../page-data.js';
+import type { Painter, Range } from './painter.js';
+import { countBefore, countThrough, type Span, spanAt, spanIn } from './search.js';
+import { glyphOf } from './terminals.js';
+
+/** What is under the pointer. */
+export interface Target extends Range {
+  text: string;
+}
+
+export interface Track {
+  height: number;
+  draw(painter: Painter, top: number): void;
+  targetAt(painter: Painter, x: number): Target | undefined;
+}
+
+/** Keys or output bytes, in order of time. */
+export interface Bytes {
+  at: number[];
+  byte: number[];
+  lookOf(row: number): number;
+  describe(row: number): string;
+}
+
+const BAR_HEIGHT = 16;
+const LOCK_HEIGHT = 14;
+const TICK_HEIGHT = 15;
+const CHIP = { width: 15, height: 17, stalk: 6 };
+/** In pixels: how near the pointer must be to something thin. */
+const REACH = 3;
+const NARROWEST_BOX = 4;
+
+type DrawSpan = (x: number, width: number, span: Span) => void;
+
+/** Of the spans that begin in one pixel, only the first and the last are drawn. */
+function drawSpans(painter: Painter, spans: Spans, draw: DrawSpan): void {
+  const { from, to } = painter.range;
+  for (let row = Math.max(0, countThrough(spans.at, from) - 1); spans.at[row] <= to;) {
+    const span = spanIn(spans, row);
+    const x = painter.x(span.from);
+    if (span.to >= from) draw(x, Math.max(1, painter.x(span.to) - x), span);
+    row = Math.max(row + 1, countThrough(spans.at, painter.time(x + 0.5)) - 1);
+  }
+}
+
+function drawTicks(painter: Painter, times: readonly number[], draw: (x: number, row: number) => void): void {
+  for (let row = countBefore(times, painter.range.from); times[row] <= painter.range.to;) {
+    const x = painter.x(times[row]);
+    draw(x, row);
+    row = Math.max(row + 1, countThrough(times, painter.time(x + 0.5)));
+  }
+}
+
+function spanTarget(painter: Painter, x: number, texts: readonly string[], ...all: Spans[]): Target | undefined {
+  for (const slack of [0, REACH * painter.timePerPixel]) {
+    const [span] = all.flatMap((spans) => spanAt(spans, painter.time(x), slack) ?? []);
+    if (span) return { ...span, text: texts[span.text] };
+  }
+  return undefined;
+}
+
+function tickAt(painter: Painter, x: number, times: readonly number[]): number | undefined {
+  const next = countThrough(times, painter.time(x));
+  const distance = (row: number): number => Math.abs(painter.x(times[row] ?? Infinity) - x);
+  const nearest = distance(next - 1) < distance(next) ? next - 1 : next;
+  return distance(nearest) <= REACH ? nearest : undefined;
+}
+
+/** Running is a solid bar, ready a line, and blocked is hatched. */
+export function stateTrack({ running, ready, blocked }: Lane, look: number, texts: readonly string[]): Track {
+  return {
+    height: BAR_HEIGHT + 2,
+    draw(painter, top) {
+      const { paper, faint, looks } = painter.palette;
+      drawSpans(painter, blocked, (x, width, { text }) => {
+        painter.fill(painter.hatching, x, top + 1, width, BAR_HEIGHT - 2);
+        painter.label(texts[text], paper, x, top, width, BAR_HEIGHT);
+      });
+      drawSpans(painter, ready, (x, width, { text }) => {
+        painter.fill(faint, x, top + BAR_HEIGHT / 2 - 1, width, 2);
+        painter.label(texts[text], paper, x, top, width, BAR_HEIGHT);
+      });
+      drawSpans(painter, running, (x, width) => painter.fill(looks[look].bar, x, top, width, BAR_HEIGHT));
+    },
+    targetAt: (painter, x) => spanTarget(painter, x, texts, running, ready, blocked),
+  };
+}
+
+export function boxTrack(spans: Spans, kind: 'call' | 'lock', texts: readonly string[]): Track {
+  const height = kind === 'call' ? BAR_HEIGHT : LOCK_HEIGHT;
+  return {
+    height: height + 2,
+    draw(painter, top) {
+      const { palette } = painter;
+      drawSpans(painter, spans, (x, width, { text }) => {
+        if (width < NARROWEST_BOX) return painter.fill(palette.faint, x, top, width, height);
+        painter.box(palette[kind], kind === 'call' ? palette.faint : palette.lock, x, top, width, height);
+        if (kind === 'lock') painter.fill(palette.ink, x, top + height - 2, width, 2);
+        painter.label(texts[text], 'transparent', x, top, width, kind === 'lock' ? height - 2 : height);
+      });
+    },
+    targetAt: (painter, x) => spanTarget(painter, x, texts, spans),
+  };
+}
+
+export function tickTrack(times: readonly number[], name: string): Track {
+  return {
+    height: TICK_HEIGHT,
+    draw: (painter, top) =>
+      drawTicks(painter, times, (x) => painter.fill(painter.palette.faint, x, top + 2, 1, TICK_HEIGHT - 4)),
+    targetAt(painter, x) {
+      const row = tickAt(painter, x, times);
+      return row === undefined ? undefined : { from: times[row], to: times[row], text: name };
+    },
+  };
+}
+
+/** Bytes as letters where there is room, each on a stalk from its true place, and as ticks where there is not. */
+export function byteTrack({ at, byte, lookOf, describe }: Bytes): Track {
+  return {
+    height: CHIP.stalk + CHIP.height + 1,
+    draw(painter, top) {
+      const { looks, faint } = painter.palette;
+      const chips = placeChips(painter, at);
+      if (!chips) {
+        drawTicks(painter, at, (x, row) => painter.fill(looks[lookOf(row)].bar, x, top + CHIP.stalk, 2, CHIP.height));
+        return;
+      }
+      for (const { row, x } of chips) {
+        const { fill, ink, bar } = looks[lookOf(row)];
+        painter.line(faint, painter.x(at[row]), top - 2, x, top + CHIP.stalk);
+        painter.box(fill, bar, x - (CHIP.width - 1) / 2, top + CHIP.stalk, CHIP.width - 1, CHIP.height);
+        painter.glyph(ink, glyphOf(byte[row]), x, top + CHIP.stalk + CHIP.height / 2 + 0.5);
+      }
+    },
+    targetAt(painter, x) {
+      const chips = placeChips(painter, at);
+      const row = chips ? chips.find((chip) => Math.abs(chip.x - x) <= CHIP.width / 2)?.row : tickAt(painter, x, at);
+      return row === undefined ? undefined : { from: at[row], to: at[row], text: describe(row) };
+    },
+  };
+}
+
+/** Null if they are too many. Those that would overlap are spread out, evenly to both sides. */
+function placeChips(painter: Painter, times: readonly number[]): { row: number; x: number }[] | null {
+  const { width } = CHIP;
+  const first = countBefore(times, painter.range.from);
+  const count = countThrough(times, painter.range.to) - first;
+  if (count * width > painter.width) return null;
+  const huddles: { left: number; count: number }[] = [];
+  for (let row = first; row < first + count; row++) {
+    let huddle = { left: painter.x(times[row]) - width / 2, count: 1 };
+    for (;;) {
+      huddle.left = Math.max(0, Math.min(painter.width - huddle.count * width, huddle.left));
+      const last = huddles.at(-1);
+      if (!last || last.left + last.count * width <= huddle.left) break;
+      const together = last.count + huddle.count;
+      const sum = last.left * last.count + (huddle.left - last.count * width) * huddle.count;
+      huddle = { left: sum / together, count: together };
+      huddles.pop();
+    }
+    huddles.push(huddle);
+  }
+  return huddles
+    .flatMap((huddle) => Array.from({ length: huddle.count }, (_, n) => Math.round(huddle.left + (n + 0.5) * width)))
+    .map((x, n) => ({ row: first + n, x }));
+}
+
+export function describeTarget({ from, to, text }: Target): string {
+  const [first, ...stack] = text.split('\n');
+  const when = from === to ? `at instruction ${grouped(from)}` : `instructions ${grouped(from)} to ${grouped(to)}`;
+  return [first, when, ...stack.map((line) => `  ${line}`)].join('\n');
+}

@@ -1,0 +1,87 @@
+import type { ConsoleListener, KeyTaken, Process } from '../check/console/listener.js';
+import { vectorName } from '../emu/cpu/fault.js';
+import type { Machine } from '../emu/machine.js';
+import type { InterruptSource, Keyboard, Observer } from '../emu/observers.js';
+import type { KernelModel } from '../pintos/kernel/model.js';
+import { SystemCalls } from '../pintos/system-calls.js';
+import { describeCall } from './call-text.js';
+import { type Lanes, ProcessLanes } from './lanes.js';
+import { NO_LANE, type PageData } from './page-data.js';
+import { ScreenLog } from './screen-log.js';
+import type { Store } from './store.js';
+import { ThreadLanes } from './thread-lanes.js';
+
+const IRQ_NAMES: Readonly<Record<number, string>> = { 0: 'timer', 1: 'keyboard', 4: 'serial', 14: 'disk', 15: 'disk' };
+
+/** Notes what only a replay can tell: who ran, who took each key, and what the two windows showed. */
+export class RunWatcher implements Observer, ConsoleListener {
+  readonly followsThreads: boolean;
+  private readonly lanes: Lanes;
+  private readonly screen: ScreenLog;
+  private readonly interrupts = new Map<string, PageData['interrupts'][number]>();
+  private readonly keys: PageData['keys'] = { at: [], byte: [], lane: [], takenAt: [], callAt: [] };
+  private readonly serial: PageData['serial'] = { at: [], byte: [], lane: [] };
+  private keysBeforePage = 0;
+
+  constructor(
+    private readonly machine: Machine,
+    model: KernelModel | null,
+    private readonly store: Store,
+  ) {
+    this.followsThreads = model !== null;
+    const lanes = (this.lanes = model ? new ThreadLanes(model, store) : new ProcessLanes(machine, store));
+    this.screen = new ScreenLog(machine, lanes, store);
+    const calls = new SystemCalls(machine, {
+      entered: (call) => lanes.caller().beginCall(machine.now, describeCall(machine.inspector, call)),
+      returned: (call, result) => lanes.caller().endCall(machine.now, describeCall(machine.inspector, call, result)),
+    });
+    for (const observer of [this, this.screen, calls]) machine.observers.add(observer);
+  }
+
+  irq(line: number): void {
+    this.noteInterrupt(line in IRQ_NAMES ? `${IRQ_NAMES[line]}, IRQ ${line}` : `IRQ ${line}`);
+  }
+
+  interrupt(vector: number, source: InterruptSource): void {
+    if (source === 'exception') this.noteInterrupt(vectorName(vector));
+  }
+
+  keyRead(_keyboard: Keyboard, byte: number): void {
+    const at = this.machine.now;
+    if (at < this.store.from) this.keysBeforePage++;
+    this.store.add(this.keys, { at, byte, lane: NO_LANE, takenAt: at, callAt: 0 });
+  }
+
+  key({ index, process, storedAt, callAt }: KeyTaken): void {
+    const { keys } = this;
+    const row = index - this.keysBeforePage;
+    if (row < 0 || row >= keys.at.length) return;
+    keys.lane[row] = this.lanes.of(process);
+    keys.takenAt[row] = Math.max(storedAt, keys.at[row]);
+    keys.callAt[row] = callAt;
+  }
+
+  output(byte: number, at: number, author: Process): void {
+    this.store.add(this.serial, { at, byte, lane: this.lanes.of(author) });
+  }
+
+  finish(): Pick<PageData, 'lanes' | 'interrupts' | 'keys' | 'serial' | 'screen'> {
+    const { keys, serial, screen } = this;
+    screen.look();
+    return {
+      lanes: this.lanes.finish(),
+      interrupts: [...this.interrupts.values()],
+      keys,
+      serial,
+      screen: screen.changes,
+    };
+  }
+
+  private noteInterrupt(name: string): void {
+    const at = this.machine.now;
+    if (!this.store.covers(at)) return;
+    const series = this.interrupts.get(name) ?? { name, at: [] };
+    this.interrupts.set(name, series);
+    this.store.add<never>(series, { at });
+  }
+}
