@@ -27,6 +27,12 @@ export const INTERRUPT_REQUEST = 14;
 export const LAST_REGION = 15;
 /** The six segment selectors, in the order of their encoding. */
 export const SELECTORS = 16;
+/** 0, or TLB_USER in ring 3. */
+export const PRIVILEGE = 26;
+/** Always 0: the base or index of an address that has none. */
+export const ZERO = 27;
+/** How often a block is entered before it is compiled. */
+export const THRESHOLD = 28;
 /** The access that compiled code tells a `kernelData` observer of: its address, and twice its size plus 1 for a write. */
 export const DATA_ADDRESS = 24;
 export const DATA_KIND = 25;
@@ -39,8 +45,12 @@ export const SHADOW_AT = 17;
 /** Byte address of the table that leads from EIP to compiled code. */
 export const ENTRY_TABLE = 0x10000;
 
+/** Byte address of threaded code. */
+export const THREADED_CODE = 0x100000;
+export const THREADED_CODE_SIZE = 0x400000;
+
 /** Byte address of the TLB: one entry for every linear page, so there are no conflicts. Untouched ones cost no RAM. */
-export const TLB = 0x100000;
+export const TLB = THREADED_CODE + THREADED_CODE_SIZE;
 export const TLB_ENTRY_SHIFT = 5;
 
 // Words of a TLB entry. A read or write tag is the page's last linear address, or 0 where the slow path must decide.

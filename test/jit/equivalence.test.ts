@@ -24,7 +24,7 @@ describe('a generated program, with faults, interrupts and rewritten code', () =
     let instructions = 0;
     let interpreted = 0;
     fc.assert(
-      fc.property(programs, fc.constantFrom(1, 3, 20), ({ seed, ring, step }, threshold) => {
+      fc.property(programs, fc.constantFrom(1, 3, 20, 1e6), ({ seed, ring, step }, threshold) => {
         const reference = machineWithRandomProgram(seed, ring, { jit: false, fastForward: false });
         const compiled = machineWithRandomProgram(seed, ring, { jit: { threshold } });
         const { fetch } = compiled.cpu.code;

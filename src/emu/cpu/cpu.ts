@@ -1,5 +1,5 @@
 import type { Clock } from '../clock.js';
-import { EDI, EIP, ESP, INTERRUPT_REQUEST, SELECTORS, SHADOW_AT, type SharedMemory, SYSTEM_FLAGS } from '../layout.js';
+import { EDI, EIP, ESP, INTERRUPT_REQUEST, PRIVILEGE, SELECTORS, SHADOW_AT, type SharedMemory, SYSTEM_FLAGS } from '../layout.js';
 import type { PhysicalMemory } from '../memory.js';
 import type { Observers } from '../observers.js';
 import type { PortBus } from '../port-bus.js';
@@ -149,7 +149,7 @@ export class Cpu {
   modeChanged(): void {
     const { segments } = this;
     const code = segments[CS];
-    this.privilege = this.ring === USER_RING ? USER : SUPERVISOR;
+    this.words[PRIVILEGE] = this.privilege = this.ring === USER_RING ? USER : SUPERVISOR;
     this.is32Bit = (code.attributes & BIG) !== 0;
     this.stackMask = segments[SS].attributes & BIG ? -1 : 0xffff;
     this.isFlat =

@@ -52,6 +52,8 @@ export class Instruction {
   heat = 0;
   /** Where an indirect jump or call last went. */
   lastTarget = 0;
+  /** The address of the threaded code that starts here, or 0. */
+  block = 0;
   /** The compiled region that starts here, or 0. */
   region = 0;
 

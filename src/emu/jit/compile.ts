@@ -1,23 +1,23 @@
 // A region as one WebAssembly function: guest loops are real loops, and guest registers are locals.
-import { BUDGET, EDI, EIP, FLAG_KIND, PAGE_MASK, TLB_CODE, tlbEntry } from '../layout.js';
+import type { Instruction } from '../cpu/instruction.js';
+import { BUDGET, EDI, EIP, PAGE_MASK, TLB_CODE, tlbEntry } from '../layout.js';
 import { arrangeBlocks, type Block } from './blocks.js';
-import { Exit } from './dispatcher.js';
-import { Emitter, EXIT_BITS, type PathState, RESULT, type StackPointer, UNKNOWN_FLAGS, WIDE } from './emitter.js';
-import { pushCondition } from './flag-code.js';
+import { Exit, GO_ON } from './dispatcher.js';
+import { Emitter, EXIT_BITS, NOTHING_KNOWN, type PathState, type StackPointer } from './emitter.js';
+import { UNKNOWN_FLAGS } from './flag-code.js';
+import { DECLARE_LOCALS, loadState, RESULT, storeState, WIDE } from './locals.js';
 import type { Step } from './region.js';
-import { TRANSLATIONS } from './translate.js';
-import { Code, I32, I64, INTERPRET_FUNCTION, NO_RESULT, Op } from './wasm.js';
+import { INDIRECT_BRANCHES, TRANSLATIONS } from './translate.js';
+import { Code, I64, INTERPRET_FUNCTION, NO_RESULT, Op } from './wasm.js';
 
-const INDIRECT = ['ret', 'callnear', 'jmpnear'];
 const ALL_REGISTERS = (2 << EDI) - 1;
-const NOTHING_KNOWN = { flagKind: UNKNOWN_FLAGS, hasLogicFlags: false, esp: null, ebp: null };
 
 /** The body of the function. Its parameter is unused, and serves as the first local. */
 export function compileRegion(steps: Step[], privilege: number, usesWindows: boolean, watchesData: boolean): Code {
   const emitter = new Emitter({ ...NOTHING_KNOWN, uncounted: 0, checkedPages: [steps[0].pageId] }, privilege, usesWindows, watchesData);
   new RegionWriter(emitter).writeTree(arrangeBlocks(steps[0]));
 
-  const body = new Code().append([2, WIDE - 1, I32, 1, I64]);
+  const body = new Code().append(DECLARE_LOCALS);
   loadState(body, emitter.usedRegisters | emitter.writtenRegisters);
   body.op(Op.block).op(I64).append(emitter.code.bytes).op(Op.unreachable).op(Op.end).set(WIDE);
   body.const(0).get(WIDE).const64(0, 32).op(Op.i64ShrU).op(Op.wrap).memory(Op.store, EIP * 4);
@@ -26,14 +26,15 @@ export function compileRegion(steps: Step[], privilege: number, usesWindows: boo
   return body.get(WIDE).op(Op.wrap).with(Op.and, (1 << EXIT_BITS) - 1).op(Op.end);
 }
 
-function loadState(code: Code, registers: number): void {
-  for (let word = 0; word <= BUDGET; word++) if (word >= FLAG_KIND || registers & (1 << word)) code.word(word).set(word);
-}
-
-function storeState(code: Code, registers: number): void {
-  for (let word = 0; word <= BUDGET; word++) {
-    if (word >= FLAG_KIND || registers & (1 << word)) code.const(0).get(word).memory(Op.store, word * 4);
-  }
+/** No local that is stored lives across the call, so the call does not slow the code round it. */
+export function callInterpreter(emitter: Emitter, instruction: Instruction, registers: number): void {
+  const { code } = emitter;
+  storeState(code, registers);
+  code.const(0);
+  emitter.currentEip().memory(Op.store, EIP * 4);
+  emitter.nextEip(instruction).op(Op.call).op(INTERPRET_FUNCTION).tee(RESULT).with(Op.ne, GO_ON);
+  code.op(Op.if).op(NO_RESULT).get(RESULT).op(Op.return).op(Op.end);
+  loadState(code, registers);
 }
 
 function agreed(a: StackPointer | null, b: StackPointer | null): StackPointer | null {
@@ -67,31 +68,16 @@ class RegionWriter {
     if (block.isLoopHeader) {
       this.settleBudget();
       emitter.state = { ...emitter.state, ...NOTHING_KNOWN };
-      this.open(Op.loop, block.steps);
+      emitter.open(Op.loop, block.steps);
     }
-    for (const join of block.joins.toReversed()) this.open(Op.block, join);
+    for (const join of block.joins.toReversed()) emitter.open(Op.block, join);
     this.writeBlock(block);
     for (const join of block.joins) {
-      this.close();
+      emitter.close();
       emitter.state = this.joinStates.get(join) as PathState;
       this.writeTree(join);
     }
-    if (block.isLoopHeader) this.close();
-  }
-
-  private open(kind: number, label: unknown): void {
-    this.code.op(kind).op(NO_RESULT);
-    this.emitter.labels.push(label);
-  }
-
-  private close(): void {
-    this.code.op(Op.end);
-    this.emitter.labels.pop();
-  }
-
-  private branch(label: unknown): void {
-    const { labels } = this.emitter;
-    this.code.op(Op.br).unsigned(labels.length - 1 - labels.indexOf(label));
+    if (block.isLoopHeader) emitter.close();
   }
 
   private settleBudget(): void {
@@ -110,10 +96,10 @@ class RegionWriter {
     const { edges, instruction } = steps[steps.length - 1];
     if (edges.length === 2) {
       const before = { ...emitter.state };
-      pushCondition(emitter, instruction.opcode & 0xf);
-      this.open(Op.if, Op.if);
+      emitter.condition(instruction);
+      emitter.open(Op.if, Op.if);
       this.goTo(block, 0);
-      this.close();
+      emitter.close();
       emitter.state = before;
     }
     this.goTo(block, edges.length - 1);
@@ -124,18 +110,17 @@ class RegionWriter {
     const { emitter, code } = this;
     const { eip, instruction, edges } = step;
     emitter.eip = eip;
-    if (edges.length === 0) return this.leave(eip, Exit.interpret);
     this.checkPage(eip, step.pageId);
     if (instruction.tailPageId) this.checkPage((eip | PAGE_MASK) + 1, instruction.tailPageId);
     if (!step.isCompiled) return this.callInterpreter(step);
 
     TRANSLATIONS[instruction.mnemonic]?.emit(emitter, instruction);
     emitter.state.uncounted++;
-    if (!INDIRECT.includes(instruction.mnemonic)) return true;
+    if (!INDIRECT_BRANCHES.includes(instruction.mnemonic)) return true;
     code.get(RESULT).op(Op.extendU).const64(0, 32).op(Op.i64Shl);
     emitter.exitValue(0, Exit.dispatch).op(Op.i64Or);
     if (!edges[0].step) {
-      this.branch(null);
+      emitter.branch(null);
       return false;
     }
     code.get(RESULT).with(Op.ne, edges[0].eip);
@@ -151,23 +136,18 @@ class RegionWriter {
     state.checkedPages = [...state.checkedPages, id];
   }
 
-  /** No local lives across the call, so it does not slow the code round it. */
-  private callInterpreter({ eip, edges }: Step): boolean {
-    const { emitter, code } = this;
+  private callInterpreter({ eip, instruction, edges }: Step): boolean {
+    const { emitter } = this;
     this.settleBudget();
     emitter.writtenRegisters = ALL_REGISTERS;
-    storeState(code, ALL_REGISTERS);
-    code.const(0).const(eip).memory(Op.store, EIP * 4);
-    code.const(edges[0].eip).op(Op.call).op(INTERPRET_FUNCTION);
-    code.op(Op.if).op(NO_RESULT).const(Exit.leave).op(Op.return).op(Op.end);
-    loadState(code, ALL_REGISTERS);
+    callInterpreter(emitter, instruction, ALL_REGISTERS);
     emitter.state = { ...emitter.state, ...NOTHING_KNOWN };
-    return true;
+    return edges.length > 0 || this.leave(eip + instruction.length, Exit.dispatch);
   }
 
   private leave(eip: number, exit: number): boolean {
     this.emitter.exitValue(eip, exit);
-    this.branch(null);
+    this.emitter.branch(null);
     return false;
   }
 
@@ -179,6 +159,6 @@ class RegionWriter {
     if (!isBackward && to.forwardPredecessors === 1) return this.writeTree(to);
     this.settleBudget();
     if (!isBackward) this.joinStates.set(to, merge(this.joinStates.get(to) ?? emitter.state, emitter.state));
-    this.branch(isBackward ? to.steps : to);
+    emitter.branch(isBackward ? to.steps : to);
   }
 }

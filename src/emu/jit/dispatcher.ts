@@ -1,6 +1,6 @@
 // The loop that goes from one compiled region to the next without returning to JavaScript.
-import { EIP, ENTRY_TABLE, LAST_REGION, PAGE_SHIFT, TLB, TLB_CODE, TLB_ENTRY_SHIFT } from '../layout.js';
-import { Code, I32, type Imports, instantiate, NO_RESULT, Op, THE_TYPE, type WasmFunction } from './wasm.js';
+import { EIP, ENTRY_TABLE, LAST_REGION, PAGE_SHIFT, PRIVILEGE, TLB, TLB_CODE, TLB_ENTRY_SHIFT } from '../layout.js';
+import { Code, I32, NO_RESULT, Op, THE_TYPE } from './wasm.js';
 
 /** Why a region, or the dispatcher, returned. */
 export const Exit = {
@@ -10,21 +10,28 @@ export const Exit = {
   interpret: 1,
   /** The same, because the check that covers several stack accesses failed. */
   stackCheck: 2,
-  /** An interpreted instruction changed something that the dispatcher relies on. */
+  /** The time is up, a block has become hot, or the CPU is in a mode that is not compiled. */
   leave: 3,
   /** The last region has been entered so often that a larger one would pay. */
   hot: 4,
 } as const;
 
+/** In place of an `Exit`, from the interpreter: compiled code may go on with its next instruction. */
+export const GO_ON = -1;
+
 // An entry leads from EIP, in the code page with a certain id, to a region. These are its words.
 export const ENTRY_EIP = 0;
 export const ENTRY_PAGE_ID = 1;
 export const ENTRY_REGION = 2;
+/** The region's argument. Only THREADED_REGION needs one: the block to run. */
+export const ENTRY_BLOCK = 3;
 const ENTRY_SHIFT = 4;
 const ENTRY_BITS = 15;
 const ENTRY_MASK = (1 << ENTRY_BITS) - 1;
 
 export const MAX_REGIONS = 4096;
+/** The engine that runs threaded code has this place among the regions. */
+export const THREADED_REGION = 0;
 /** The word index of a countdown for each region, to when it is hot. */
 export const COUNTDOWNS = (ENTRY_TABLE + (1 << (ENTRY_BITS + ENTRY_SHIFT))) >> 2;
 
@@ -38,30 +45,34 @@ export function tlbOffset(code: Code): Code {
   return code.with(Op.shrU, PAGE_SHIFT).with(Op.shl, TLB_ENTRY_SHIFT);
 }
 
-/** The function takes the CPU's privilege, and gives an `Exit`. */
-export function createDispatcher(host: Imports): WasmFunction {
-  const [privilege, eip, entry, region, value] = [0, 1, 2, 3, 4];
+export function entryField(code: Code, entry: number, word: number): Code {
+  return code.get(entry).memory(Op.load, ENTRY_TABLE + word * 4);
+}
+
+/** Sets the local `entry` for the address in the local `eip`. `ifMissing` takes a condition off the stack. */
+export function findEntry(code: Code, eip: number, entry: number, ifMissing: () => void): void {
+  code.get(eip).get(eip).with(Op.shrU, ENTRY_BITS).op(Op.xor).with(Op.and, ENTRY_MASK).with(Op.shl, ENTRY_SHIFT).set(entry);
+  entryField(code, entry, ENTRY_EIP).get(eip).op(Op.ne);
+  ifMissing();
+  tlbOffset(code.get(eip)).word(PRIVILEGE).with(Op.shl, 2).op(Op.add).memory(Op.load, TLB + TLB_CODE * 4);
+  entryField(code, entry, ENTRY_PAGE_ID).op(Op.ne);
+  ifMissing();
+}
+
+/** The function gives an `Exit`. */
+export function compileDispatcher(): Code {
+  const [eip, entry, region, countdown, value] = [0, 1, 2, 3, 4];
   const code = new Code().append([1, 4, I32]);
   const returnIf = (exit: number): Code => code.op(Op.if).op(NO_RESULT).const(exit).op(Op.return).op(Op.end);
-  const field = (word: number): Code => code.get(entry).memory(Op.load, ENTRY_TABLE + word * 4);
 
-  code.op(Op.loop).op(NO_RESULT);
-  code.word(EIP).tee(eip).get(eip).with(Op.shrU, ENTRY_BITS).op(Op.xor);
-  code.with(Op.and, ENTRY_MASK).with(Op.shl, ENTRY_SHIFT).set(entry);
-  field(ENTRY_EIP).get(eip).op(Op.ne);
-  returnIf(Exit.dispatch);
-  tlbOffset(code.get(eip)).get(privilege).with(Op.shl, 2).op(Op.add).memory(Op.load, TLB + TLB_CODE * 4);
-  field(ENTRY_PAGE_ID).op(Op.ne);
-  returnIf(Exit.dispatch);
-
-  code.const(0);
-  field(ENTRY_REGION).tee(region).memory(Op.store, LAST_REGION * 4);
-  code.get(region).with(Op.shl, 2).tee(entry);
-  code.get(entry).memory(Op.load, COUNTDOWNS * 4).with(Op.sub, 1).tee(value).memory(Op.store, COUNTDOWNS * 4);
+  code.op(Op.loop).op(NO_RESULT).word(EIP).set(eip);
+  findEntry(code, eip, entry, () => returnIf(Exit.dispatch));
+  entryField(code.const(0), entry, ENTRY_REGION).tee(region).memory(Op.store, LAST_REGION * 4);
+  code.get(region).with(Op.shl, 2).tee(countdown);
+  code.get(countdown).memory(Op.load, COUNTDOWNS * 4).with(Op.sub, 1).tee(value).memory(Op.store, COUNTDOWNS * 4);
   code.get(value).with(Op.ltS, 0);
   returnIf(Exit.hot);
 
-  code.const(0).get(region).op(Op.callIndirect).op(THE_TYPE).op(0).tee(value).op(Op.eqz).op(Op.brIf).op(0);
-  code.op(Op.end).get(value).op(Op.end);
-  return instantiate(code, host, true);
+  entryField(code, entry, ENTRY_BLOCK).get(region).op(Op.callIndirect).op(THE_TYPE).op(0);
+  return code.tee(value).op(Op.eqz).op(Op.brIf).op(0).op(Op.end).get(value).op(Op.end);
 }

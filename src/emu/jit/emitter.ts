@@ -3,33 +3,20 @@ import { SS } from '../cpu/constants.js';
 import { type Instruction, MEMORY, NO_REGISTER, type Operand, REGISTER } from '../cpu/instruction.js';
 import { BUDGET, DATA_ADDRESS, DATA_KIND, EBP, ESP, PAGE_MASK, PAGE_SIZE, RAM, TLB, TLB_DELTA, TLB_READ, TLB_WRITE } from '../layout.js';
 import { Exit, tlbOffset } from './dispatcher.js';
-import { Code, OBSERVE_FUNCTION, Op } from './wasm.js';
-
-// The shared words up to BUDGET live in the locals with the same numbers. These locals follow.
-export const A = BUDGET + 1;
-export const B = BUDGET + 2;
-export const RESULT = BUDGET + 3;
-export const SCRATCH = BUDGET + 4;
-export const FLAG_SCRATCH = BUDGET + 5;
-export const FLAG_CARRIES = BUDGET + 6;
-const ADDRESS = BUDGET + 7;
-const ENTRY = BUDGET + 8;
-const PHYSICAL = BUDGET + 9;
-const WINDOW_LOCALS = [BUDGET + 10, BUDGET + 11];
-/** The only 64-bit local, and the last. */
-export const WIDE = BUDGET + 12;
+import { pushCondition, UNKNOWN_FLAGS } from './flag-code.js';
+import { ADDRESS, ENTRY, PHYSICAL, WINDOW_LOCALS } from './locals.js';
+import { Code, NO_RESULT, OBSERVE_FUNCTION, Op } from './wasm.js';
 
 /** An exit leaves a 64-bit value: EIP, then the instructions not yet taken off the budget, then the `Exit`. */
 export const EXIT_BITS = 3;
-export const UNKNOWN_FLAGS = -1;
 
 /** The wider a window, the more often it straddles two pages and fails. */
 const MAX_WINDOW = 320;
 /** Keeps a window's local positive when its anchor lies just outside the page. */
 const WINDOW_BIAS = PAGE_SIZE;
 
-const LOADS = [0, Op.load8, Op.load16, 0, Op.load];
-const STORES = [0, Op.store8, Op.store16, 0, Op.store];
+export const LOADS = [0, Op.load8, Op.load16, 0, Op.load];
+export const STORES = [0, Op.store8, Op.store16, 0, Op.store];
 
 /**
  * Stack bytes round an anchor that one TLB check covers. The check is written at the first access and widened by the
@@ -62,6 +49,8 @@ export interface PathState {
   ebp: StackPointer | null;
 }
 
+export const NOTHING_KNOWN = { flagKind: UNKNOWN_FLAGS, hasLogicFlags: false, esp: null, ebp: null };
+
 /** Checked memory: a local that holds a physical address, and what to add to it. */
 export interface Place {
   local: number;
@@ -71,7 +60,7 @@ export interface Place {
 export class Emitter {
   readonly code = new Code();
   /** The labels that enclose the code being written. The outermost is the exit. */
-  readonly labels: unknown[] = [null];
+  private readonly labels: unknown[] = [null];
   /** Bit masks of the general registers that the region touches. */
   usedRegisters = 0;
   writtenRegisters = 0;
@@ -85,6 +74,20 @@ export class Emitter {
     private readonly watchesData: boolean,
   ) {}
 
+  open(kind: number, label: unknown): void {
+    this.code.op(kind).op(NO_RESULT);
+    this.labels.push(label);
+  }
+
+  close(): void {
+    this.code.op(Op.end);
+    this.labels.pop();
+  }
+
+  branch(label: unknown, kind: number = Op.br): void {
+    this.code.op(kind).unsigned(this.labels.length - 1 - this.labels.indexOf(label));
+  }
+
   /** Pushes the value of an exit to `eip`. */
   exitValue(eip: number, exit: number): Code {
     return this.code.const64(eip, (this.state.uncounted << EXIT_BITS) | exit);
@@ -92,7 +95,8 @@ export class Emitter {
 
   /** Takes a condition off the stack, and under it the value of an exit. */
   exitIf(): void {
-    this.code.op(Op.brIf).unsigned(this.labels.length - 1).op(Op.drop);
+    this.branch(null, Op.brIf);
+    this.code.op(Op.drop);
   }
 
   /** Leaves the instruction to the interpreter if the condition that `test` pushes holds. */
@@ -138,14 +142,30 @@ export class Emitter {
     return index === NO_REGISTER ? this.code : this.register(index).with(Op.shl, scale).op(Op.add);
   }
 
+  currentEip(): Code {
+    return this.code.const(this.eip);
+  }
+
+  nextEip({ length }: Instruction): Code {
+    return this.code.const(this.eip + length);
+  }
+
+  /** Pushes 0 or 1 for a jcc, setcc or cmovcc. */
+  condition({ opcode }: Instruction): Code {
+    return pushCondition(this, opcode & 0xf);
+  }
+
   /** Checks the instruction's memory operand. Null for an operand of another kind. */
   locate(instruction: Instruction, { kind, size }: Operand, isWrite: boolean): Place | null {
     if (kind !== MEMORY) return null;
     const { base, index, displacement, segment } = instruction;
-    if (this.watchesData && segment !== SS) return this.locateObserved(instruction, size, isWrite);
-    if ((base === ESP || base === EBP) && index === NO_REGISTER) return this.locateStack(base, displacement, size, isWrite);
+    const isObserved = this.watchesData && segment !== SS;
+    const isOnStack = (base === ESP || base === EBP) && index === NO_REGISTER;
+    if (isOnStack && !isObserved) return this.locateStack(base, displacement, size, isWrite);
     this.effectiveAddress(instruction);
-    return this.check(size, isWrite);
+    const place = this.check(size, isWrite);
+    if (isObserved) this.tellObserver(size, isWrite);
+    return place;
   }
 
   locateStack(register: number, distance: number, size: number, isWrite: boolean): Place {
@@ -165,7 +185,7 @@ export class Emitter {
     window.isWritten ||= isWrite;
     this.code.patch(window.patches.start, window.start);
     this.code.patch(window.patches.lastByte, window.end - window.start - 1);
-    this.code.patch(window.patches.tag, this.tagAddress(window.isWritten));
+    this.code.patch(window.patches.tag, this.tagAddress(window.isWritten ? TLB_WRITE : TLB_READ));
     return { local: window.local, offset: RAM - WINDOW_BIAS + start };
   }
 
@@ -210,11 +230,9 @@ export class Emitter {
     else if (register === EBP) this.state.ebp = pointer;
   }
 
-  /** Tells the observer once the check has passed. Of the CPU's state it gets the clock, EIP, ESP and EBP. */
-  private locateObserved(instruction: Instruction, size: number, isWrite: boolean): Place {
+  /** For an access whose check has passed. Of the CPU's state the observer gets the clock, EIP, ESP and EBP. */
+  protected tellObserver(size: number, isWrite: boolean): void {
     const { code } = this;
-    this.effectiveAddress(instruction);
-    const place = this.check(size, isWrite);
     for (const register of [ESP, EBP]) {
       code.const(0);
       this.register(register).memory(Op.store, register * 4);
@@ -222,12 +240,16 @@ export class Emitter {
     code.const(0).get(BUDGET).with(Op.add, -this.state.uncounted).memory(Op.store, BUDGET * 4);
     code.const(0).get(ADDRESS).memory(Op.store, DATA_ADDRESS * 4);
     code.const(0).const(2 * size + Number(isWrite)).memory(Op.store, DATA_KIND * 4);
-    code.const(this.eip).op(Op.call).op(OBSERVE_FUNCTION).op(Op.drop);
-    return place;
+    this.currentEip().op(Op.call).op(OBSERVE_FUNCTION).op(Op.drop);
   }
 
-  private tagAddress(isWrite: boolean): number {
-    return TLB + ((isWrite ? TLB_WRITE : TLB_READ) + this.privilege) * 4;
+  /** Turns the offset of a TLB entry on the stack into its read or write tag. */
+  protected loadTag(tag: number): Code {
+    return this.code.memory(Op.load, this.tagAddress(tag));
+  }
+
+  private tagAddress(tag: number): number {
+    return TLB + (tag + this.privilege) * 4;
   }
 
   /** Takes a linear address off the stack. An access that crosses a page fails, as its last byte has another tag. */
@@ -235,7 +257,8 @@ export class Emitter {
     const { code } = this;
     tlbOffset(code.tee(ADDRESS)).set(ENTRY);
     this.exitValue(this.eip, Exit.interpret).get(ADDRESS).with(Op.add, size - 1).with(Op.or, PAGE_MASK);
-    code.get(ENTRY).memory(Op.load, this.tagAddress(isWrite)).op(Op.ne);
+    code.get(ENTRY);
+    this.loadTag(isWrite ? TLB_WRITE : TLB_READ).op(Op.ne);
     this.exitIf();
     code.get(ENTRY).memory(Op.load, TLB + TLB_DELTA * 4).get(ADDRESS).op(Op.add).set(PHYSICAL);
     return { local: PHYSICAL, offset: RAM };

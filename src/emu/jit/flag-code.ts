@@ -2,8 +2,12 @@
 import { AF, CF, OF, PF, SF, ZF } from '../cpu/constants.js';
 import * as lazy from '../cpu/flags.js';
 import { FLAG_A, FLAG_B, FLAG_KIND } from '../layout.js';
-import { type Emitter, FLAG_CARRIES, FLAG_SCRATCH, UNKNOWN_FLAGS } from './emitter.js';
+import type { Emitter } from './emitter.js';
+import { FLAG_CARRIES, FLAG_SCRATCH } from './locals.js';
 import { type Code, Op } from './wasm.js';
+
+/** The kind of flags that is not known until run time. */
+export const UNKNOWN_FLAGS = -1;
 
 const bitOf = (flag: number): number => 31 - Math.clz32(flag);
 
@@ -130,6 +134,13 @@ const COMPARISONS_WITH_ZERO: Readonly<Record<number, number | undefined>> = {
   [lazy.IF_SIGN]: Op.ltS,
 };
 
+/** Pushes the bits that CONDITION_MASKS picks from. */
+export function pushFlagsToTest(emitter: Emitter): Code {
+  const code = pushArithmeticFlags(emitter).tee(FLAG_SCRATCH).with(Op.shl, bitOf(lazy.LESS) - bitOf(SF));
+  code.get(FLAG_SCRATCH).with(Op.shl, bitOf(lazy.LESS) - bitOf(OF)).op(Op.xor).with(Op.and, lazy.LESS);
+  return code.get(FLAG_SCRATCH).op(Op.or);
+}
+
 /** Pushes 0 or 1 for the condition code of a jcc, setcc or cmovcc. */
 export function pushCondition(emitter: Emitter, condition: number): Code {
   const { code, state } = emitter;
@@ -141,10 +152,6 @@ export function pushCondition(emitter: Emitter, condition: number): Code {
   if (test === lazy.IF_BELOW) pushCarry(emitter);
   else if (comparison !== undefined) code.get(FLAG_A).get(FLAG_B).op(comparison);
   else if (comparisonWithZero !== undefined) pushResult(emitter).with(comparisonWithZero, 0);
-  else {
-    pushArithmeticFlags(emitter).tee(FLAG_SCRATCH).with(Op.shl, bitOf(lazy.LESS) - bitOf(SF));
-    code.get(FLAG_SCRATCH).with(Op.shl, bitOf(lazy.LESS) - bitOf(OF)).op(Op.xor).with(Op.and, lazy.LESS);
-    code.get(FLAG_SCRATCH).op(Op.or).with(Op.and, lazy.CONDITION_MASKS[test]).with(Op.ne, 0);
-  }
+  else pushFlagsToTest(emitter).with(Op.and, lazy.CONDITION_MASKS[test]).with(Op.ne, 0);
   return condition & 1 ? code.op(Op.eqz) : code;
 }

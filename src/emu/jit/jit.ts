@@ -2,19 +2,25 @@ import { TF } from '../cpu/constants.js';
 import type { Cpu } from '../cpu/cpu.js';
 import type { Instruction } from '../cpu/instruction.js';
 import type { Accelerator, Interpreter } from '../cpu/interpreter.js';
-import { DATA_ADDRESS, DATA_KIND, EIP, LAST_REGION, type SharedMemory, SYSTEM_FLAGS, TLB_CODE, tlbEntry } from '../layout.js';
+import { EIP, ENTRY_TABLE, LAST_REGION, type SharedMemory, SYSTEM_FLAGS, THRESHOLD } from '../layout.js';
+import { DATA_ADDRESS, DATA_KIND, TLB_CODE, tlbEntry } from '../layout.js';
 import { compileRegion } from './compile.js';
-import { COUNTDOWNS, createDispatcher, ENTRY_EIP, ENTRY_PAGE_ID, ENTRY_REGION, entryOf } from './dispatcher.js';
-import { Exit, MAX_REGIONS } from './dispatcher.js';
-import { discoverRegion, type Step, watchesData } from './region.js';
+import { compileDispatcher, COUNTDOWNS, ENTRY_BLOCK, ENTRY_EIP, ENTRY_PAGE_ID, ENTRY_REGION } from './dispatcher.js';
+import { entryOf, Exit, GO_ON, MAX_REGIONS, THREADED_REGION } from './dispatcher.js';
+import { discoverRegion, type Step } from './region.js';
+import { compileEngine } from './threaded/engine.js';
+import { ThreadedCode } from './threaded/threaded-code.js';
+import { watchesData } from './translate.js';
 import { type Imports, instantiate, type WasmFunction } from './wasm.js';
 
-/** Compiling an instruction costs about as much as interpreting it this often. */
-export const DEFAULT_THRESHOLD = 300;
+/** Compiling an instruction costs about as much as running it this often as threaded code. */
+export const DEFAULT_THRESHOLD = 10000;
+/** The first time round, a block's instructions have yet to be decoded. */
+const THREADING_HEAT = 2;
 /** A first region is small, to be quick. One that is entered all the time is built again, larger. */
 const FIRST_MAX_STEPS = 120;
 const HOT_MAX_STEPS = 600;
-const ENTRIES_PER_THRESHOLD = 500;
+const ENTRIES_PER_THRESHOLD = 15;
 const COUNTDOWN_GROWTH = 8;
 const MAX_COUNTDOWN = 1 << 30;
 /** A branch is followed if its target has this share of the heat that would compile it. */
@@ -38,8 +44,10 @@ interface Region {
 export class Jit implements Accelerator {
   private readonly words: Int32Array;
   private readonly imports: Imports;
+  private readonly threaded: ThreadedCode;
+  private engine: 'none' | 'plain' | 'observing' = 'none';
   private dispatch: WasmFunction | null = null;
-  /** A ring, so that the oldest region makes room. 0 is never used. */
+  /** A ring, so that the oldest region makes room. The first place is THREADED_REGION's. */
   private readonly regions: (Region | undefined)[] = [];
   private lastIndex = 0;
 
@@ -58,8 +66,9 @@ export class Jit implements Accelerator {
         const { codeGeneration } = tlb;
         const { privilege } = cpu;
         interpreter.step();
-        const isSameMode = cpu.isFlat && cpu.privilege === privilege && !(words[SYSTEM_FLAGS] & TF);
-        return isSameMode && words[EIP] === nextEip && tlb.codeGeneration === codeGeneration ? 0 : 1;
+        if (!cpu.isFlat || words[SYSTEM_FLAGS] & TF) return Exit.leave;
+        const isSameCode = cpu.privilege === privilege && tlb.codeGeneration === codeGeneration;
+        return isSameCode && words[EIP] === nextEip ? GO_ON : Exit.dispatch;
       },
       observe(eip) {
         cpu.instructionStart = words[EIP] = eip;
@@ -67,36 +76,66 @@ export class Jit implements Accelerator {
         return 0;
       },
     };
+    this.threaded = new ThreadedCode(cpu);
+    words[THRESHOLD] = threshold;
     // An empty entry would otherwise match an unmapped address 0.
     words[entryOf(0) + ENTRY_PAGE_ID] = NO_PAGE;
   }
 
   enter(instruction: Instruction): boolean {
-    if (instruction.region === 0 && (++instruction.heat < this.threshold || !this.compileFirst(instruction))) return false;
+    if (instruction.region === 0 && !this.warmUp(instruction)) return false;
     const { words, cpu } = this;
     const eip = words[EIP];
     const entry = entryOf(eip);
     words[entry + ENTRY_EIP] = eip;
     words[entry + ENTRY_PAGE_ID] = words[tlbEntry(eip) + TLB_CODE + cpu.privilege];
     words[entry + ENTRY_REGION] = instruction.region;
+    words[entry + ENTRY_BLOCK] = instruction.block;
 
-    const exit = (this.dispatch ??= createDispatcher(this.imports))(cpu.privilege);
+    const exit = (this.dispatch ??= this.start())(0);
     if (exit === Exit.hot) this.enlarge(words[LAST_REGION]);
     else if (exit === Exit.stackCheck) this.noteWindowFailure(words[LAST_REGION]);
     return exit === Exit.interpret || exit === Exit.stackCheck;
   }
 
+  private start(): WasmFunction {
+    this.words[COUNTDOWNS + THREADED_REGION] = MAX_COUNTDOWN;
+    return instantiate(compileDispatcher(), this.imports, true);
+  }
+
+  /** An engine that can tell an observer of data accesses is slower, so it is made only when there is one. */
+  private provideEngine(): void {
+    const needed = this.cpu.observers.on.kernelData ? 'observing' : 'plain';
+    if (this.engine === needed || this.engine === 'observing') return;
+    this.engine = needed;
+    this.imports.regions.set(THREADED_REGION, instantiate(compileEngine(needed === 'observing'), this.imports));
+  }
+
+  /** Gives the block at EIP the code that its heat calls for, and says whether it has any. */
+  private warmUp(instruction: Instruction): boolean {
+    const { threaded, words } = this;
+    if (instruction.block === 0 && ++instruction.heat >= THREADING_HEAT) {
+      if (threaded.isFull) {
+        threaded.clear();
+        words.fill(NO_PAGE, ENTRY_TABLE >> 2, COUNTDOWNS);
+      }
+      this.provideEngine();
+      threaded.add(words[EIP]);
+    }
+    const isHot = threaded.heatOf(instruction) >= this.threshold;
+    return (isHot && this.compileFirst(instruction)) || instruction.block !== 0;
+  }
+
   private discover(maxSteps: number): Step[] {
-    return discoverRegion(this.cpu, this.words[EIP], { maxSteps, minHeat: Math.ceil(this.threshold * WARM_SHARE) });
+    const minHeat = Math.ceil(this.threshold * WARM_SHARE);
+    const heatOf = (instruction: Instruction): number => this.threaded.heatOf(instruction);
+    return discoverRegion(this.cpu, this.words[EIP], { maxSteps, minHeat, heatOf });
   }
 
   private compileFirst(instruction: Instruction): boolean {
     const steps = this.discover(FIRST_MAX_STEPS);
-    // An instruction outside RAM is in no page, and one like `iret` would only be handed back.
-    if (steps[0]?.instruction !== instruction || steps[0].edges.length === 0) {
-      instruction.heat = -MAX_COUNTDOWN;
-      return false;
-    }
+    // An instruction outside RAM is in no page.
+    if (steps[0]?.instruction !== instruction) return false;
     const index = (this.lastIndex = (this.lastIndex % (MAX_REGIONS - 1)) + 1);
     this.discard(index);
     const countdown = this.threshold * ENTRIES_PER_THRESHOLD;
@@ -109,7 +148,8 @@ export class Jit implements Accelerator {
 
   /** EIP is at the region's entry. */
   private enlarge(index: number): void {
-    const region = this.regions[index] as Region;
+    const region = this.regions[index];
+    if (!region) return void (this.words[COUNTDOWNS + THREADED_REGION] = MAX_COUNTDOWN);
     const steps = this.discover(HOT_MAX_STEPS);
     region.countdown = Math.min(MAX_COUNTDOWN, region.countdown * COUNTDOWN_GROWTH);
     // The regions that this one swallows were about to be hot too, for the same reason.
@@ -143,7 +183,7 @@ export class Jit implements Accelerator {
   private discard(index: number): void {
     const old = this.regions[index]?.entry;
     if (!old) return;
-    old.instruction.region = old.instruction.heat = 0;
+    old.instruction.region = old.instruction.block = old.instruction.heat = 0;
     this.words[entryOf(old.eip) + ENTRY_PAGE_ID] = NO_PAGE;
   }
 }

@@ -39,14 +39,11 @@ export interface RegionLimits {
   maxSteps: number;
   /** A branch to code that has been interpreted less often than this leaves the region. */
   minHeat: number;
-}
-
-export function watchesData({ ring, observers }: Cpu): boolean {
-  return ring === 0 && observers.on.kernelData !== null;
+  heatOf(instruction: Instruction): number;
 }
 
 /** The steps of the region that starts at the CPU's EIP, the entry first. */
-export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat }: RegionLimits): Step[] {
+export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat, heatOf }: RegionLimits): Step[] {
   const steps: Step[] = [];
   const pages = new Map<number, CodePage | undefined>();
   /** Edges yet to follow. The less likely sides of branches wait until the likely paths are done. */
@@ -58,7 +55,10 @@ export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat }: R
     if (!pages.has(address)) pages.set(address, cpu.code.likelyPage(address, cpu.privilege));
     return pages.get(address);
   };
-  const heatAt = (eip: number): number => pageAt(eip)?.instructions[eip & PAGE_MASK]?.heat ?? 0;
+  const heatAt = (eip: number): number => {
+    const instruction = pageAt(eip)?.instructions[eip & PAGE_MASK];
+    return instruction ? heatOf(instruction) : 0;
+  };
 
   const addEdges = ({ eip, instruction, isCompiled, edges }: Step, context: CallContext): void => {
     const follow = (target: number, into: CallContext | null, queue = likely): void => {
@@ -93,7 +93,7 @@ export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat }: R
       // Stopping only where a block starts keeps the number of different entries down.
       if (!page || !instruction || (steps.length >= maxSteps && instruction.heat > 0)) continue;
       if (steps.length >= 2 * maxSteps) continue;
-      const isCompiled = isCompilable(instruction, cpu.ring, watchesData(cpu));
+      const isCompiled = isCompilable(instruction, cpu);
       step = { eip: edge.eip, instruction, pageId: page.id, isCompiled, edges: [], predecessors: 0 };
       context.steps.set(edge.eip, step);
       steps.push(step);

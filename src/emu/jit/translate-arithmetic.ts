@@ -3,8 +3,9 @@ import { FROM_ADD, FROM_RESULT, FROM_SUBTRACT, topShift } from '../cpu/flags.js'
 import { IMMEDIATE, type Instruction, REGISTER } from '../cpu/instruction.js';
 import { SHIFT_COUNT_MASK } from '../cpu/instructions/bits.js';
 import { EAX, EDX, FLAG_A, FLAG_B, FLAG_KIND } from '../layout.js';
-import { A, B, type Emitter, type Place, RESULT, SCRATCH, UNKNOWN_FLAGS, WIDE } from './emitter.js';
+import type { Emitter, Place } from './emitter.js';
 import * as flags from './flag-code.js';
+import { A, B, RESULT, SCRATCH, WIDE } from './locals.js';
 import { isDword, signExtend, type Translation } from './translation.js';
 import { type Code, Op } from './wasm.js';
 
@@ -196,7 +197,7 @@ function setFlagsUnlessZero({ code, state }: Emitter, size: number, pushCount: (
   keepIfZero(FLAG_A);
   code.const(FROM_RESULT | topShift(size));
   keepIfZero(FLAG_KIND);
-  state.flagKind = UNKNOWN_FLAGS;
+  state.flagKind = flags.UNKNOWN_FLAGS;
   state.hasLogicFlags = false;
 }
 

@@ -4,8 +4,9 @@ import { type Instruction, NO_REGISTER, REGISTER } from '../cpu/instruction.js';
 import { UNPRIVILEGED_FLAGS } from '../cpu/instructions/data.js';
 import { BUDGET, EAX, EBP, EDI, EDX, ESP, INTERRUPT_REQUEST, SELECTORS } from '../layout.js';
 import { SHADOW_AT, SLICE_END, SYSTEM_FLAGS } from '../layout.js';
-import { A, B, type Emitter, RESULT } from './emitter.js';
-import { pushArithmeticFlags, pushCondition, setArithmeticFlags } from './flag-code.js';
+import type { Emitter } from './emitter.js';
+import { pushArithmeticFlags, setArithmeticFlags } from './flag-code.js';
+import { A, B, RESULT } from './locals.js';
 import { is32Bit, signExtend, type Translation } from './translation.js';
 import { type Code, NO_RESULT, Op } from './wasm.js';
 
@@ -21,8 +22,8 @@ function move(emitter: Emitter, instruction: Instruction, isSigned = false): voi
   emitter.write(first, place, RESULT);
 }
 
-function pushReturnAddress(emitter: Emitter, { length }: Instruction): void {
-  emitter.code.const(emitter.eip + length).set(A);
+function pushReturnAddress(emitter: Emitter, instruction: Instruction): void {
+  emitter.nextEip(instruction).set(A);
   emitter.push(A);
 }
 
@@ -68,17 +69,17 @@ export const DATA: Record<string, Translation> = {
   },
   cmovcc: {
     emit(emitter, instruction) {
-      const { first, second, opcode } = instruction;
+      const { first, second } = instruction;
       emitter.read(instruction, second);
       emitter.operand(first, null);
-      pushCondition(emitter, opcode & 0xf).op(Op.select);
+      emitter.condition(instruction).op(Op.select);
       emitter.setRegister(first.value, first.size);
     },
   },
   setcc: {
     emit(emitter, instruction) {
       const place = emitter.locate(instruction, instruction.first, true);
-      pushCondition(emitter, instruction.opcode & 0xf).set(RESULT);
+      emitter.condition(instruction).set(RESULT);
       emitter.write(instruction.first, place, RESULT);
     },
   },

@@ -1,4 +1,5 @@
 import { DS, ES, SS } from '../cpu/constants.js';
+import type { Cpu } from '../cpu/cpu.js';
 import { type Instruction, MEMORY } from '../cpu/instruction.js';
 import { ARITHMETIC } from './translate-arithmetic.js';
 import { DATA } from './translate-data.js';
@@ -10,13 +11,20 @@ export const TRANSLATIONS: Readonly<Record<string, Translation | undefined>> = {
 /** These may be handed to the interpreter after their operand was checked, and an observer would then hear of it twice. */
 const LEAVE_AFTER_ACCESS = ['push', 'pop', 'callnear', 'div', 'idiv'];
 
-/** `watchesData`: an observer wants to see what the instruction touches outside the stack. */
-export function isCompilable(instruction: Instruction, ring: number, watchesData: boolean): boolean {
+/** These leave their target in the local RESULT. */
+export const INDIRECT_BRANCHES: readonly string[] = ['ret', 'callnear', 'jmpnear'];
+
+/** Whether an observer wants to see what the running code touches outside the stack. */
+export function watchesData({ ring, observers }: Cpu): boolean {
+  return ring === 0 && observers.on.kernelData !== null;
+}
+
+export function isCompilable(instruction: Instruction, cpu: Cpu): boolean {
   const { mnemonic, first, second, segment } = instruction;
   const translation = TRANSLATIONS[mnemonic];
   if (!translation || instruction.hasBreakpoint || instruction.addressSize !== 4) return false;
   const touchesMemory = (first.kind === MEMORY || second.kind === MEMORY) && mnemonic !== 'lea' && mnemonic !== 'nop';
   if (touchesMemory && segment !== SS && segment !== DS && segment !== ES) return false;
-  if (touchesMemory && segment !== SS && watchesData && LEAVE_AFTER_ACCESS.includes(mnemonic)) return false;
-  return translation.accepts?.(instruction, ring) ?? true;
+  if (touchesMemory && segment !== SS && watchesData(cpu) && LEAVE_AFTER_ACCESS.includes(mnemonic)) return false;
+  return translation.accepts?.(instruction, cpu.ring) ?? true;
 }

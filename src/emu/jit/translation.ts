@@ -6,7 +6,6 @@ import { type Code, Op } from './wasm.js';
 export interface Translation {
   /** Forms that this refuses are interpreted. */
   accepts?(instruction: Instruction, ring: number): boolean;
-  /** An indirect jump, call or return leaves its target in the local RESULT. */
   emit(emitter: Emitter, instruction: Instruction): void;
 }
 

@@ -1,0 +1,121 @@
+// The one WebAssembly function that runs threaded code. Its handlers come from the compiler's own translations.
+import { Instruction, MEMORY, NO_OPERAND, type Operand, REGISTER } from '../../cpu/instruction.js';
+import { BUDGET, EIP, PRIVILEGE, THRESHOLD } from '../../layout.js';
+import { callInterpreter } from '../compile.js';
+import { ENTRY_BLOCK, ENTRY_REGION, entryField, Exit, findEntry, THREADED_REGION } from '../dispatcher.js';
+import { NOTHING_KNOWN } from '../emitter.js';
+import { A, DECLARE_LOCALS, loadState, RESULT, storeState } from '../locals.js';
+import { INDIRECT_BRANCHES, TRANSLATIONS } from '../translate.js';
+import { type Code, Op } from '../wasm.js';
+import { Field, FIRST_SHAPE_HANDLER, HEADER_SIZE, RECORD_SIZE, SHAPES } from './format.js';
+import { FIRST_OPERAND, HandlerEmitter, PRIVILEGE_OFFSET, RECORD, TO_INTERPRETER } from './handler-emitter.js';
+
+const [TO_EXIT, TO_BLOCK, TO_TARGET, TO_RECORD, TO_CONTINUE] = ['exit', 'block', 'target', 'record', 'continue'];
+const DIRECT_BRANCHES = ['jmp', 'call', 'jcc'];
+
+/** The function takes the address of a block, and gives an `Exit`. */
+export function compileEngine(watchesData: boolean): Code {
+  const emitter = new HandlerEmitter(watchesData);
+  const { code } = emitter;
+  code.append(DECLARE_LOCALS);
+  loadState(code, 0);
+  code.word(PRIVILEGE).with(Op.shl, 2).set(PRIVILEGE_OFFSET);
+
+  emitter.open(Op.block, TO_EXIT);
+  emitter.open(Op.loop, TO_BLOCK);
+  countEntry(emitter);
+  emitter.open(Op.block, TO_TARGET);
+  runRecords(emitter);
+  emitter.close();
+
+  // The next block is in RESULT. Anything but threaded code there is the dispatcher's business.
+  code.const(0).get(RESULT).memory(Op.store, EIP * 4);
+  findEntry(code, RESULT, A, () => emitter.branch(TO_EXIT, Op.brIf));
+  entryField(code, A, ENTRY_BLOCK).set(RECORD);
+  entryField(code, A, ENTRY_REGION).with(Op.eq, THREADED_REGION);
+  emitter.branch(TO_BLOCK, Op.brIf);
+  emitter.close();
+  emitter.close();
+  storeState(code, 0);
+  return code.const(Exit.dispatch).op(Op.end);
+}
+
+function leaveIf(emitter: HandlerEmitter): void {
+  const { code } = emitter;
+  emitter.open(Op.if, null);
+  code.const(0);
+  emitter.currentEip().memory(Op.store, EIP * 4);
+  storeState(code, 0);
+  code.const(Exit.leave).op(Op.return);
+  emitter.close();
+}
+
+/** A block that has become hot goes back to be compiled. */
+function countEntry(emitter: HandlerEmitter): void {
+  const { code } = emitter;
+  code.get(RECORD).get(RECORD).memory(Op.load, 0).with(Op.add, 1).tee(A).memory(Op.store, 0);
+  code.get(RECORD).with(Op.add, HEADER_SIZE).set(RECORD);
+  code.word(THRESHOLD).get(A).op(Op.leS);
+  leaveIf(emitter);
+}
+
+function runRecords(emitter: HandlerEmitter): void {
+  const { code } = emitter;
+  emitter.open(Op.loop, TO_RECORD);
+  code.get(BUDGET).with(Op.leS, 0);
+  leaveIf(emitter);
+
+  const handlers = [TO_INTERPRETER, TO_CONTINUE, ...SHAPES];
+  for (const label of handlers) emitter.open(Op.block, label);
+  emitter.field(Field.handler, 1).op(Op.brTable).unsigned(handlers.length - 1);
+  for (let handler = 0; handler < handlers.length; handler++) code.unsigned(handlers.length - 1 - handler);
+  for (let handler = handlers.length - 1; handler >= FIRST_SHAPE_HANDLER; handler--) {
+    emitter.close();
+    writeHandler(emitter, SHAPES[handler - FIRST_SHAPE_HANDLER]);
+  }
+
+  emitter.close();
+  emitter.currentEip().set(RESULT);
+  emitter.branch(TO_TARGET);
+
+  emitter.close();
+  callInterpreter(emitter, instructionOf('nop'), 0);
+  goToNextRecord(emitter);
+  emitter.close();
+}
+
+function goToNextRecord(emitter: HandlerEmitter): void {
+  emitter.code.get(RECORD).with(Op.add, RECORD_SIZE).set(RECORD);
+  emitter.branch(TO_RECORD);
+}
+
+function writeHandler(emitter: HandlerEmitter, shape: string): void {
+  const { code } = emitter;
+  const instruction = instructionOf(shape);
+  const { mnemonic } = instruction;
+  emitter.state = { ...emitter.state, ...NOTHING_KNOWN };
+  TRANSLATIONS[mnemonic]?.emit(emitter, instruction);
+  code.get(BUDGET).with(Op.sub, 1).set(BUDGET);
+  if (DIRECT_BRANCHES.includes(mnemonic)) {
+    emitter.field(Field.constant);
+    if (mnemonic === 'jcc') {
+      emitter.nextEip();
+      emitter.condition().op(Op.select);
+    }
+    code.set(RESULT);
+  } else if (!INDIRECT_BRANCHES.includes(mnemonic)) {
+    return goToNextRecord(emitter);
+  }
+  emitter.branch(TO_TARGET);
+}
+
+/** One that stands for all of its shape. */
+function instructionOf(shape: string): Instruction {
+  const [mnemonic, ...notations] = shape.split(' ');
+  const instruction = new Instruction(mnemonic, () => {});
+  const operands = notations.map(
+    ([kind, size], n): Operand => ({ kind: kind === 'm' ? MEMORY : REGISTER, size: Number(size), value: FIRST_OPERAND + n }),
+  );
+  [instruction.first = NO_OPERAND, instruction.second = NO_OPERAND, instruction.third = NO_OPERAND] = operands;
+  return instruction;
+}
