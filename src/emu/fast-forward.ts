@@ -16,6 +16,7 @@ const MAX_SLICE = 1 << 30;
 export interface FastForwardState {
   probeAt: number;
   backoff: number;
+  lastPeriod: number;
   spinTime: number;
 }
 
@@ -48,6 +49,8 @@ export class FastForward {
   private probe: Probe | null = null;
   private hadInterruptsOn = false;
   private period = 0;
+  /** A guest goes back to the same loop after each tick, so a probe always has room for the one found last. */
+  private lastPeriod = 0;
   /** The observers' count of sightings before the proving round. A loop that they see is not skipped. */
   private sightings = 0;
 
@@ -79,7 +82,7 @@ export class FastForward {
   }
 
   save(): FastForwardState {
-    return { probeAt: this.probeAt, backoff: this.backoff, spinTime: this.spinTime };
+    return { probeAt: this.probeAt, backoff: this.backoff, lastPeriod: this.lastPeriod, spinTime: this.spinTime };
   }
 
   restore(state: FastForwardState): void {
@@ -107,7 +110,7 @@ export class FastForward {
     const { clock, words, mmu } = cpu;
     const length = Math.min(
       MAX_PROBE_LENGTH,
-      MIN_PROBE_LENGTH + Math.floor(this.backoff / BACKOFF_PER_PROBED_INSTRUCTION),
+      MIN_PROBE_LENGTH + 2 * this.lastPeriod + Math.floor(this.backoff / BACKOFF_PER_PROBED_INSTRUCTION),
     );
     let probe = (this.probe ??= this.startProbe(clock.now + length));
     clock.startSlice(Math.min(end, probe.endsAt) - clock.now);
@@ -174,7 +177,7 @@ export class FastForward {
 
   private succeed(probe: Probe): void {
     this.probe = null;
-    this.period = this.cpu.clock.now - probe.startedAt;
+    this.period = this.lastPeriod = this.cpu.clock.now - probe.startedAt;
     this.sightings = probe.sightings;
     this.isStuck = !this.hadInterruptsOn;
     this.backoff = Math.max(MIN_BACKOFF, Math.floor(this.backoff / 4));
