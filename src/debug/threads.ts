@@ -5,6 +5,8 @@ import { readRegisters, type Registers } from './registers.js';
 
 /** The CPU before the kernel has threads, which then becomes its first. Without Pintos's symbols it is the only one. */
 const FIRST_ID = 1;
+/** Ids from here on are for threads whose tid will not do: it is not positive, or another has had it. */
+const SPARE_IDS = 1_000_000;
 /** The same in every thread that is inside the kernel. */
 const SHARED_REGISTERS = ['cs', 'ss', 'ds', 'es', 'cr0', 'cr4'];
 
@@ -19,13 +21,13 @@ export interface ThreadsState {
   pageDirectories: ReadonlyMap<number, number>;
 }
 
-const idOf = (thread: KernelThread): number => thread.id + FIRST_ID;
-
-/** The guest's threads as gdb is shown them. A thread has the same id whenever the run comes by it. */
+/** The guest's threads as gdb is shown them. A thread's id is its tid, and the same whenever the run comes by it. */
 export class Threads {
   private readonly model: KernelModel | null;
   /** CR3 of each thread when it last left the CPU. */
   private pageDirectories = new Map<number, number>();
+  /** By the model's number. Threads always appear in the same order, so a restore leaves this alone. */
+  private readonly ids = [FIRST_ID];
 
   constructor(
     private readonly machine: Machine,
@@ -34,16 +36,19 @@ export class Threads {
     const model = symbols && new KernelModel(machine, symbols);
     this.model = model?.isPintos ? model : null;
     this.model?.listen({
+      threadCreated: ({ id, tid }) => {
+        this.ids[id] ??= tid > 0 && tid < SPARE_IDS && !this.ids.includes(tid) ? tid : SPARE_IDS + id;
+      },
       switched: (from, _to, reason) => {
-        if (reason === 'exited') this.pageDirectories.delete(idOf(from));
-        else this.pageDirectories.set(idOf(from), machine.cpu.system.cr3);
+        if (reason === 'exited') this.pageDirectories.delete(this.ids[from.id]);
+        else this.pageDirectories.set(this.ids[from.id], machine.cpu.system.cr3);
       },
     });
   }
 
   get runningId(): number {
     const thread = this.model?.onCpu;
-    return thread ? idOf(thread) : FIRST_ID;
+    return thread ? this.ids[thread.id] : FIRST_ID;
   }
 
   list(): ThreadSummary[] {
@@ -52,7 +57,7 @@ export class Threads {
     if (!model || !running) return [{ id: FIRST_ID, name: model ? 'boot' : 'cpu', description: 'running' }];
     // A thread that exits is on the CPU for a few instructions more.
     return [...new Set([...model.threads(), running])].map((thread) => ({
-      id: idOf(thread),
+      id: this.ids[thread.id],
       name: thread.name,
       description: `tid ${thread.tid}, ${thread === running ? 'running' : model.describeStatus(thread).replace(/^is /, '')}`,
     }));
@@ -95,6 +100,6 @@ export class Threads {
   }
 
   private waiting(id: number): KernelThread | undefined {
-    return id === this.runningId ? undefined : this.model?.threads().find((thread) => idOf(thread) === id);
+    return id === this.runningId ? undefined : this.model?.threads().find((thread) => this.ids[thread.id] === id);
   }
 }

@@ -33,7 +33,7 @@ export function collectPageData(trace: Trace, options: ViewOptions): { data: Pag
   const check = checkTrace(trace, {
     ...options,
     listener: { key: (key) => watcher.key(key), output: (byte, at, author) => watcher.output(byte, at, author) },
-    prepare: (machine, { model }) => (watcher = new RunWatcher(machine, model, store)),
+    prepare: (machine, { model }) => (watcher = new RunWatcher(machine, model, store, trace.cues)),
   });
   store.to = Math.max(from, Math.min(store.to, check.mismatch?.at ?? Infinity));
   const watched = watcher.finish();

@@ -23,8 +23,8 @@ export class LaneLog {
     name: string,
     from: number,
   ) {
-    const [running, ready, blocked, calls] = Array.from({ length: 4 }, emptySpans);
-    this.lane = { name, from, to: Infinity, running, ready, blocked, calls, locks: [] };
+    const [running, stalled, ready, blocked, calls] = Array.from({ length: 5 }, emptySpans);
+    this.lane = { name, from, to: Infinity, running, stalled, ready, blocked, calls, locks: [] };
   }
 
   is(kind: State): boolean {

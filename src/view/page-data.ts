@@ -19,6 +19,8 @@ export interface Lane {
   from: number;
   to: number;
   running: Spans;
+  /** While it is running: `explore` stalls the CPU, to let the thread's time slice run out. */
+  stalled: Spans;
   /** The text of a wait is its reason, and then a line for each frame of the stack. */
   ready: Spans;
   blocked: Spans;
@@ -69,12 +71,13 @@ export function stepsToTimes(data: PageData): void {
 }
 
 function allSeries({ lanes, interrupts, keys, serial, screen, log }: PageData): Series[] {
-  const spans = lanes.flatMap(({ running, ready, blocked, calls, locks }) => [
-    running,
-    ready,
-    blocked,
-    calls,
-    ...locks,
+  const spans = lanes.flatMap((lane) => [
+    lane.running,
+    lane.stalled,
+    lane.ready,
+    lane.blocked,
+    lane.calls,
+    ...lane.locks,
   ]);
   return [...spans, ...interrupts, keys, serial, screen, log];
 }

@@ -4,6 +4,7 @@ import type { Machine } from '../emu/machine.js';
 import type { InterruptSource, Keyboard, Observer } from '../emu/observers.js';
 import type { KernelModel } from '../pintos/kernel/model.js';
 import { SystemCalls } from '../pintos/system-calls.js';
+import type { Trace } from '../trace/reader.js';
 import { describeCall } from './call-text.js';
 import { type Lanes, ProcessLanes } from './lanes.js';
 import { NO_LANE, type PageData } from './page-data.js';
@@ -22,11 +23,13 @@ export class RunWatcher implements Observer, ConsoleListener {
   private readonly keys: PageData['keys'] = { at: [], byte: [], lane: [], takenAt: [], callAt: [] };
   private readonly serial: PageData['serial'] = { at: [], byte: [], lane: [] };
   private keysBeforePage = 0;
+  private nextCue = 0;
 
   constructor(
     private readonly machine: Machine,
     model: KernelModel | null,
     private readonly store: Store,
+    private readonly cues: Trace['cues'],
   ) {
     this.followsThreads = model !== null;
     const lanes = (this.lanes = model ? new ThreadLanes(model, store) : new ProcessLanes(machine, store));
@@ -39,6 +42,7 @@ export class RunWatcher implements Observer, ConsoleListener {
   }
 
   irq(line: number): void {
+    this.endStall();
     this.noteInterrupt(line in IRQ_NAMES ? `${IRQ_NAMES[line]}, IRQ ${line}` : `IRQ ${line}`);
   }
 
@@ -75,6 +79,16 @@ export class RunWatcher implements Observer, ConsoleListener {
       serial,
       screen: screen.changes,
     };
+  }
+
+  /** An interrupt ends the latest stall, if that has not run out by itself. */
+  private endStall(): void {
+    const { cues, lanes, machine } = this;
+    const first = this.nextCue;
+    while (cues[this.nextCue]?.at <= machine.now) this.nextCue++;
+    const stall = cues.slice(first, this.nextCue).findLast((cue) => cue.type === 'stall');
+    if (!stall || stall.at + stall.duration < machine.now) return;
+    this.store.addSpan(lanes.logs[lanes.running].lane.stalled, stall.at, machine.now, 'held up');
   }
 
   private noteInterrupt(name: string): void {

@@ -34,8 +34,8 @@ export class Consoles {
       const [before, after] = [cells.slice(0, cursor.column), cells.slice(cursor.column)];
       return element('div', '', ...this.runs(before), gap, element('i', 'cursor'), ...this.runs(after), '\n');
     });
-    terminal.replaceChildren(...lines);
-    terminal.scrollTop = terminal.scrollHeight;
+    terminal.replaceChildren(element('div', '', ...lines));
+    terminal.scrollTop = 0;
   }
 
   /** An element for each run of one thread's characters. */

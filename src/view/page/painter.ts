@@ -108,7 +108,7 @@ export class Painter {
     const letterWidth = this.context.measureText('0').width;
     const letters = Math.floor(room / letterWidth);
     const shown = line.length <= letters ? line : `${line.slice(0, letters - 1)}…`;
-    this.fill(backing, left - 2, y + 1, shown.length * letterWidth + 4, height - 2);
+    this.fill(backing, left - 2, y + 3, shown.length * letterWidth + 4, height - 5);
     this.text(this.palette.ink, shown, left, y + height / 2 + 0.5);
   }
 }

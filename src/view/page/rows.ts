@@ -19,21 +19,24 @@ export interface Row {
 }
 
 const THREAD_PADDING = 4;
+/** In pixels. Keys are few, and worth reading even when they come in a burst. */
+const KEY_LEEWAY = 150;
+const OUTPUT_LEEWAY = 40;
 
 export function makeRows(data: PageData, looks: Looks): Row[] {
   const { keys, serial, lanes, interrupts } = data;
-  const byteRow = (name: string, { at, byte, lane }: PageData['serial'], verb: string): Row[] => {
+  const byteRow = (name: string, { at, byte, lane }: PageData['serial'], verb: string, leeway: number): Row[] => {
     const describe = (row: number): string =>
       glyphOf(byte[row]) + (lane[row] === NO_LANE ? '' : `, ${verb} by ${lanes[lane[row]].name}`);
-    const track = byteTrack({ at, byte, describe, lookOf: (row) => looks.of(lane[row]) });
+    const track = byteTrack({ at, byte, leeway, describe, lookOf: (row) => looks.of(lane[row]) });
     return at.length === 0 ? [] : [{ label: element('div', 'label', name), tracks: [track], padding: 2 }];
   };
   const keysByLane = lanes.map((): number[] => []);
   keys.lane.forEach((lane, key) => keysByLane[lane]?.push(key));
   return [
-    ...byteRow('Keys typed', keys, 'taken'),
+    ...byteRow('Keys typed', keys, 'taken', KEY_LEEWAY),
     ...lanes.map((_, lane) => threadRow(data, looks, lane, keysByLane[lane])),
-    ...byteRow('Serial output', serial, 'written'),
+    ...byteRow('Serial output', serial, 'written', OUTPUT_LEEWAY),
     ...interrupts.map(({ name, at }) => ({
       label: element('div', 'label minor', name),
       tracks: [tickTrack(at, name)],
@@ -48,11 +51,12 @@ function threadRow({ lanes, keys, texts }: PageData, looks: Looks, number: numbe
   const taken = ownKeys.sort((a, b) => keys.takenAt[a] - keys.takenAt[b]);
   const byte = taken.map((key) => keys.byte[key]);
   const at = taken.map((key) => keys.takenAt[key]);
+  const describe = (row: number): string => `takes ${glyphOf(byte[row])}`;
   const isUsed = (spans: Spans): boolean => spans.at.length > 0;
   const tracks = [
     [lane.calls].filter(isUsed).map((calls) => boxTrack(calls, 'call', texts)),
     stateTrack(lane, look, texts),
-    at.length > 0 ? byteTrack({ at, byte, lookOf: () => look, describe: (row) => `takes ${glyphOf(byte[row])}` }) : [],
+    at.length > 0 ? byteTrack({ at, byte, leeway: KEY_LEEWAY, lookOf: () => look, describe }) : [],
     lane.locks.filter(isUsed).map((locks) => boxTrack(locks, 'lock', texts)),
   ].flat();
   const status = element('small', '');

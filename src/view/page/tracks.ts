@@ -20,6 +20,8 @@ export interface Track {
 export interface Bytes {
   at: number[];
   byte: number[];
+  /** In pixels: how far from its true place a letter may be put. */
+  leeway: number;
   lookOf(row: number): number;
   describe(row: number): string;
 }
@@ -69,13 +71,13 @@ function tickAt(painter: Painter, x: number, times: readonly number[]): number |
 }
 
 /** Running is a solid bar, ready a line, and blocked is hatched. */
-export function stateTrack({ running, ready, blocked }: Lane, look: number, texts: readonly string[]): Track {
+export function stateTrack({ running, stalled, ready, blocked }: Lane, look: number, texts: readonly string[]): Track {
   return {
     height: BAR_HEIGHT + 2,
     draw(painter, top) {
       const { paper, faint, looks } = painter.palette;
       drawSpans(painter, blocked, (x, width, { text }) => {
-        painter.fill(painter.hatching, x, top + 1, width, BAR_HEIGHT - 2);
+        painter.fill(painter.hatching, x, top, width, BAR_HEIGHT);
         painter.label(texts[text], paper, x, top, width, BAR_HEIGHT);
       });
       drawSpans(painter, ready, (x, width, { text }) => {
@@ -83,8 +85,13 @@ export function stateTrack({ running, ready, blocked }: Lane, look: number, text
         painter.label(texts[text], paper, x, top, width, BAR_HEIGHT);
       });
       drawSpans(painter, running, (x, width) => painter.fill(looks[look].bar, x, top, width, BAR_HEIGHT));
+      drawSpans(painter, stalled, (x, width, { text }) => {
+        if (width < NARROWEST_BOX) return;
+        painter.fill(paper, x, top + 2, width - 1, BAR_HEIGHT - 4);
+        painter.label(texts[text], 'transparent', x, top, width, BAR_HEIGHT);
+      });
     },
-    targetAt: (painter, x) => spanTarget(painter, x, texts, running, ready, blocked),
+    targetAt: (painter, x) => spanTarget(painter, x, texts, stalled, running, ready, blocked),
   };
 }
 
@@ -118,16 +125,16 @@ export function tickTrack(times: readonly number[], name: string): Track {
 }
 
 /** Bytes as letters where there is room, each on a stalk from its true place, and as ticks where there is not. */
-export function byteTrack({ at, byte, lookOf, describe }: Bytes): Track {
+export function byteTrack({ at, byte, leeway, lookOf, describe }: Bytes): Track {
   return {
     height: CHIP.stalk + CHIP.height + 1,
     draw(painter, top) {
       const { looks, faint } = painter.palette;
-      const chips = placeChips(painter, at);
-      if (!chips) {
-        drawTicks(painter, at, (x, row) => painter.fill(looks[lookOf(row)].bar, x, top + CHIP.stalk, 2, CHIP.height));
-        return;
-      }
+      const chips = placeChips(painter, at, leeway);
+      const lettered = new Set(chips.map(({ row }) => row));
+      drawTicks(painter, at, (x, row) => {
+        if (!lettered.has(row)) painter.fill(looks[lookOf(row)].bar, x, top + CHIP.stalk, 2, CHIP.height);
+      });
       for (const { row, x } of chips) {
         const { fill, ink, bar } = looks[lookOf(row)];
         painter.line(faint, painter.x(at[row]), top - 2, x, top + CHIP.stalk);
@@ -136,19 +143,19 @@ export function byteTrack({ at, byte, lookOf, describe }: Bytes): Track {
       }
     },
     targetAt(painter, x) {
-      const chips = placeChips(painter, at);
-      const row = chips ? chips.find((chip) => Math.abs(chip.x - x) <= CHIP.width / 2)?.row : tickAt(painter, x, at);
+      const chip = placeChips(painter, at, leeway).find((each) => Math.abs(each.x - x) <= CHIP.width / 2);
+      const row = chip?.row ?? tickAt(painter, x, at);
       return row === undefined ? undefined : { from: at[row], to: at[row], text: describe(row) };
     },
   };
 }
 
-/** Null if they are too many. Those that would overlap are spread out, evenly to both sides. */
-function placeChips(painter: Painter, times: readonly number[]): { row: number; x: number }[] | null {
+/** Those that would overlap are spread out, evenly to both sides. A huddle that needs more than the leeway gets none. */
+function placeChips(painter: Painter, times: readonly number[], leeway: number): { row: number; x: number }[] {
   const { width } = CHIP;
   const first = countBefore(times, painter.range.from);
   const count = countThrough(times, painter.range.to) - first;
-  if (count * width > painter.width) return null;
+  if (count * width > painter.width) return [];
   const huddles: { left: number; count: number }[] = [];
   for (let row = first; row < first + count; row++) {
     let huddle = { left: painter.x(times[row]) - width / 2, count: 1 };
@@ -163,9 +170,11 @@ function placeChips(painter: Painter, times: readonly number[]): { row: number; 
     }
     huddles.push(huddle);
   }
-  return huddles
-    .flatMap((huddle) => Array.from({ length: huddle.count }, (_, n) => Math.round(huddle.left + (n + 0.5) * width)))
-    .map((x, n) => ({ row: first + n, x }));
+  let next = first;
+  return huddles.flatMap(({ left, count: length }) => {
+    const chips = Array.from({ length }, (_, n) => ({ row: next++, x: Math.round(left + (n + 0.5) * width) }));
+    return chips.every(({ row, x }) => Math.abs(x - painter.x(times[row])) <= leeway) ? chips : [];
+  });
 }
 
 export function describeTarget({ from, to, text }: Target): string {
