@@ -36,6 +36,9 @@ export const THRESHOLD = 28;
 /** The access that compiled code tells a `kernelData` observer of: its address, and twice its size plus 1 for a write. */
 export const DATA_ADDRESS = 24;
 export const DATA_KIND = 25;
+/** A read is not told of if its stamp in KNOWN_READS, masked, is one less than this. Both are 0 to tell of all. */
+export const STAMP_WANTED = 29;
+export const STAMP_MASK = 30;
 
 // Indexes of 64-bit floats, which hold instruction counts exactly up to 2^53.
 export const SLICE_END = 16;
@@ -48,6 +51,16 @@ export const ENTRY_TABLE = 0x10000;
 /** Byte address of threaded code. */
 export const THREADED_CODE = 0x100000;
 export const THREADED_CODE_SIZE = 0x400000;
+
+/** Byte address of a cache of reads that the `kernelData` observer knows of. An entry is an address and a stamp. */
+export const KNOWN_READS = 0xf0000;
+export const KNOWN_READS_MASK = 0xfff8;
+export const KNOWN_READS_FACTOR = 0x9e3779b1 | 0;
+
+/** The word index of the entry for a linear address. */
+export function knownReadSlot(address: number): number {
+  return (KNOWN_READS + ((Math.imul(address, KNOWN_READS_FACTOR) >>> 16) & KNOWN_READS_MASK)) >> 2;
+}
 
 /** Byte address of the TLB: one entry for every linear page, so there are no conflicts. Untouched ones cost no RAM. */
 export const TLB = THREADED_CODE + THREADED_CODE_SIZE;

@@ -53,7 +53,7 @@ export interface Breakpoint {
 export interface ObserverChanges {
   breakpointAddressAdded(address: number): void;
   watchChanged(watch: Watch): void;
-  kernelDataToggled(): void;
+  kernelDataChanged(isToggled: boolean): void;
 }
 
 type Handler = (a?: unknown, b?: unknown, c?: unknown, d?: unknown) => void;
@@ -77,6 +77,7 @@ export class Observers {
   watches: readonly Watch[] = [];
   /** Counts events that fast-forward must not swallow. */
   sightings = 0;
+  kernelDataListeners = 0;
   changes: ObserverChanges | null = null;
   private observers: readonly Observer[] = [];
 
@@ -107,13 +108,14 @@ export class Observers {
   }
 
   private setObservers(observers: readonly Observer[]): void {
-    const sawKernelData = this.on.kernelData !== null;
+    const before = this.kernelDataListeners;
+    this.kernelDataListeners = observers.filter((observer) => observer.kernelData).length;
     this.observers = observers;
     for (const event of Object.keys(this.on) as ObserverEvent[]) {
       const handlers = observers.flatMap((observer) => observer[event]?.bind(observer) ?? []) as Handler[];
       this.on[event] = handlers.length > 0 ? handlers.reduce(chain) : null;
     }
-    if (sawKernelData !== (this.on.kernelData !== null)) this.changes?.kernelDataToggled();
+    if (this.kernelDataListeners !== before) this.changes?.kernelDataChanged(before === 0 || !this.on.kernelData);
   }
 }
 

@@ -2,6 +2,7 @@
 import { SS } from '../cpu/constants.js';
 import { type Instruction, MEMORY, NO_REGISTER, type Operand, REGISTER } from '../cpu/instruction.js';
 import { BUDGET, DATA_ADDRESS, DATA_KIND, EBP, ESP, PAGE_MASK, PAGE_SIZE, RAM, TLB, TLB_DELTA, TLB_READ, TLB_WRITE } from '../layout.js';
+import { KNOWN_READS, KNOWN_READS_FACTOR, KNOWN_READS_MASK, STAMP_MASK, STAMP_WANTED } from '../layout.js';
 import { Exit, tlbOffset } from './dispatcher.js';
 import { pushCondition, UNKNOWN_FLAGS } from './flag-code.js';
 import { ADDRESS, ENTRY, PHYSICAL, WINDOW_LOCALS } from './locals.js';
@@ -233,6 +234,13 @@ export class Emitter {
   /** For an access whose check has passed. Of the CPU's state the observer gets the clock, EIP, ESP and EBP. */
   protected tellObserver(size: number, isWrite: boolean): void {
     const { code } = this;
+    code.op(Op.block).op(NO_RESULT);
+    if (!isWrite) {
+      code.get(ADDRESS).with(Op.mul, KNOWN_READS_FACTOR).with(Op.shrU, 16).with(Op.and, KNOWN_READS_MASK).tee(ENTRY);
+      code.memory(Op.load, KNOWN_READS).get(ADDRESS).op(Op.eq);
+      code.get(ENTRY).memory(Op.load, KNOWN_READS + 4).word(STAMP_MASK).op(Op.and).with(Op.add, 1);
+      code.word(STAMP_WANTED).op(Op.eq).op(Op.and).op(Op.brIf).op(0);
+    }
     for (const register of [ESP, EBP]) {
       code.const(0);
       this.register(register).memory(Op.store, register * 4);
@@ -240,7 +248,7 @@ export class Emitter {
     code.const(0).get(BUDGET).with(Op.add, -this.state.uncounted).memory(Op.store, BUDGET * 4);
     code.const(0).get(ADDRESS).memory(Op.store, DATA_ADDRESS * 4);
     code.const(0).const(2 * size + Number(isWrite)).memory(Op.store, DATA_KIND * 4);
-    this.currentEip().op(Op.call).op(OBSERVE_FUNCTION).op(Op.drop);
+    this.currentEip().op(Op.call).op(OBSERVE_FUNCTION).op(Op.drop).op(Op.end);
   }
 
   /** Turns the offset of a TLB entry on the stack into its read or write tag. */
