@@ -203,7 +203,8 @@ export class KernelModel {
   /** `stopAt` is the tag of a struct that is known to start there. `block` names memory that has since been freed. */
   nameOfMemory(address: number, stopAt?: string, block: Block | null | undefined = this.blockAt(address)): MemoryName {
     const owner = block?.kind === 'heap' ? undefined : this.threadAt(address);
-    const thread = owner && { structSize: this.layout.size, frames: () => this.framesOf(owner) };
+    const frames = (): StackFrame[] => (owner ? this.framesOf(owner) : []);
+    const thread = owner || block?.isThread ? { structSize: this.layout.size, frames } : undefined;
     return nameMemory(this.symbols, address, { block, thread }, stopAt);
   }
 

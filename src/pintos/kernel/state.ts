@@ -9,6 +9,8 @@ export interface Block {
   size: number;
   /** The return address of the call that asked for it. */
   site: number;
+  /** It is, or was, a thread's page. */
+  isThread?: boolean;
 }
 
 /** A lock, semaphore or condition. Initialising one again, as happens when memory is reused, makes a new one. */

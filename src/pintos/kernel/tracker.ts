@@ -202,6 +202,8 @@ export class Tracker implements Observer {
       registers: null,
     };
     this.state.threads.set(page, thread);
+    const block = blockAt(this.state.blocks, page);
+    if (block?.kind === 'pages' && block.size === PAGE_SIZE) block.isThread = true;
     this.readIdentity(thread);
     for (const listener of this.listeners) listener.threadCreated?.(thread, parent);
     return thread;

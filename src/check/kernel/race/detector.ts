@@ -6,6 +6,7 @@ import type { Activation, Block, KernelListener, KernelModel, KernelThread } fro
 import type { NamedSpan } from '../../../symbols/symbols.js';
 import { endsBoot, type RuleContext, type Stateful } from '../context.js';
 import { type Circumstances, Ordering } from './ordering.js';
+import { Repeats } from './repeats.js';
 import type { Access, RaceReports } from './reports.js';
 import {
   ACCESS,
@@ -42,8 +43,9 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   private readonly ordering: Ordering;
   private readonly sites: Sites;
   private readonly shadow: Shadow;
+  private readonly repeats: Repeats;
   private readonly ramBytes: number;
-  /** The end of the kernel's globals. */
+  /** The physical end of the kernel's globals. */
   private readonly imageEnd: number;
   private readonly memset: Readonly<NamedSpan> | undefined;
   private isSubscribed = false;
@@ -58,12 +60,16 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     private readonly reports: RaceReports,
   ) {
     const { machine, symbols } = (this.model = context.model);
-    this.ordering = new Ordering(this.model);
+    this.repeats = new Repeats(machine);
+    this.ordering = new Ordering(this.model, this.repeats);
     this.sites = new Sites(context);
     this.ramBytes = machine.memory.size;
     this.shadow = new Shadow(this.ramBytes);
     this.parts = [this, this.ordering, this.sites, this.shadow];
-    this.imageEnd = symbols.packed.sections.reduce((end, { address, size }) => Math.max(end, address + size), 0);
+    this.imageEnd = symbols.packed.sections.reduce(
+      (end, { address, size }) => Math.max(end, address + size - PHYS_BASE),
+      0,
+    );
     this.memset = symbols.functionAt(symbols.addressOf('memset') ?? 0);
     for (const listener of [this.ordering, this]) this.model.listen(listener);
     machine.observers.add(this.ordering);
@@ -75,6 +81,8 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
 
   /** After a restore. The subscription is never ended, as each change to it discards all compiled code. */
   resume(): void {
+    this.repeats.clear();
+    this.sites.forgetRecent();
     if (!this.state.isWatching || this.isSubscribed) return;
     this.isSubscribed = true;
     this.model.machine.observers.add(this);
@@ -105,6 +113,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     const thread = model.current!;
     // A lock may have gone with the block.
     this.ordering.actorOf(thread).current = null;
+    this.repeats.turnOff();
     const isArena = block.kind === 'pages' && thread.activations.at(-1)?.kind === 'free';
     if (model.machine.cpu.interruptsEnabled && !isArena && this.begin(thread, block.address, undefined)) {
       this.site = this.sites.find(thread, model.machine.inspector.eip);
@@ -118,27 +127,37 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     if (block.kind === 'pages') shadow.forget(start, block.size);
   }
 
-  kernelData(address: number, size: number, isWrite: boolean): void {
-    let physical = address - PHYS_BASE;
-    const end = physical + size;
+  kernelData(linear: number, size: number, isWrite: boolean): void {
+    // Signed, as V8 puts larger numbers on the heap.
+    const address = linear | 0;
     const thread = this.model.current;
+    let physical = (address - PHYS_BASE) | 0;
+    const end = physical + size;
     if (physical < 0 || end > this.ramBytes || !this.state.isWatching || !thread) return;
-    // What `thread_current` asserts, at every turn.
-    const offset = address - thread.page;
-    if (!isWrite && (offset === this.model.layout.magic || offset === this.model.layout.status)) return;
+    const { repeats } = this;
+    if (!isWrite) {
+      if (repeats.has(address)) return;
+      // What `thread_current` asserts, at every turn.
+      const offset = (address - thread.page) | 0;
+      if (offset === this.model.layout.magic || offset === this.model.layout.status) {
+        if (repeats.isOn) repeats.add(address);
+        return;
+      }
+    }
     const { activations } = thread;
     const inside = activations.length > 0 ? activations[activations.length - 1] : undefined;
-    if ((inside && this.isIgnored(inside, address)) || !this.begin(thread, address, inside)) return;
+    if ((inside && this.isIgnored(inside, physical)) || !this.begin(thread, address, inside)) return;
     const kind = isWrite ? IS_WRITE : 0;
     while (physical < end) {
       const length = Math.min(end - physical, 4 - (physical & 3));
       this.touch(thread, physical & ~3, (((1 << length) - 1) << (physical & 3)) | kind);
       physical += length;
     }
+    if (!isWrite && repeats.isOn && this.sites.state.list[this.site].orders) repeats.add(address);
   }
 
   /** A lock's own fields, and the memory that an allocator hands from thread to thread. */
-  private isIgnored({ kind }: Activation, address: number): boolean {
+  private isIgnored({ kind }: Activation, physical: number): boolean {
     switch (kind) {
       case 'trap':
         return false;
@@ -151,7 +170,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       case 'calloc':
       case 'realloc':
       case 'free':
-        return address >= this.imageEnd;
+        return physical >= this.imageEnd;
       case 'palloc_get_page':
       case 'palloc_get_multiple': {
         const instruction = this.model.machine.inspector.instructionAddress;
@@ -166,7 +185,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   private begin(thread: KernelThread, address: number, inside: Activation | undefined): boolean {
     const { ordering } = this;
     const isAtomic = !this.model.machine.cpu.interruptsEnabled;
-    const isOwnPage = (address & ~PAGE_MASK) >>> 0 === thread.page;
+    const isOwnPage = (address & ~PAGE_MASK) === (thread.page | 0);
     // A handler borrows the thread's stack, and finds its struct as the thread itself would.
     const actor = (isAtomic && !isOwnPage && ordering.handlerOn(thread)) || ordering.actorOf(thread);
     // No other thread can run before interrupts are on again, and a semaphore is not up before sema_up has returned.
@@ -181,6 +200,9 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     }
     this.epoch = ordering.state.clocks[actor.slot][actor.slot];
     this.site = NO_SITE;
+    if (isAtomic) this.repeats.turnOff();
+    else if (!this.repeats.isOn && actor.hasTouched && !actor.isEpochShared)
+      this.repeats.turnOn(thread.held, this.epoch);
     return this.state.isWatching;
   }
 
@@ -194,11 +216,14 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       const access = cells[cell + ACCESS];
       if (!(access & kind & BYTE_BITS)) continue;
       if (access >> CIRCUMSTANCES_SHIFT !== circumstances) hasRival ||= ((access | kind) & IS_WRITE) !== 0;
-      else if (cells[cell + EPOCH] === epoch && (access & kind) === kind) return;
+      else if (cells[cell + EPOCH] === epoch && (access & kind) === kind) {
+        if (this.site === NO_SITE && !(kind & IS_WRITE)) this.site = cells[cell + SITE];
+        return;
+      }
     }
 
     const { model } = this;
-    if (this.site === NO_SITE) this.site = this.sites.find(thread, model.machine.inspector.instructionAddress);
+    if (this.site === NO_SITE) this.site = this.sites.findNear(thread, model.machine.cpu.instructionStart, physical);
     const now = this.ordering.state.circumstances[circumstances]!;
     // The scheduler looks at threads that it has no other dealings with.
     if (now.isAtomic && !this.sites.state.list[this.site].orders && model.isThreadPage(physical + PHYS_BASE)) return;

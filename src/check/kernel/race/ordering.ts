@@ -1,8 +1,9 @@
 // Happens-before, by vector clocks. docs/kernel-rules.md says what orders two accesses, and why not more.
-import type { Observer } from '../../../emu/observers.js';
+import type { InterruptSource, Observer } from '../../../emu/observers.js';
 import type { KernelListener, KernelModel, KernelThread, SwitchReason } from '../../../pintos/kernel/model.js';
 import type { SyncObject, SyncOperation } from '../../../pintos/kernel/state.js';
 import type { Stateful } from '../context.js';
+import type { Repeats } from './repeats.js';
 
 /** By slot: the last epoch of each actor that is known to be over. A missing entry is 0. */
 type Clock = number[];
@@ -21,6 +22,8 @@ export interface Actor {
   isEpochShared: boolean;
   /** Whether it has touched anything since it last took a lock. */
   hasTouched: boolean;
+  /** Those that it has released with interrupts off. Nobody else can take them before interrupts are on again. */
+  lingering: HeldLock[];
   /** The node for the locks that it holds; null when it has to be looked up. */
   current: LockSet | null;
   noLocks: LockSet;
@@ -49,6 +52,11 @@ const MOST_CIRCUMSTANCES = 1 << 18;
 const CIRCUMSTANCES_BEFORE_SWEEP = 1 << 13;
 /** Data left under a lock longer ago than this many releases counts as left at the oldest of them. */
 const RELEASES_KEPT = 8;
+const MOST_LINGERING = 8;
+
+function heldLock({ id, address, block, kind }: HeldLock): HeldLock {
+  return { id, address, block, kind };
+}
 
 function emptyLockSet(): LockSet {
   return { open: 0, atomic: 0, larger: null };
@@ -83,7 +91,10 @@ export class Ordering implements KernelListener, Observer, Stateful {
   private lastThread: KernelThread | null = null;
   private lastActor: Actor | null = null;
 
-  constructor(private readonly model: KernelModel) {}
+  constructor(
+    private readonly model: KernelModel,
+    private readonly repeats: Repeats,
+  ) {}
 
   get isFull(): boolean {
     return this.state.clocks.length > MOST_SLOTS || this.state.circumstances.length > MOST_CIRCUMSTANCES;
@@ -124,7 +135,8 @@ export class Ordering implements KernelListener, Observer, Stateful {
     return undefined;
   }
 
-  circumstancesOf(actor: Actor, held: readonly SyncObject[], isAtomic: boolean): number {
+  circumstancesOf(actor: Actor, own: readonly HeldLock[], isAtomic: boolean): number {
+    const held = actor.lingering.length > 0 ? [...own, ...actor.lingering] : own;
     let node = actor.current;
     if (!node) {
       node = actor.noLocks;
@@ -138,14 +150,14 @@ export class Ordering implements KernelListener, Observer, Stateful {
     if (known !== 0) return known;
     const { circumstances, freeIndexes } = this.state;
     const index = freeIndexes.pop() ?? circumstances.length;
-    const locks = held.map(({ id, address, block, kind }) => ({ id, address, block, kind }));
-    circumstances[index] = { actor, locks, isAtomic };
+    circumstances[index] = { actor, locks: held.map(heldLock), isAtomic };
     return (node[isAtomic ? 'atomic' : 'open'] = index);
   }
 
   startEpoch(actor: Actor): void {
     this.state.clocks[actor.slot][actor.slot]++;
     actor.isEpochShared = false;
+    this.endLingering(actor);
   }
 
   /** The actor has met data that `other` left under this lock in `epoch`. It follows that release, not later ones. */
@@ -167,7 +179,8 @@ export class Ordering implements KernelListener, Observer, Stateful {
     else raise(clock, other.slot, epoch);
   }
 
-  interrupt(vector: number): void {
+  interrupt(vector: number, source: InterruptSource): void {
+    if (source === 'hardware') this.repeats.turnOff();
     const handler = this.state.handlers.get(vector);
     if (handler) this.startEpoch(handler);
   }
@@ -175,6 +188,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
   threadCreated(thread: KernelThread, parent: KernelThread | null): void {
     const creator = parent ?? this.model.current;
     if (!creator) return;
+    this.repeats.endTurn();
     // From now on a handler can find the thread, in the ready list for one.
     for (const actor of [this.actorOf(thread), ...this.state.handlers.values()]) {
       this.publish(this.actorOf(creator), this.state.clocks[actor.slot]);
@@ -183,6 +197,8 @@ export class Ordering implements KernelListener, Observer, Stateful {
 
   switched(from: KernelThread, _to: KernelThread, reason: SwitchReason): void {
     const actor = this.actorOf(from);
+    this.repeats.endTurn();
+    this.endLingering(actor);
     if (reason === 'exited') {
       actor.name = this.model.nameOf(from);
       this.state.threads.delete(from.id);
@@ -195,6 +211,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
   unblocked(thread: KernelThread): void {
     // Inside a lock or a semaphore, it is they that order.
     if (this.model.current!.activations.at(-1)?.object) return;
+    this.repeats.endTurn();
     this.publish(this.running(), this.state.clocks[this.actorOf(thread).slot]);
   }
 
@@ -203,7 +220,9 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   entering(operation: SyncOperation, object: SyncObject): void {
-    if (operation === 'sema_up') this.publish(this.running(), this.clockOf(object));
+    if (operation !== 'sema_up') return;
+    this.repeats.endTurn();
+    this.publish(this.running(), this.clockOf(object));
   }
 
   semaphoreTaken({ id }: SyncObject): void {
@@ -214,21 +233,32 @@ export class Ordering implements KernelListener, Observer, Stateful {
     const actor = this.actorOf(thread);
     if (actor.isEpochShared && this.model.machine.cpu.interruptsEnabled) this.startEpoch(actor);
     actor.hasTouched = false;
+    this.repeats.turnOff();
     actor.current = null;
   }
 
   lockReleased(lock: SyncObject, thread: KernelThread): void {
     const actor = this.actorOf(thread);
+    this.repeats.turnOff();
     let releases = this.state.released.get(lock.id);
     if (!releases) this.state.released.set(lock.id, (releases = []));
     const last = releases.at(-1);
     // A lock that is taken only to be released is a way of waiting for its holder.
     if (!actor.hasTouched) join(this.state.clocks[actor.slot], last);
     actor.current = null;
+    if (!this.model.machine.cpu.interruptsEnabled && !actor.lingering.some(({ id }) => id === lock.id)) {
+      actor.lingering = [...actor.lingering.slice(1 - MOST_LINGERING), heldLock(lock)];
+    }
     const told = releases.length < RELEASES_KEPT ? [] : releases.shift()!;
     join(told, last);
     this.publish(actor, told);
     releases.push(told);
+  }
+
+  private endLingering(actor: Actor): void {
+    if (actor.lingering.length === 0) return;
+    actor.lingering = [];
+    actor.current = null;
   }
 
   private running(): Actor {
@@ -255,6 +285,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
     const handler = this.newActor(`the handler of interrupt 0x${vector.toString(16)}`, null);
     handlers.set(vector, handler);
     // Its device had to be set up before it could interrupt.
+    this.repeats.endTurn();
     for (const actor of threads.values()) this.publish(actor, clocks[handler.slot]);
     return handler;
   }
@@ -272,6 +303,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
       isHandler: threadId === null,
       isEpochShared: false,
       hasTouched: false,
+      lingering: [],
       current: null,
       noLocks: emptyLockSet(),
     };

@@ -23,6 +23,7 @@ export interface Race {
 }
 
 const LIBRARY_FILE = /(^|\/)lib\/(kernel\/)?(list|hash|bitmap|string|stdio|stdlib|format)\.c$/;
+const FREEING = /^(free|realloc|palloc_free_\w+)$/;
 const SITE_LIMIT = 2 ** 24;
 const MOST_PAIRS = 50_000;
 const MOST_VARIABLES_SHOWN = 6;
@@ -44,7 +45,9 @@ export class RaceReports implements Stateful {
 
     const variable = name.path.replace(/\[\d+\]/g, '[]').replace(/^(page|block)\+\d+$/, '$1');
     const isAnonymous = /^(page|block|freed memory|0x\w+)$/.test(variable);
-    const place = String([this.functionOf(earlier.site), this.functionOf(later.site)].sort());
+    // A free that comes too early races with everything that the block was used for.
+    const free = [earlier, later].find(({ verb }) => verb === 'frees');
+    const place = String((free ? [free] : [earlier, later]).map((access) => this.functionOf(access)).sort());
     const race =
       races.find(({ places }) => places.includes(place)) ??
       races.find(({ variables }) => !isAnonymous && variables.includes(variable)) ??
@@ -59,9 +62,12 @@ export class RaceReports implements Stateful {
     }
   }
 
-  private functionOf({ code }: Site): string | undefined {
+  private functionOf({ verb, site: { code } }: Access): string | undefined {
     const { symbols } = this.context.model;
-    const own = code.find((address) => !LIBRARY_FILE.test(symbols.lineAt(address)?.file ?? ''));
+    const isLibrary = (address: number): boolean =>
+      LIBRARY_FILE.test(symbols.lineAt(address)?.file ?? '') ||
+      (verb === 'frees' && FREEING.test(symbols.functionAt(address)?.name ?? ''));
+    const own = code.find((address) => !isLibrary(address));
     return symbols.functionAt(own ?? code[0])?.name;
   }
 

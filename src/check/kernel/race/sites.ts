@@ -19,7 +19,19 @@ const MOST_SITES = 100_000;
 /** The CPU's three words, and the EBP that an interrupt stub links in below them. */
 const INTERRUPT_LINK_BYTES = 16;
 const SMALL_INTEGER_MASK = 0x3fff_ffff;
-const [FIRST_MULTIPLIER, SECOND_MULTIPLIER] = [0x9e3779b1, 0x85ebca6b];
+const FIRST_MULTIPLIER = 0x9e3779b1 | 0;
+const SECOND_MULTIPLIER = 0x85ebca6b | 0;
+
+// What an instruction did last.
+const INSTRUCTION = 0;
+const FRAME = 1;
+const WORD = 2;
+const TIME = 3;
+const SITE = 4;
+const RECENT_LENGTH = 5;
+const RECENT_SLOTS = 64;
+/** In instructions: that of a `memcpy` built with -O0. To return and come back by another call takes longer. */
+const LONGEST_LOOP = 14;
 
 export class Sites implements Stateful {
   state = {
@@ -29,26 +41,63 @@ export class Sites implements Stateful {
     byHash: new Map<number, number>(),
   };
 
-  constructor(private readonly context: RuleContext) {}
+  private readonly registers: Int32Array;
+  private readonly ram: Int32Array;
+  private readonly recent = new Int32Array(RECENT_SLOTS * RECENT_LENGTH);
+
+  constructor(private readonly context: RuleContext) {
+    this.registers = context.model.machine.cpu.words;
+    this.ram = context.model.machine.memory.words;
+  }
+
+  /** As `find`, but quick for a loop that copies or fills: the same frame that goes on to the next word is at one site. */
+  findNear(thread: KernelThread, instruction: number, physical: number): number {
+    const { recent } = this;
+    const slot = (instruction & (RECENT_SLOTS - 1)) * RECENT_LENGTH;
+    const frame = this.registers[EBP];
+    const step = physical - recent[slot + WORD];
+    const time = this.context.model.machine.now | 0;
+    const isSameLoop =
+      recent[slot + INSTRUCTION] === instruction &&
+      recent[slot + FRAME] === frame &&
+      (step === 0 || step === 4) &&
+      (time - recent[slot + TIME]) >>> 0 <= LONGEST_LOOP;
+    recent[slot + WORD] = physical;
+    recent[slot + TIME] = time;
+    if (isSameLoop) return recent[slot + SITE];
+    recent[slot + INSTRUCTION] = instruction;
+    recent[slot + FRAME] = frame;
+    return (recent[slot + SITE] = this.find(thread, instruction));
+  }
+
+  forgetRecent(): void {
+    this.recent.fill(0);
+  }
 
   /** The number of the site that the running thread is at. */
   find(thread: KernelThread, instruction: number): number {
-    const { cpu, memory } = this.context.model.machine;
+    const { registers, ram } = this;
     const { activations } = thread;
     const { list, checks, byHash } = this.state;
-    let limit = (cpu.words[ESP] | PAGE_MASK) >>> 0;
-    for (const activation of activations) if (isInterrupt(activation)) limit = activation.stackPointer;
+    // Physical, so that all stays a small integer.
+    const top = (registers[ESP] - PHYS_BASE) | 0;
+    let limit = top | PAGE_MASK;
+    for (let index = activations.length - 1; index >= 0; index--) {
+      if (!isInterrupt(activations[index])) continue;
+      limit = (activations[index].stackPointer - PHYS_BASE) | 0;
+      break;
+    }
 
     let hash = instruction | 0;
     let check = hash;
-    const end = list.length < MOST_SITES ? Math.min(limit - INTERRUPT_LINK_BYTES - PHYS_BASE, memory.size - 8) : 0;
-    let below = Math.max((cpu.words[ESP] >>> 0) - PHYS_BASE - 1, end - PAGE_MASK, 0);
-    for (let frame = (cpu.words[EBP] >>> 0) - PHYS_BASE; frame > below && frame < end;) {
-      const returnAddress = memory.words[(frame >> 2) + 1];
+    const end = list.length < MOST_SITES ? Math.min(limit - INTERRUPT_LINK_BYTES, 4 * ram.length - 8) : 0;
+    let below = Math.max(top - 1, end - PAGE_MASK, 0);
+    for (let frame = (registers[EBP] - PHYS_BASE) | 0; frame > below && frame < end;) {
+      const returnAddress = ram[(frame >> 2) + 1];
       hash = Math.imul(hash ^ (hash >>> 15), FIRST_MULTIPLIER) ^ returnAddress;
       check = (Math.imul(check, SECOND_MULTIPLIER) + returnAddress) | 0;
       below = frame;
-      frame = (memory.words[frame >> 2] >>> 0) - PHYS_BASE;
+      frame = (ram[frame >> 2] - PHYS_BASE) | 0;
     }
     check &= SMALL_INTEGER_MASK;
     for (let key = hash & SMALL_INTEGER_MASK; ; key++) {
@@ -57,7 +106,7 @@ export class Sites implements Stateful {
       if (index !== undefined) return index;
       byHash.set(key, list.length);
       checks.push(check);
-      return list.push(this.unwind(thread, instruction, limit)) - 1;
+      return list.push(this.unwind(thread, instruction >>> 0, (limit + PHYS_BASE) >>> 0)) - 1;
     }
   }
 
