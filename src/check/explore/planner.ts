@@ -5,8 +5,8 @@ import type { Place, PlaceKind } from './survey.js';
 
 /** The kinds of place take turns in this order. */
 const ROTATION: readonly PlaceKind[] = [
-  ...(['hazard', 'synchronisation', 'update', 'nested-lock', 'synchronisation', 'shared'] as const),
-  ...(['hazard', 'synchronisation', 'update', 'system-call', 'synchronisation', 'private'] as const),
+  ...(['hazard', 'gap', 'synchronisation', 'hazard', 'update', 'gap', 'nested-lock', 'shared'] as const),
+  ...(['hazard', 'gap', 'synchronisation', 'hazard', 'update', 'system-call', 'synchronisation', 'private'] as const),
 ];
 /** Within a kind, each of these shares out its turns evenly among the next, so a busy loop gets no more than a rare call. */
 const LEVELS = ['activity', 'site', 'depth', 'typing'] as const;
@@ -15,7 +15,7 @@ const LONG_HOLD_TURNS = 24;
 const MOST_FOLLOWERS = 2;
 /** Each hooked address costs a compilation, and a little time whenever it runs. */
 const MOST_HOOKS = 48;
-const HOOK_PREFERENCE: readonly PlaceKind[] = ['hazard', 'nested-lock', 'synchronisation', 'update', 'shared'];
+const HOOK_PREFERENCE: readonly PlaceKind[] = ['hazard', 'nested-lock', 'gap', 'synchronisation', 'update', 'shared'];
 
 /** Gives a whole number below the one passed. */
 export type Dice = (sides: number) => number;
@@ -111,8 +111,9 @@ export class Planner {
 
     const dice = diceFor(this.seed, index);
     const turns = (): number => (dice(2) === 0 ? 1 : LONG_HOLD_TURNS);
-    const preemptions: Preemption[] = [{ trigger: { at: node.at }, turns: turns() }];
-    const followerCount = visit > 0 || dice(4) === 0 ? 1 + dice(MOST_FOLLOWERS) : 0;
+    // A long hold by itself shows most faults, so each moment gets that first.
+    const preemptions: Preemption[] = [{ trigger: { at: node.at }, turns: visit === 0 ? LONG_HOLD_TURNS : turns() }];
+    const followerCount = visit === 0 ? 0 : visit === 1 ? dice(MOST_FOLLOWERS) : 1 + dice(MOST_FOLLOWERS);
     for (let n = 0; n < followerCount; n++) {
       const trigger = this.follower(node, dice);
       if (trigger) preemptions.push({ trigger, turns: turns() });

@@ -31,11 +31,11 @@ function* simplerThan({ schedule, outcome: { holds } }: Trial, searcher: Searche
   // One preemption may be enough at another time that the same line runs, or elsewhere in the same system call.
   const { places } = searcher.groundwork;
   const origins = happened.flatMap(({ trigger }) => places.filter((place) => isOrigin(place, trigger, typing)));
-  const sameLine = places.filter((a) => origins.some((b) => a.site === b.site && a.depth === b.depth));
+  const sameLine = places.filter((a) => origins.some((b) => a.site === b.site));
+  const samePath = sameLine.filter((a) => origins.some((b) => a.site === b.site && a.depth === b.depth));
   const sameCall = places.filter((a) => a.kind !== 'private' && origins.some((b) => a.activity === b.activity));
-  yield* singlePreemptions(sameLine, 1);
-  yield* singlePreemptions(sameCall, 1);
-  if (happened.length > 1) yield* singlePreemptions(sameLine, Math.max(...happened.map(({ turns }) => turns)));
+  for (const group of [samePath, sameLine, sameCall]) yield* singlePreemptions(group, 1);
+  if (happened.length > 1) yield* singlePreemptions(samePath, Math.max(...happened.map(({ turns }) => turns)));
 }
 
 function isOrigin(place: Place, trigger: Trigger, typing: Typing): boolean {

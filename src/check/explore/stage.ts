@@ -129,7 +129,7 @@ export class Stage {
       }
     } finally {
       stopPausing();
-      for (const driver of [preemptor, referee, typer.typist]) driver.detach();
+      for (const driver of [preemptor, referee, typer]) driver.detach();
     }
 
     referee.measure();

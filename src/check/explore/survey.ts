@@ -15,6 +15,8 @@ export type PlaceKind =
   | 'update'
   /** Acquiring a lock while holding another. */
   | 'nested-lock'
+  /** Acquiring a lock that the same system call has already released, with no other held round both. */
+  | 'gap'
   /** A call of a lock, semaphore or condition function. */
   | 'synchronisation'
   /** An access to a word that another thread uses, one of them writing. */
@@ -43,6 +45,7 @@ const SYNCHRONISERS = [
   ...['lock_acquire', 'lock_try_acquire', 'lock_release', 'sema_down', 'sema_try_down', 'sema_up'],
   ...['cond_wait', 'cond_signal', 'cond_broadcast'],
 ];
+const CALL_KINDS: readonly PlaceKind[] = ['synchronisation', 'nested-lock', 'gap'];
 const LOWEST_KERNEL_ADDRESS = 0x8000_0000;
 const MOST_TIMES = 128;
 const MOST_HOOKABLE_HITS = 300;
@@ -90,9 +93,15 @@ function activityOf(call: SystemCall | undefined): number {
 export class Survey implements Observer {
   private readonly accesses = new Map<number, Site>();
   /** By return address. */
-  private readonly calls = new Map<number, Site>();
+  private readonly calls = {
+    'system-call': new Map<number, Site>(),
+    synchronisation: new Map<number, Site>(),
+    'nested-lock': new Map<number, Site>(),
+    gap: new Map<number, Site>(),
+  };
   private readonly words = new Map<number, Word>();
   private readonly heldLocks = new Map<number, Set<number>>();
+  private readonly releasedLocks = new WeakMap<SystemCall, Set<number>>();
   private readonly rivalry: Rivalry;
   private readonly systemCalls: SystemCalls;
   private readonly stops: Unsubscribe[];
@@ -105,7 +114,11 @@ export class Survey implements Observer {
   ) {
     const { observers } = machine;
     const boundary = (call: SystemCall, at: number): void =>
-      this.note(this.siteIn(this.calls, call.returnAddress, 'system-call', call.returnAddress), at, call);
+      this.note(
+        this.siteIn(this.calls['system-call'], call.returnAddress, 'system-call', call.returnAddress),
+        at,
+        call,
+      );
     this.rivalry = new Rivalry(machine);
     this.systemCalls = new SystemCalls(machine, {
       entered: (call) => boundary(call, machine.now),
@@ -135,20 +148,22 @@ export class Survey implements Observer {
   finish(typing: Typing, racing: ReadonlySet<number>, isMisordered: (call: number) => boolean): Place[] {
     for (const stop of this.stops) stop();
     const hasRival = this.rivalry.judge();
-    return [...this.calls, ...this.accesses].flatMap(([key, site]) => {
-      const { address } = site;
-      const isShared = site.kind === 'shared' && site.paths.size > 0;
-      const isCall = site.kind === 'synchronisation' || site.kind === 'nested-lock';
-      const isNamed = isCall ? site.kind === 'nested-lock' && isMisordered(key - 1) : racing.has(address);
-      const kind = isNamed ? 'hazard' : isShared && site.isUpdate ? 'update' : site.kind;
-      const isHookable = isCall || (isShared && site.hits <= MOST_HOOKABLE_HITS);
-      // What a thread has read goes stale after the load; what it writes is missed before the store.
-      const delay = (isShared || kind === 'hazard') && !isCall && !site.isWrite ? 1 : 0;
-      return Array.from(site.paths.values(), ({ depth, activity, times }) => {
-        const contestedTimes = times.filter(hasRival).map((at) => at + delay);
-        return { kind, typing, site: key, address, depth, activity, times, contestedTimes, isHookable };
+    return [...Object.values(this.calls), this.accesses]
+      .flatMap((sites) => [...sites])
+      .flatMap(([key, site]) => {
+        const { address } = site;
+        const isShared = site.kind === 'shared' && site.paths.size > 0;
+        const isCall = CALL_KINDS.includes(site.kind);
+        const isNamed = isCall ? site.kind === 'nested-lock' && isMisordered(key - 1) : racing.has(address);
+        const kind = isNamed ? 'hazard' : isShared && site.isUpdate ? 'update' : site.kind;
+        const isHookable = isCall || (isShared && site.hits <= MOST_HOOKABLE_HITS);
+        // What a thread has read goes stale after the load; what it writes is missed before the store.
+        const delay = (isShared || kind === 'hazard') && !isCall && !site.isWrite ? 1 : 0;
+        return Array.from(site.paths.values(), ({ depth, activity, times }) => {
+          const contestedTimes = times.filter(hasRival).map((at) => at + delay);
+          return { kind, typing, site: key, address, depth, activity, times, contestedTimes, isHookable };
+        });
       });
-    });
   }
 
   private synchronising(name: string, address: number): void {
@@ -157,13 +172,17 @@ export class Survey implements Observer {
     const stackPointer = machine.inspector.register(ESP);
     const [caller, lock] = [0, 4].map((offset) => machine.inspector.readWord(stackPointer + offset) ?? 0);
     const held = this.heldLocks.get(thread) ?? new Set();
+    const call = this.systemCalls.pending.get(thread);
+    const released = (call && this.releasedLocks.get(call)) ?? new Set();
     if (canStall(machine)) {
-      const site = this.siteIn(this.calls, caller, 'synchronisation', address);
-      if (name === 'lock_acquire' && held.size > 0) site.kind = 'nested-lock';
-      this.note(site, machine.now, this.systemCalls.pending.get(thread));
+      const isNested = name === 'lock_acquire' && held.size > 0;
+      const kind = isNested ? 'nested-lock' : name === 'lock_acquire' && released.has(lock) ? 'gap' : 'synchronisation';
+      this.note(this.siteIn(this.calls[kind], caller, kind, address), machine.now, call);
     }
     if (name === 'lock_acquire') this.heldLocks.set(thread, held.add(lock));
-    else if (name === 'lock_release') held.delete(lock);
+    if (name !== 'lock_release') return;
+    held.delete(lock);
+    if (call) this.releasedLocks.set(call, released.add(lock));
   }
 
   private siteIn(sites: Map<number, Site>, key: number, kind: PlaceKind, address: number): Site {
