@@ -7,6 +7,10 @@ import { NEWLINE, RETURN } from './marks.js';
 import { type Call, type ConsoleState, quoted } from './state.js';
 import { describeProcess, report } from './verdicts.js';
 
+function overlap(a: Call, b: Call): boolean {
+  return a.system.at < b.endAt && b.system.at < a.endAt;
+}
+
 export class ReadJudge {
   /** Reads that are known to have shared a run of keys. */
   private readonly split = new Set<Call>();
@@ -23,13 +27,16 @@ export class ReadJudge {
     let left = [...this.ended];
     while (left.length > 0) {
       const order = serialOrder(this.state, left);
+      const placed = new Set(order.map(({ call }) => call));
+      left = left.filter((call) => !placed.has(call));
+      const unplaced = [...left, ...this.unfinished];
       for (const run of order) {
-        takeNext(this.state, run);
+        // The doubtful keys that it passed over may have gone to a read that has no place yet.
+        if (unplaced.some((other) => overlap(run.call, other))) take(this.state, run.indexes);
+        else takeNext(this.state, run);
         this.judgeRun(run);
         this.judgeExtraWait(run);
       }
-      const placed = new Set(order.map(({ call }) => call));
-      left = left.filter((call) => !placed.has(call));
       const misfit = left.shift();
       if (misfit) this.judgeMisfit(misfit);
     }
@@ -52,8 +59,7 @@ export class ReadJudge {
   }
 
   private rivalsOf(call: Call): Call[] {
-    const overlaps = (other: Call): boolean => other.system.at < call.endAt && call.system.at < other.endAt;
-    return [...this.ended, ...this.unfinished].filter((other) => other !== call && overlaps(other));
+    return [...this.ended, ...this.unfinished].filter((other) => other !== call && overlap(call, other));
   }
 
   private tell(call: Call, indexes: readonly number[]): void {

@@ -3,9 +3,9 @@ import { InputError } from '../../emu/errors.js';
 import { CONSOLE_RULE_NAMES } from '../console/rule-names.js';
 import * as cases from './cases.js';
 import type { Kernel } from './kernel.js';
-import { type Program, program, type Step } from './program.js';
+import { program, type Step } from './program.js';
 import { isConsoleCall, type Scorecard } from './scorecard.js';
-import { hasFinished, perform, type Session, whatHappened } from './session.js';
+import { perform, type Session, whatHappened } from './session.js';
 
 /** Without -q second: a kernel that cannot yet wait for a process powers off under it. */
 const KERNEL_OPTIONS = [['-q', '-f'], ['-f']];
@@ -24,47 +24,58 @@ export interface Abilities {
   write: boolean;
 }
 
-/** Throws if the kernel runs no user program, as then nothing can be tested. */
-function findKernelOptions(kernel: Kernel): readonly string[] {
-  const trial: Program = { name: 'start', steps: [{ call: 'exit', pause: WARM_UP_PAUSE }] };
-  let first: Session | undefined;
-  for (const options of KERNEL_OPTIONS) {
-    const session = perform(kernel.header([trial], [...options, 'run', trial.name]), [trial]);
-    if (hasFinished(session, trial)) return options;
-    first ??= session;
-  }
-  throw new InputError(`The kernel in ${kernel.build} does not run a user program. ${whatHappened(first!)}`);
-}
+class Tester {
+  /** Those still to be tried. It is settled when a program first makes a call. */
+  optionSets = KERNEL_OPTIONS;
 
-export function testAlone(kernel: Kernel, card: Scorecard): Abilities {
-  const kernelOptions = findKernelOptions(kernel);
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly card: Scorecard,
+  ) {}
 
   /** Says whether any of the calls returned. */
-  const attempt = (name: string, steps: readonly Step[], boots = MOST_BOOTS_A_LIST): boolean => {
+  try(name: string, steps: readonly Step[], boots = MOST_BOOTS_A_LIST): boolean {
     let hasReturned = false;
     for (let [boot, next] = [0, 0]; boot < boots && next < steps.length; boot++) {
-      const tester = program(name, steps.slice(next));
-      const session = perform(kernel.header([tester], [...kernelOptions, 'run', name]), [tester]);
-      card.enter(session);
+      const session = this.boot(name, steps.slice(next));
+      this.card.enter(session);
       const calls = session.attempts.filter(isConsoleCall);
       hasReturned ||= calls.some(({ result }) => result !== null);
       next += calls.length;
-      if (calls.length === 0 || (!hasReturned && next >= PLAIN_CALLS)) break;
+      if (!hasReturned && next >= PLAIN_CALLS) break;
     }
     return hasReturned;
-  };
+  }
 
-  const write = attempt('writes', cases.WRITES);
-  const read = attempt('reads', cases.READS);
+  /** Throws if the kernel does not run the program, as then nothing can be tested. */
+  private boot(name: string, [opening, ...rest]: readonly Step[]): Session {
+    const { kernel, optionSets } = this;
+    const tester = program(name, [optionSets.length > 1 ? { ...opening, pause: WARM_UP_PAUSE } : opening, ...rest]);
+    let first: Session | undefined;
+    for (const options of optionSets) {
+      const session = perform(kernel.header([tester], [...options, 'run', name]), [tester]);
+      first ??= session;
+      if (session.attempts.length === 0) continue;
+      this.optionSets = [options];
+      return session;
+    }
+    throw new InputError(`The kernel in ${kernel.build} does not run a user program. ${whatHappened(first!)}`);
+  }
+}
+
+export function testAlone(kernel: Kernel, card: Scorecard): Abilities {
+  const tester = new Tester(kernel, card);
+  const write = tester.try('writes', cases.WRITES);
+  const read = tester.try('reads', cases.READS);
   // These reads share their keys, so one that takes too many or too few would put the blame on the next.
-  if (read && !card.hasFailed('read-count')) attempt('type-ahead', cases.TYPE_AHEAD, 1);
+  if (read && !card.hasFailed('read-count')) tester.try('type-ahead', cases.TYPE_AHEAD, 1);
   const errors = [
     ...(write ? [...cases.BAD_WRITES, cases.WRITE_AFTER_ERRORS] : []),
     ...(read ? [...cases.BAD_READS, cases.READ_AFTER_ERRORS] : []),
   ];
-  attempt('descriptors', errors, 1);
+  tester.try('descriptors', errors, 1);
 
-  const abilities = { kernelOptions, read, write };
+  const abilities = { kernelOptions: tester.optionSets[0], read, write };
   for (const call of ['read', 'write'] as const) {
     const rules = CONSOLE_RULE_NAMES.filter((rule) => rule.startsWith(call) || rule === 'write-blocked');
     if (!abilities[call]) card.cannotTest(rules, `no ${call} returns`);

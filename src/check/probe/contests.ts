@@ -4,6 +4,8 @@ import type { Abilities } from './alone.js';
 import { numbered, read, write } from './cases.js';
 import { type Program, program, type Step } from './program.js';
 
+const KEYS = ['abcdefgh', 'ijklmnop'];
+const LETTERS = ['x', 'Y'];
 /** Longer than the pieces that some kernels cut a write into. */
 const WRITE_LENGTH = 300;
 /** Together longer than a time slice, on a kernel that ticks slowly. */
@@ -12,11 +14,12 @@ const UNGATED_WRITES = 5;
 const SETTLING_PAUSE = 1_000_000;
 
 export interface Contest {
-  rule: ConsoleRule;
   title: string;
+  /** Those that it is for. */
+  rules: ConsoleRule[];
   /** The two programs. The first computes for `headStart` instructions, for the second to get going. */
   pair(headStart: number): [Program, Program];
-  /** Whether the fault can hide from an undisturbed run. */
+  /** Whether their faults can hide from an undisturbed run. */
   needsSearch: boolean;
 }
 
@@ -26,31 +29,43 @@ export interface Starter {
   arrange(first: Program, second: Program): { programs: Program[]; actions: string[] };
 }
 
-function byExec(title: string, lastSteps: readonly Step[]): Starter {
-  const arrange: Starter['arrange'] = (first, second) => {
-    const exec: Step = { call: 'exec', bytes: `${second.name}\0` };
-    const parent = program(first.name, [exec, ...first.steps.slice(0, -1), ...lastSteps]);
-    return { programs: [parent, second], actions: ['run', first.name] };
-  };
-  return { title, arrange };
-}
-
 /** Two `run` actions overlap on a kernel that does not yet wait for the first. */
 export const STARTERS: readonly Starter[] = [
-  byExec('with exec', [{ call: 'wait' }]),
+  {
+    title: 'with exec',
+    arrange(first, second) {
+      const exec: Step = { call: 'exec', bytes: `${second.name}\0` };
+      const parent = program(first.name, [exec, ...first.steps.slice(0, -1), { call: 'wait' }]);
+      return { programs: [parent, second], actions: ['run', first.name] };
+    },
+  },
   {
     title: 'from the kernel command line',
     arrange: (first, second) => ({ programs: [first, second], actions: ['run', first.name, 'run', second.name] }),
   },
 ];
 
-function readers(): Contest {
-  const title = 'two processes that each read 8 keys at the same time';
-  const pair: Contest['pair'] = (headStart) => [
-    program('reader1', [read(title, 'abcdefgh', { pause: headStart })]),
-    program('reader2', [read(title, 'ijklmnop', { pause: Math.min(headStart, SETTLING_PAUSE) })]),
-  ];
-  return { rule: 'read-interleaved', title, pair, needsSearch: true };
+/** Each reads and then writes. Waiting for keys is also what brings them to their writes together. */
+function race({ read: canRead, write: canWrite }: Abilities): Contest {
+  const titles = {
+    read: `two processes that each read ${KEYS[0].length} keys at the same time`,
+    write: `a write of ${WRITE_LENGTH} bytes while another process reads or writes`,
+  };
+  const rival = (index: number, pause: number): Program => {
+    const text = `\n${numbered(WRITE_LENGTH - 2, LETTERS[index], '\n')}\n`;
+    const writeCount = canRead ? Number(canWrite) : UNGATED_WRITES;
+    const [opening, ...rest] = [
+      ...(canRead ? [read(titles.read, KEYS[index])] : []),
+      ...Array.from({ length: writeCount }, () => write(titles.write, text)),
+    ];
+    return program(`rival${index + 1}`, [{ ...opening, pause }, ...rest]);
+  };
+  return {
+    title: 'two processes that compete',
+    rules: [...(canRead ? ['read-interleaved' as const] : []), ...(canWrite ? ['write-interleaved' as const] : [])],
+    pair: (headStart) => [rival(0, headStart), rival(1, Math.min(headStart, SETTLING_PAUSE))],
+    needsSearch: true,
+  };
 }
 
 function writerBesideReader(): Contest {
@@ -59,29 +74,9 @@ function writerBesideReader(): Contest {
     program('writer', [write(title, 'No key is needed for this\n', { pause: headStart + 3 * SETTLING_PAUSE })]),
     program('reader', [read(title, 'xyz', { pause: SETTLING_PAUSE })]),
   ];
-  return { rule: 'write-blocked', title, pair, needsSearch: false };
-}
-
-/** Each waits for a key first if it can, which brings them to their writes together. */
-function writers(canRead: boolean): Contest {
-  const title = `two processes that each write ${WRITE_LENGTH} bytes at the same time`;
-  const writer = (name: string, letter: string, key: string, pause: number): Program => {
-    const text = `${numbered(WRITE_LENGTH - 1, letter, '\n')}\n`;
-    const line = (): Step => write(title, text);
-    const [opening, ...rest] = canRead ? [read(title, key), line()] : Array.from({ length: UNGATED_WRITES }, line);
-    return program(name, [{ ...opening, pause }, ...rest]);
-  };
-  const pair: Contest['pair'] = (headStart) => [
-    writer('writer1', 'a', 'X', headStart),
-    writer('writer2', 'B', 'Y', Math.min(headStart, SETTLING_PAUSE)),
-  ];
-  return { rule: 'write-interleaved', title, pair, needsSearch: true };
+  return { title, rules: ['write-blocked'], pair, needsSearch: false };
 }
 
 export function contestsFor(can: Abilities): Contest[] {
-  return [
-    ...(can.read ? [readers()] : []),
-    ...(can.read && can.write ? [writerBesideReader()] : []),
-    ...(can.write ? [writers(can.read)] : []),
-  ];
+  return [...(can.read && can.write ? [writerBesideReader()] : []), ...(can.read || can.write ? [race(can)] : [])];
 }

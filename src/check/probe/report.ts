@@ -19,9 +19,8 @@ const MARK_WIDTH = 3;
 function detailLines(finding: ProbeFinding<string>, number: number): string[] {
   const { tried, failure, trace, numberInTrace } = finding;
   const [heading, ...body] = findingLines({ ...finding, count: 1 }, number);
-  const story = failure
-    ? [`It takes ${counted(failure.preemptions, 'preemption')}:`, ...storyLines(failure).map((line) => `  ${line}`)]
-    : [];
+  const cost = failure?.preemptions ? counted(failure.preemptions, 'preemption') : 'no added preemption';
+  const story = failure ? [`It takes ${cost}:`, ...storyLines(failure).map((line) => `  ${line}`)] : [];
   const debug = `repris debug ${shellWord(trace)}${numberInTrace ? ` --finding ${numberInTrace}` : ''}`;
   const indented = (lines: string[]): string[] => lines.map((line) => `   ${line}`);
   return [heading, ...indented([`The test: ${tried}.`]), ...body, ...indented([...story, debug])];

@@ -46,11 +46,6 @@ export function perform(header: TraceHeader, programs: readonly Program[]): Sess
   return { header, attempts, findings, exercised, rulesOff, callsJudged, ending, endedAt, output, trace };
 }
 
-/** Whether the program came to its `exit`. */
-export function hasFinished({ attempts }: Session, program: Program): boolean {
-  return attempts.some(({ step }) => step === program.steps.at(-1));
-}
-
 /** Why a run ended before its programs did, as far as the kernel's own words and the ending tell. */
 export function whatHappened({ output, ending, header }: Session): string {
   const complaint = /^.*(Kernel PANIC|load: |dying due to|Page fault at).*$/m.exec(output)?.[0];
