@@ -15,7 +15,8 @@ const LINES_WITH_MOVING_NUMBERS = new RegExp(
     .join('|'),
 );
 /** A panic's backtrace, and the registers of a process that is killed. */
-const LINES_WITH_ADDRESSES = /^Call stack: |^( ?0x[0-9a-f]+)+\.?$|^Interrupt 0x.* at eip=|^ (cr2|eax|esi)=[0-9a-f]{8} /;
+const LINES_WITH_ADDRESSES =
+  /^Call stack: |^ ?0x[0-9a-f]+( 0x[0-9a-f]+)*\.?$|^Interrupt 0x.* at eip=|^ (cr2|eax|esi)=[0-9a-f]{8} /;
 /** The Stanford loader prints a dot for every 8 kB of kernel. */
 const LOADER_PROGRESS = /^Loading\.+/;
 
@@ -24,4 +25,21 @@ export function steadyLine(line: string): string {
   if (LINES_WITH_MOVING_NUMBERS.test(line)) return line.replace(/(?<=^|[ (])\d[\d,]*( [kMG]B\b)?/g, 'N');
   if (LINES_WITH_ADDRESSES.test(line)) return line.replace(/(\b(0x[0-9a-f]{5,}|[0-9a-f]{8})\b ?)+/g, 'ADDRESS ');
   return line.replace(LOADER_PROGRESS, 'Loading...');
+}
+
+/** Linköping's kernels start a debug line with "# ", mostly followed by thread#id, and their tests drop such lines. */
+const DEBUG_LINE = /^# |# [^#]{1,16}#\d+: /;
+
+/** A debug line can land in the middle of another, which is then made whole again. */
+export function splitOffDebugLines(lines: readonly string[]): { debug: string[]; rest: string[] } {
+  const debug: string[] = [];
+  const rest: string[] = [];
+  let interrupted = '';
+  for (const line of lines) {
+    const start = line.search(DEBUG_LINE);
+    if (start < 0) rest.push(interrupted + line);
+    else debug.push(line.slice(start));
+    interrupted = start < 0 ? '' : interrupted + line.slice(0, start);
+  }
+  return { debug, rest: interrupted ? [...rest, interrupted] : rest };
 }

@@ -1,3 +1,4 @@
+import { USER_RING } from '../emu/cpu/constants.js';
 import { PIC_MASTER, PIC_SLAVE } from '../emu/devices/pic.js';
 import type { Machine } from '../emu/machine.js';
 import type { Direction, Observer } from '../emu/observers.js';
@@ -6,6 +7,7 @@ import { isKeyboardRead, type SystemCall, SystemCalls } from '../pintos/system-c
 export interface ActivityState {
   lastActiveAt: number;
   idleTimeThen: number;
+  lastUserCodeAt: number;
   pending: ReadonlyMap<number, SystemCall>;
 }
 
@@ -14,6 +16,7 @@ export class Activity implements Observer {
   /** When the guest last did anything with a device, other than finishing an interrupt. */
   lastActiveAt: number;
   private idleTimeThen: number;
+  private lastUserCodeAt = 0;
   private readonly systemCalls: SystemCalls;
 
   constructor(private readonly machine: Machine) {
@@ -38,6 +41,12 @@ export class Activity implements Observer {
     return (this.machine.idleTime - this.idleTimeThen) / this.machine.clock.instructionsPerSecond;
   }
 
+  /** The part of them since a user program last ran. */
+  get kernelOnlySeconds(): number {
+    const { now, clock } = this.machine;
+    return (now - Math.max(this.lastActiveAt, this.lastUserCodeAt)) / clock.instructionsPerSecond;
+  }
+
   /** Whether some process is inside `read(0, …)`. */
   get isReading(): boolean {
     for (const call of this.systemCalls.pending.values()) if (isKeyboardRead(call)) return true;
@@ -48,9 +57,13 @@ export class Activity implements Observer {
     if (direction === 'out' && port !== PIC_MASTER && port !== PIC_SLAVE) this.touch();
   }
 
+  irq(): void {
+    if (this.machine.cpu.ring === USER_RING) this.lastUserCodeAt = this.machine.now;
+  }
+
   save(): ActivityState {
-    const { lastActiveAt, idleTimeThen, systemCalls } = this;
-    return { lastActiveAt, idleTimeThen, pending: new Map(systemCalls.pending) };
+    const { lastActiveAt, idleTimeThen, lastUserCodeAt, systemCalls } = this;
+    return { lastActiveAt, idleTimeThen, lastUserCodeAt, pending: new Map(systemCalls.pending) };
   }
 
   restore({ pending, ...times }: ActivityState): void {

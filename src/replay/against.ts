@@ -61,6 +61,7 @@ export function replayAgainst(trace: Trace, buildDir: string, options: AgainstOp
     },
   });
   const ignore = [...trace.header.expectations.ignore, ...(options.ignore ?? [])];
+  if (recorded.wasInterrupted) notes.push('The recording was stopped in mid-run, so later output is no difference.');
   const diff = diffConsoles(recorded, rerun, { ignore, labels: [options.label ?? 'recorded', buildDir] });
   return { diff, notes, header, rerun };
 }

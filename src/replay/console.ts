@@ -13,6 +13,8 @@ export interface Console {
   screen: Screen;
   /** Null for a trace that was cut short. */
   ending: Ending | null;
+  /** It was stopped from outside while it was still printing. */
+  wasInterrupted?: boolean;
 }
 
 /** A buffer that grows. */
@@ -36,6 +38,7 @@ export function captureSerial(machine: Machine): ByteLog {
   return log;
 }
 
+const AT_REST_AFTER_SECONDS = 0.1;
 const LCR_PORT = UART_PORT + LCR;
 const MCR_PORT = UART_PORT + MCR;
 
@@ -66,8 +69,11 @@ export function readConsole(trace: Trace): Console & { keys: Key[] } {
   const decoder = new SerialDecoder();
   const keys: Key[] = [];
   let lengthAtLastKey = 0;
+  let lastOutputAt = 0;
   for (const event of trace.events()) {
+    const lengthBefore = decoder.output.length;
     decoder.take(event);
+    if (decoder.output.length > lengthBefore) lastOutputAt = event.at;
     if (event.type !== 'input') continue;
     const { bytes, length } = decoder.output;
     const prompt = latin1(bytes.subarray(Math.max(lengthAtLastKey, length - PROMPT_LENGTH)));
@@ -75,7 +81,10 @@ export function readConsole(trace: Trace): Console & { keys: Key[] } {
     lengthAtLastKey = length;
   }
   const screen = trace.end?.screen ?? replayedScreen(trace);
-  return { serial: decoder.output.bytes, screen, ending: trace.end?.ending ?? null, keys };
+  const ending = trace.end?.ending ?? null;
+  const quietSeconds = (trace.duration - lastOutputAt) / trace.header.config.timing.instructionsPerSecond;
+  const wasInterrupted = !ending || (ending.kind === 'quit' && quietSeconds < AT_REST_AFTER_SECONDS);
+  return { serial: decoder.output.bytes, screen, ending, wasInterrupted, keys };
 }
 
 function replayedScreen(trace: Trace): Screen {

@@ -47,6 +47,10 @@ const PORTS = new Map(
   ),
 );
 
+export function registersOf(device: string): string[] {
+  return [...new Set([...PORTS.values()].flatMap((port) => (port.device === device ? port.names : [])))];
+}
+
 /** Which device an event belongs to, and for a port which of its registers. */
 export function namesOf(event: TraceEvent | EndEvent): { device?: string; register?: string } {
   if (event.type === 'irq') return { device: IRQ_DEVICES[event.line] };

@@ -14,6 +14,9 @@ const BYTE_ORDER_MARKS: readonly [mark: number[], encoding: string][] = [
 
 /** Characters beyond ASCII become UTF-8, as a terminal sends them. */
 export function parseTypedText(text: string): Uint8Array {
+  if (text.includes('\ufffd')) {
+    throw new InputError('--type was given text that is not UTF-8. Write such a byte as \\xNN, or use --keys FILE.');
+  }
   const pieces = text.split(/(\\x[0-9a-fA-F]{2}|\\.?)/s).map((piece, n) => {
     if (n % 2 === 0) return Buffer.from(piece);
     const byte = piece.length > 2 ? parseInt(piece.slice(2), 16) : ESCAPES[piece.slice(1)];

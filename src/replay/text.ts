@@ -25,6 +25,11 @@ export function visibleLines(text: string): string {
   return text.split('\n').map(visible).join('\n');
 }
 
+/** One line of JSON, which by itself escapes only the first 32 control characters. */
+export function visibleJson(value: unknown): string {
+  return JSON.stringify(value).replace(INVISIBLE, (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
 /** Bytes in the notation of --type: printable ASCII, and escapes for the rest. */
 export function escaped(bytes: Uint8Array | readonly number[]): string {
   return latin1(bytes).replace(/[^\x20-\x7e]|\\/g, escape);

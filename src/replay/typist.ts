@@ -39,9 +39,13 @@ const MISSING_PROMPT_PAUSE = 5;
 /** How long a guest that wants keys that will never come is left to find something else to do. */
 const STARVED_AFTER_IDLE = 5;
 const STARVED_AFTER_POLLING = 1;
+const STARVED_AFTER_KERNEL_WORK = 20;
 const STARVED_AFTER_COMPUTING = 600;
 /** Longer than any silence in the course's tests. */
 const ABANDONED_AFTER_IDLE = 120;
+
+/** Half of Pintos's input queue. */
+const MOST_PS2_KEYS_AHEAD = 32;
 
 export const PROMPT_LENGTH = 16;
 const LINE_ENDS = [0x0a, 0x0d];
@@ -139,9 +143,16 @@ export class Typist implements Driver, Observer {
     return this.keyboard === 'serial' ? uart.isPolled : keyboard.isPolled;
   }
 
+  /** The serial port holds keys back while the guest's queue is full, but pasted PS/2 keys would overflow it. */
+  private get isInLongPs2Burst(): boolean {
+    const { now, clock } = this.machine;
+    const sinceLastKey = (now - (this.lastKey?.at ?? -Infinity)) / clock.instructionsPerSecond;
+    return this.keyboard === 'ps2' && this.next >= MOST_PS2_KEYS_AHEAD && sinceLastKey < UNASKED_PAUSE;
+  }
+
   private isWanted(key: Key | undefined): boolean {
     const { activity, lastKey } = this;
-    if (this.options.isEager) return true;
+    if (this.options.isEager && !this.isInLongPs2Burst) return true;
     if (activity.isReading) {
       return this.machine.idleTime > this.idleTimeAtLastLook || activity.quietSeconds >= BUSY_READER_PAUSE;
     }
@@ -168,7 +179,9 @@ export class Typist implements Driver, Observer {
     const isStarved =
       this.keysLeft === 0 &&
       (activity.isReading
-        ? idleSeconds >= STARVED_AFTER_IDLE || quietSeconds >= STARVED_AFTER_COMPUTING
+        ? idleSeconds >= STARVED_AFTER_IDLE ||
+          activity.kernelOnlySeconds >= STARVED_AFTER_KERNEL_WORK ||
+          quietSeconds >= STARVED_AFTER_COMPUTING
         : this.isPolled && quietSeconds >= STARVED_AFTER_POLLING);
     const isAbandoned = idleSeconds >= ABANDONED_AFTER_IDLE;
     if (!(isStarved && options.endsWhenStarved) && !(isAbandoned && options.endsWhenIdle)) return;

@@ -5,6 +5,7 @@ import { collect, createCommand, parse } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
 import { print, status } from '../host/output.js';
+import { reportIgnored } from '../ignored-lines.js';
 
 export function run(argv: string[]): number {
   const command = createCommand('diff')
@@ -18,6 +19,7 @@ export function run(argv: string[]): number {
   const given = command.opts<{ ignore?: string[] }>().ignore ?? [];
   const ignore = [...traces.flatMap((trace) => trace.header.expectations.ignore), ...given];
   const diff = diffConsoles(readConsole(traces[0]), readConsole(traces[1]), { ignore, labels: paths });
+  traces.forEach((trace, n) => reportIgnored(paths[n], trace));
   print(diff);
   if (!diff) status('No difference.');
   const outcome: number = diff ? ExitStatus.finding : ExitStatus.fine;

@@ -1,10 +1,10 @@
-import { InvalidArgumentError } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import { serialLines } from '../../replay/console-diff.js';
 import { readConsole } from '../../replay/console.js';
-import { describeEvent, DEVICE_NAMES, namesOf } from '../../replay/describe-events.js';
+import { describeEvent, DEVICE_NAMES, namesOf, registersOf } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
 import type { EndEvent } from '../../replay/player.js';
-import { escaped, grouped, screenLines, visible } from '../../replay/text.js';
+import { escaped, grouped, screenLines, visible, visibleJson } from '../../replay/text.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
 import type { TraceEvent } from '../../trace/schema.js';
@@ -13,6 +13,7 @@ import { reportIfCut } from '../cut-trace.js';
 import { isOutputClosed, printLines } from '../host/output.js';
 
 const TYPES = ['port', 'irq', 'input', 'stall', 'hash', 'end'];
+const LAST_PORT = 0xffff;
 const TIME_COLUMN = 14;
 
 type Event = TraceEvent | EndEvent;
@@ -39,7 +40,11 @@ export function run(argv: string[]): number {
     )
     .option('--from <N>', 'from this instruction count on', wholeNumber)
     .option('--to <N>', 'up to and including this one', wholeNumber)
-    .option('--summary', 'the keys, console and ending instead of events: for reviewing a golden trace');
+    .addOption(
+      new Option('--summary', 'the keys, console and ending instead of events: for reviewing a golden trace').conflicts(
+        ['json', 'type', 'port', 'from', 'to'],
+      ),
+    );
   const early = parse(command, argv);
   if (early !== null) return early;
   const options = command.opts<Options>();
@@ -61,11 +66,17 @@ function parseType(text: string): string {
 
 function parsePort(text: string): Selector {
   if (/^\d/.test(text)) {
-    const [first, last = first] = text.split('-').map(wholeNumber);
+    const [first, last = first, ...more] = text.split('-').map(wholeNumber);
+    if (more.length > 0 || first > last || last > LAST_PORT) {
+      throw new InvalidArgumentError('Ports go from 0 to 0xffff, and a range from its lower end.');
+    }
     return (event) => event.type === 'port' && event.port >= first && event.port <= last;
   }
   const [device, register] = text.split('.');
   if (!DEVICE_NAMES.includes(device)) throw new InvalidArgumentError(`The devices are ${DEVICE_NAMES.join(', ')}.`);
+  if (register !== undefined && !registersOf(device).includes(register)) {
+    throw new InvalidArgumentError(`The registers of ${device} are ${registersOf(device).join(', ') || 'not ports'}.`);
+  }
   return (event) => {
     const names = namesOf(event);
     return names.device === device && (register === undefined || names.register === register);
@@ -93,7 +104,7 @@ function printEvents(trace: Trace, { json, type, port, from = 0, to = Infinity }
 
 function toJson(event: Event): string {
   const data = 'data' in event ? { data: Buffer.from(event.data).toString('hex') } : {};
-  return JSON.stringify({ ...event, ...data, ...namesOf(event) });
+  return visibleJson({ ...event, ...data, ...namesOf(event) });
 }
 
 function summarise(trace: Trace): string[] {

@@ -6,7 +6,7 @@ import { describeMismatch } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
 import { Replay } from '../../replay/player.js';
 import { counted, screenLines } from '../../replay/text.js';
-import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
+import { codeDescriber, explainEnding, symbolsOf } from '../../replay/trace-symbols.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
 import { collect, createCommand, engineOptions, parse, withEngineOptions } from '../arguments.js';
@@ -14,6 +14,7 @@ import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
 import { print, printLines, status } from '../host/output.js';
 import { SerialOutput } from '../host/serial-output.js';
+import { reportIgnored } from '../ignored-lines.js';
 
 interface Options extends MachineOptions {
   against?: string;
@@ -54,12 +55,12 @@ function replayExactly(trace: Trace, options: Options): number {
   serial.flush();
   if (options.screen) printScreen(replay.machine.inspector.screen());
 
-  const describeCode = codeDescriber(symbolsOf(trace.header));
+  const symbols = symbolsOf(trace.header);
   if (replay.mismatch) {
-    status(describeMismatch(replay.mismatch, describeCode));
+    status(describeMismatch(replay.mismatch, codeDescriber(symbols)));
     return ExitStatus.finding;
   }
-  const ending = trace.end ? ` ${describeEnding(trace.end.ending, describeCode)}` : '';
+  const ending = trace.end ? ` ${explainEnding(trace.end.ending, replay.machine, symbols)}` : '';
   status(
     `Replayed exactly: ${counted(replay.matchedEvents, 'event')} in ${counted(trace.duration, 'instruction')}.${ending}`,
   );
@@ -74,6 +75,7 @@ function compare(path: string, trace: Trace, buildDir: string, options: Options)
     label: path,
   });
   notes.forEach(status);
+  reportIgnored(path, trace);
   print(diff);
   if (options.screen) printScreen(rerun.screen);
   if (rerun.ending.kind !== 'power-off') status(describeEnding(rerun.ending, codeDescriber(symbolsOf(header))));

@@ -101,7 +101,7 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
     }
   }
   report.warnings.forEach(status);
-  if (ending.kind !== 'power-off') status(await explain(ending, plan));
+  if (ending.kind !== 'power-off') status(await explain(ending, plan, machine));
   if (keys && typist.keysLeft > 0) status(`${counted(typist.keysLeft, 'key was', 'keys were')} never typed.`);
   await gdb?.finish();
   return {
@@ -127,9 +127,9 @@ async function listenForGdb(run: Run, plan: LaunchPlan): Promise<LiveDebugger> {
   return gdb;
 }
 
-async function explain(ending: Ending, { kernelObjectPath, config }: LaunchPlan): Promise<string> {
+async function explain(ending: Ending, { kernelObjectPath, config }: LaunchPlan, machine: Machine): Promise<string> {
   const symbols = tryLoadSymbols(kernelObjectPath, config);
   if (!symbols) return describeEnding(ending, hex);
-  const { codeDescriber, symbolsOf } = await import('../../replay/trace-symbols.js');
-  return describeEnding(ending, codeDescriber(symbolsOf({ config, symbols })));
+  const { explainEnding, symbolsOf } = await import('../../replay/trace-symbols.js');
+  return explainEnding(ending, machine, symbolsOf({ config, symbols }));
 }
