@@ -39,6 +39,8 @@ export const DATA_KIND = 25;
 /** A read is not told of if its stamp in KNOWN_READS, masked, is one less than this. Both are 0 to tell of all. */
 export const STAMP_WANTED = 29;
 export const STAMP_MASK = 30;
+/** While this is not 0, no access is told of. */
+export const DATA_MUTED = 31;
 
 // Indexes of 64-bit floats, which hold instruction counts exactly up to 2^53.
 export const SLICE_END = 16;

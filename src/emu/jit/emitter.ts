@@ -2,7 +2,7 @@
 import { SS } from '../cpu/constants.js';
 import { type Instruction, MEMORY, NO_REGISTER, type Operand, REGISTER } from '../cpu/instruction.js';
 import { BUDGET, DATA_ADDRESS, DATA_KIND, EBP, ESP, PAGE_MASK, PAGE_SIZE, RAM, TLB, TLB_DELTA, TLB_READ, TLB_WRITE } from '../layout.js';
-import { KNOWN_READS, KNOWN_READS_FACTOR, KNOWN_READS_MASK, STAMP_MASK, STAMP_WANTED } from '../layout.js';
+import { DATA_MUTED, KNOWN_READS, KNOWN_READS_FACTOR, KNOWN_READS_MASK, STAMP_MASK, STAMP_WANTED } from '../layout.js';
 import { Exit, tlbOffset } from './dispatcher.js';
 import { pushCondition, UNKNOWN_FLAGS } from './flag-code.js';
 import { ADDRESS, ENTRY, PHYSICAL, WINDOW_LOCALS } from './locals.js';
@@ -234,7 +234,7 @@ export class Emitter {
   /** For an access whose check has passed. Of the CPU's state the observer gets the clock, EIP, ESP and EBP. */
   protected tellObserver(size: number, isWrite: boolean): void {
     const { code } = this;
-    code.op(Op.block).op(NO_RESULT);
+    code.op(Op.block).op(NO_RESULT).word(DATA_MUTED).op(Op.brIf).op(0);
     if (!isWrite) {
       code.get(ADDRESS).with(Op.mul, KNOWN_READS_FACTOR).with(Op.shrU, 16).with(Op.and, KNOWN_READS_MASK).tee(ENTRY);
       code.memory(Op.load, KNOWN_READS).get(ADDRESS).op(Op.eq);
