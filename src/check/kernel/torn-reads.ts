@@ -20,6 +20,7 @@ interface File {
 }
 
 interface Process {
+  name: string;
   descriptors: Map<number, { file: File; position: number }>;
   /** The write that it is in. */
   writing: Transfer | null;
@@ -90,16 +91,16 @@ export class TornReads implements SystemCallListener, Stateful {
     files.delete(name);
     files.set(name, file);
     if (files.size > MOST_FILES) files.delete(files.keys().next().value!);
-    const process = processes.get(call.thread) ?? { descriptors: new Map(), writing: null };
+    const processName = this.model?.current ? this.model.nameOf(this.model.current) : 'a process';
+    const process = processes.get(call.thread) ?? { name: processName, descriptors: new Map(), writing: null };
     processes.set(call.thread, process);
     if (process.descriptors.size >= MOST_DESCRIPTORS) process.descriptors.clear();
     process.descriptors.set(descriptor, { file, position: 0 });
   }
 
   private transfer(call: SystemCall, position: number, length: number, endedAt: number): Transfer {
-    const { model } = this;
     return {
-      process: model?.current ? model.nameOf(model.current) : 'a process',
+      process: this.state.processes.get(call.thread)!.name,
       position,
       bytes: this.machine.inspector.readAvailable(call.args[1] ?? 0, Math.min(length, LONGEST_TRANSFER)),
       startedAt: call.at,

@@ -12,6 +12,7 @@ const MOST_RETURN_SITES = 20_000;
 export class Hooks {
   /** The functions that were asked for and that the kernel lacks. */
   readonly missing: string[] = [];
+  before: (() => void) | null = null;
   private readonly returnSites = new Set<number>();
   private readonly subscriptions: Unsubscribe[] = [];
 
@@ -64,6 +65,7 @@ export class Hooks {
   private breakAt(address: number, action: () => void): void {
     const { cpu, observers } = this.machine;
     const reached = (): void => {
+      this.before?.();
       if (cpu.ring === 0 && cpu.isFlat) action();
     };
     this.subscriptions.push(observers.breakAt(address, { reached }));

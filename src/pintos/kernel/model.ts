@@ -88,6 +88,11 @@ export class KernelModel {
     return () => (tracker.listeners = tracker.listeners.filter((other) => other !== listener));
   }
 
+  /** For one listener: called whenever a followed function is entered or returned from. */
+  beforeEachHook(action: () => void): void {
+    this.tracker.hooks.before = action;
+  }
+
   /** Stops following the kernel, for good. */
   detach(): void {
     this.tracker.hooks.remove();

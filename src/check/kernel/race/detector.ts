@@ -73,6 +73,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     this.memset = symbols.functionAt(symbols.addressOf('memset') ?? 0);
     for (const listener of [this.ordering, this]) this.model.listen(listener);
     machine.observers.add(this.ordering);
+    this.model.beforeEachHook(() => this.repeats.unmute());
   }
 
   get whyStopped(): string | null {
@@ -135,6 +136,9 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     const end = physical + size;
     if (physical < 0 || end > this.ramBytes || !this.state.isWatching || !thread) return;
     const { repeats } = this;
+    const { activations } = thread;
+    const inside = activations.length > 0 ? activations[activations.length - 1] : undefined;
+    if (inside && this.isIgnored(inside, physical)) return;
     if (!isWrite) {
       if (repeats.has(address)) return;
       // What `thread_current` asserts, at every turn.
@@ -144,9 +148,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
         return;
       }
     }
-    const { activations } = thread;
-    const inside = activations.length > 0 ? activations[activations.length - 1] : undefined;
-    if ((inside && this.isIgnored(inside, physical)) || !this.begin(thread, address, inside)) return;
+    if (!this.begin(thread, address, inside)) return;
     const kind = isWrite ? IS_WRITE : 0;
     while (physical < end) {
       const length = Math.min(end - physical, 4 - (physical & 3));
@@ -165,6 +167,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       case 'lock_try_acquire':
       case 'lock_release':
       case 'palloc_free_multiple':
+        this.repeats.mute();
         return true;
       case 'malloc':
       case 'calloc':

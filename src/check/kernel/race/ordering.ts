@@ -24,6 +24,8 @@ export interface Actor {
   hasTouched: boolean;
   /** Those that it has released with interrupts off. Nobody else can take them before interrupts are on again. */
   lingering: HeldLock[];
+  /** The clocks of what it has released or signalled with interrupts off. They learn all that it does until then. */
+  owed: Clock[];
   /** The node for the locks that it holds; null when it has to be looked up. */
   current: LockSet | null;
   noLocks: LockSet;
@@ -155,9 +157,9 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   startEpoch(actor: Actor): void {
+    this.endLingering(actor);
     this.state.clocks[actor.slot][actor.slot]++;
     actor.isEpochShared = false;
-    this.endLingering(actor);
   }
 
   /** The actor has met data that `other` left under this lock in `epoch`. It follows that release, not later ones. */
@@ -180,6 +182,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   interrupt(vector: number, source: InterruptSource): void {
+    this.repeats.unmute();
     if (source === 'hardware') this.repeats.turnOff();
     const handler = this.state.handlers.get(vector);
     if (handler) this.startEpoch(handler);
@@ -222,7 +225,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
   entering(operation: SyncOperation, object: SyncObject): void {
     if (operation !== 'sema_up') return;
     this.repeats.endTurn();
-    this.publish(this.running(), this.clockOf(object));
+    this.release(this.running(), this.clockOf(object));
   }
 
   semaphoreTaken({ id }: SyncObject): void {
@@ -251,12 +254,20 @@ export class Ordering implements KernelListener, Observer, Stateful {
     }
     const told = releases.length < RELEASES_KEPT ? [] : releases.shift()!;
     join(told, last);
-    this.publish(actor, told);
+    this.release(actor, told);
     releases.push(told);
   }
 
+  private release(actor: Actor, into: Clock): void {
+    this.publish(actor, into);
+    if (actor.isHandler || this.model.machine.cpu.interruptsEnabled || actor.owed.includes(into)) return;
+    actor.owed = [...actor.owed.slice(1 - MOST_LINGERING), into];
+  }
+
   private endLingering(actor: Actor): void {
-    if (actor.lingering.length === 0) return;
+    if (actor.owed.length === 0) return;
+    for (const clock of actor.owed) join(clock, this.state.clocks[actor.slot]);
+    actor.owed = [];
     actor.lingering = [];
     actor.current = null;
   }
@@ -304,6 +315,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
       isEpochShared: false,
       hasTouched: false,
       lingering: [],
+      owed: [],
       current: null,
       noLocks: emptyLockSet(),
     };

@@ -1,5 +1,12 @@
 // Reads that the race detector has no need to hear of again. Compiled code consults the same table, and skips them.
-import { KNOWN_READS, KNOWN_READS_MASK, knownReadSlot, STAMP_MASK, STAMP_WANTED } from '../../../emu/layout.js';
+import {
+  DATA_MUTED,
+  KNOWN_READS,
+  KNOWN_READS_MASK,
+  knownReadSlot,
+  STAMP_MASK,
+  STAMP_WANTED,
+} from '../../../emu/layout.js';
 import type { Machine } from '../../../emu/machine.js';
 import type { HeldLock } from './ordering.js';
 
@@ -72,18 +79,32 @@ export class Repeats {
     if (this.lockIds.length > 0) this.lockIds = [];
   }
 
+  /** No access matters until `unmute`. */
+  mute(): void {
+    if (this.isOnlyListener) this.words[DATA_MUTED] = 1;
+  }
+
+  unmute(): void {
+    this.words[DATA_MUTED] = 0;
+  }
+
   clear(): void {
+    this.unmute();
     this.endTurn();
     this.serial = 0;
     this.words.fill(0, KNOWN_READS >> 2, (KNOWN_READS + KNOWN_READS_MASK + 8) >> 2);
+  }
+
+  /** Any other observer wants to hear of everything. */
+  private get isOnlyListener(): boolean {
+    return this.machine.observers.kernelDataListeners === 1;
   }
 
   private select(mask: number, wanted: number): void {
     this.isOn = true;
     this.mask = mask;
     this.wanted = wanted;
-    // Any other observer wants every read.
-    if (this.machine.observers.kernelDataListeners > 1) return;
+    if (!this.isOnlyListener) return;
     this.words[STAMP_MASK] = mask;
     this.words[STAMP_WANTED] = wanted + 1;
   }
