@@ -1,46 +1,60 @@
-// Bundles the command line into one file. Most runs take a fraction of a second, so loading must be quick.
+// Bundles the command line, its worker threads and the viewer's page. Most runs take a fraction of a second, so
+// loading must be quick.
 import { build } from 'esbuild';
-import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { isAscii } from 'node:buffer';
+import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join, resolve } from 'node:path';
 
-const { outputFiles } = await build({
-  absWorkingDir: resolve(import.meta.dirname, '..'),
-  entryPoints: {
-    repris: 'src/cli/main.ts',
-    'explore-worker': 'src/check/explore/worker.ts',
-    'probe-worker': 'src/check/probe/worker.ts',
-    'test-worker': 'src/check/golden/worker.ts',
-  },
-  outdir: 'dist',
-  outExtension: { '.js': '.cjs' },
-  bundle: true,
-  platform: 'node',
-  target: 'node20',
-  // Node starts a CommonJS file sooner than a module.
-  format: 'cjs',
-  define: { 'import.meta.url': 'bundleUrl' },
-  banner: {
-    js: "#!/usr/bin/env node\n'use strict';\nconst bundleUrl = require('node:url').pathToFileURL(__filename).href;",
-  },
-  logLevel: 'warning',
-  write: false,
-});
+const ROOT = resolve(import.meta.dirname, '..');
+const DIST = join(ROOT, 'dist');
+const PRELUDE = "'use strict';\nconst bundleUrl = require('node:url').pathToFileURL(__filename).href;";
 
-// The script and the style that `repris view` puts in each page.
-const page = await build({
-  absWorkingDir: resolve(import.meta.dirname, '..'),
-  entryPoints: { 'view-page': 'src/view/page/main.ts' },
-  outdir: 'dist',
-  bundle: true,
-  target: 'es2022',
-  logLevel: 'warning',
-  write: false,
-});
+/** Node starts a CommonJS file sooner than a module. */
+const FOR_NODE = { platform: 'node', target: 'node20', format: 'cjs', outExtension: { '.js': '.cjs' } };
+const PRODUCT = { ...FOR_NODE, define: { 'import.meta.url': 'bundleUrl' }, minifySyntax: true };
 
-for (const { path, contents } of [...outputFiles, ...page.outputFiles]) {
-  // Put in place whole, as a `make check` may be running the old one.
+async function bundle(entryPoints, options) {
+  const common = { absWorkingDir: ROOT, outdir: DIST, bundle: true, logLevel: 'warning', write: false };
+  return (await build({ ...common, entryPoints, ...options })).outputFiles;
+}
+
+/** Puts it in place whole, as a `make check` may be running the old one. */
+function install({ path, text }) {
   const draft = `${path}.${process.pid}`;
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(draft, contents, { mode: 0o755 });
+  writeFileSync(draft, text, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
   renameSync(draft, path);
+}
+
+/** In the form that src/cli/bundle-loader.ts takes. */
+function loadable({ path, text, contents }) {
+  if (!isAscii(contents)) throw new Error(`${basename(path)} must be ASCII: use \\u escapes in regular expressions.`);
+  const hash = createHash('sha256').update(contents).digest('hex');
+  return { path, text: `// ${hash}\n(function (require, __filename) {${PRELUDE}\n${text}})\n` };
+}
+
+const WORKERS = {
+  'explore-worker': 'src/check/explore/worker.ts',
+  'probe-worker': 'src/check/probe/worker.ts',
+  'test-worker': 'src/check/golden/worker.ts',
+};
+const [[cli], [warmer], ...others] = await Promise.all([
+  bundle({ cli: 'src/cli/main.ts' }, { ...PRODUCT, minifyWhitespace: !process.env.PLAIN, lineLimit: 200 }),
+  bundle(['scripts/warm-code-cache.ts'], FOR_NODE),
+  bundle({ repris: 'src/cli/start.ts' }, { ...FOR_NODE, banner: { js: '#!/usr/bin/env node' } }),
+  bundle(WORKERS, { ...PRODUCT, banner: { js: PRELUDE } }),
+  // The script and the style that `repris view` puts in each page.
+  bundle({ 'view-page': 'src/view/page/main.ts' }, { target: 'es2022' }),
+]);
+mkdirSync(DIST, { recursive: true });
+[loadable(cli), ...others.flat()].forEach(install);
+
+const scratch = mkdtempSync(join(tmpdir(), 'repris-build-'));
+try {
+  const session = ['record', '-o', join(scratch, 'trace'), '--type', 'a\\r\\r', '--', '-q', 'run', 'line_echo'];
+  execFileSync(process.execPath, ['-', ...session], { cwd: DIST, input: warmer.text, stdio: 'pipe' });
+} finally {
+  rmSync(scratch, { recursive: true, force: true });
 }

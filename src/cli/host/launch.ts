@@ -6,7 +6,6 @@ import type { Keyboard } from '../../emu/observers.js';
 import { finishLaunch, type FinishReport, type LaunchPlan } from '../../pintos/launcher/index.js';
 import { describeEnding } from '../../replay/endings.js';
 import { FailureWatch } from '../../replay/failure-watch.js';
-import { tryLoadSymbols } from '../../replay/kernel-symbols.js';
 import { Run } from '../../replay/run.js';
 import { counted } from '../../replay/text.js';
 import { type Key, Typist } from '../../replay/typist.js';
@@ -15,7 +14,7 @@ import type { Ending, TraceHeader } from '../../trace/schema.js';
 import { HostLoop } from './host-loop.js';
 import { isTerminalInput, type KeyFeed, streamFeed, terminalFeed } from './key-feeds.js';
 import { isOutputClosed, status } from './output.js';
-import { Recording } from './recording.js';
+import type { Recording } from './recording.js';
 import { SerialOutput } from './serial-output.js';
 import { SignalGuard, signalStatus } from './signals.js';
 import { TerminalScreen } from './terminal-screen.js';
@@ -75,8 +74,10 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
     checkpoint: () => recording?.flush(),
     waitForHost: () => (gdb?.isHolding ? gdb.untilResumed() : feed?.refill()),
   });
+  // Loaded only when needed, as a course's tests start hundreds of runs that keep no trace.
+  const recorder = trace && (await import('./recording.js'));
   const signals = new SignalGuard(() => loop.leave());
-  if (trace) recording = new Recording(run, trace.path, trace.header);
+  if (recorder) recording = new recorder.Recording(run, trace.path, trace.header);
 
   let ending: Ending | undefined;
   let traceNote: string | undefined;
@@ -116,6 +117,7 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
 async function listenForGdb(run: Run, plan: LaunchPlan): Promise<LiveDebugger> {
   const { LiveDebugger } = await import('../../debug/live.js');
   const { gdbLine } = await import('../../debug/gdb-command.js');
+  const { tryLoadSymbols } = await import('../../replay/kernel-symbols.js');
   const { symbolsOf } = await import('../../replay/trace-symbols.js');
   const { kernelObjectPath, config, family } = plan;
   const symbols = symbolsOf({ config, symbols: tryLoadSymbols(kernelObjectPath, config) });
@@ -128,6 +130,7 @@ async function listenForGdb(run: Run, plan: LaunchPlan): Promise<LiveDebugger> {
 }
 
 async function explain(ending: Ending, { kernelObjectPath, config }: LaunchPlan, machine: Machine): Promise<string> {
+  const { tryLoadSymbols } = await import('../../replay/kernel-symbols.js');
   const symbols = tryLoadSymbols(kernelObjectPath, config);
   if (!symbols) return describeEnding(ending, hex);
   const { explainEnding, symbolsOf } = await import('../../replay/trace-symbols.js');

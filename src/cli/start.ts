@@ -1,0 +1,3 @@
+import { loadBundle } from './bundle-loader.js';
+
+loadBundle(__dirname).run();
