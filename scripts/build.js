@@ -1,12 +1,11 @@
 // Bundles the command line, its worker threads and the viewer's page. Most runs take a fraction of a second, so
 // loading must be quick.
 import { build } from 'esbuild';
-import { isAscii } from 'node:buffer';
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 
 const ROOT = resolve(import.meta.dirname, '..');
 const DIST = join(ROOT, 'dist');
@@ -29,10 +28,10 @@ function install({ path, text }) {
 }
 
 /** In the form that src/cli/bundle-loader.ts takes. */
-function loadable({ path, text, contents }) {
-  if (!isAscii(contents)) throw new Error(`${basename(path)} must be ASCII: use \\u escapes in regular expressions.`);
-  const hash = createHash('sha256').update(contents).digest('hex');
-  return { path, text: `// ${hash}\n(function (require, __filename) {${PRELUDE}\n${text}})\n` };
+function loadable({ path, text }) {
+  const ascii = text.replace(/[\x80-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  const hash = createHash('sha256').update(ascii).digest('hex');
+  return { path, text: `// ${hash}\n(function (require, __filename) {${PRELUDE}\n${ascii}})\n` };
 }
 
 const WORKERS = {
@@ -41,7 +40,7 @@ const WORKERS = {
   'test-worker': 'src/check/golden/worker.ts',
 };
 const [[cli], [warmer], ...others] = await Promise.all([
-  bundle({ cli: 'src/cli/main.ts' }, { ...PRODUCT, minifyWhitespace: !process.env.PLAIN, lineLimit: 200 }),
+  bundle({ cli: 'src/cli/main.ts' }, { ...PRODUCT, minifyWhitespace: true, lineLimit: 200 }),
   bundle(['scripts/warm-code-cache.ts'], FOR_NODE),
   bundle({ repris: 'src/cli/start.ts' }, { ...FOR_NODE, banner: { js: '#!/usr/bin/env node' } }),
   bundle(WORKERS, { ...PRODUCT, banner: { js: PRELUDE } }),
@@ -54,7 +53,7 @@ mkdirSync(DIST, { recursive: true });
 const scratch = mkdtempSync(join(tmpdir(), 'repris-build-'));
 try {
   const session = ['record', '-o', join(scratch, 'trace'), '--type', 'a\\r\\r', '--', '-q', 'run', 'line_echo'];
-  execFileSync(process.execPath, ['-', ...session], { cwd: DIST, input: warmer.text, stdio: 'pipe' });
+  execFileSync(process.execPath, ['-', ...session], { cwd: DIST, input: warmer.text, encoding: 'utf8', stdio: 'pipe' });
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

@@ -12,11 +12,9 @@ import {
   optionSynopsis,
   planLaunch,
 } from '../pintos/launcher/index.js';
-import { tryLoadSymbols } from '../replay/kernel-symbols.js';
 import { parseKeyFile, parseTypedText, requireTypableOnPs2 } from '../replay/key-text.js';
 import { type Key, keysOf } from '../replay/typist.js';
-import { readInputFile } from '../trace/files.js';
-import type { TraceHeader } from '../trace/schema.js';
+import { readInputFile } from '../trace/input-file.js';
 import { status } from './host/output.js';
 
 const MAX_KEY_FILE_BYTES = 1 << 20;
@@ -84,9 +82,4 @@ export function planWithFallback(options: LauncherOptions): LaunchPlan {
   if (plan.usedFallback) status('No kernel was named, and none is in . or build/, so the built-in one runs.');
   for (const warning of plan.warnings) status(warning);
   return plan;
-}
-
-export function headerOf({ config, recipe, kernelObjectPath }: LaunchPlan): TraceHeader {
-  const symbols = tryLoadSymbols(kernelObjectPath, config, status);
-  return { config, recipe, symbols, expectations: { findings: [], ignore: [] } };
 }

@@ -41,6 +41,12 @@ export const STAMP_WANTED = 29;
 export const STAMP_MASK = 30;
 /** While this is not 0, no access is told of. */
 export const DATA_MUTED = 31;
+/** By segment register: the upper word of its descriptor, and 1 if it is flat. */
+export const SEGMENT_ATTRIBUTES = 40;
+export const SEGMENT_IS_FLAT = 48;
+/** Where compiled code finds descriptors. The limit is 0 in real mode. */
+export const GDT_BASE = 56;
+export const GDT_LIMIT = 57;
 
 // Indexes of 64-bit floats, which hold instruction counts exactly up to 2^53.
 export const SLICE_END = 16;

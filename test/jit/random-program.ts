@@ -1,6 +1,6 @@
 // Random programs that loop, call, fault, rewrite themselves and take timer interrupts, in a machine set up for them.
 import { DEFAULT_TIMING, MACHINE_MODEL } from '../../src/emu/config.js';
-import { CR0_PE, CR0_PG, CR0_WP, CS, DS, ES, IF, SS } from '../../src/emu/cpu/constants.js';
+import { CR0_PE, CR0_PG, CR0_WP, CS, DS, ES, FS, GS, IF, SS } from '../../src/emu/cpu/constants.js';
 import { TR } from '../../src/emu/cpu/cpu.js';
 import { decode } from '../../src/emu/cpu/decoder.js';
 import { REGISTER } from '../../src/emu/cpu/instruction.js';
@@ -21,7 +21,8 @@ const STACK = 0x31030;
 const LENGTHS = 0x10000;
 const DATA_FRAMES = 0x40000;
 
-const STRUCTURAL = 'jmp jcc call callnear jmpnear ret push pop leave pusha popa pushseg pushf popf'.split(' ');
+const STRUCTURAL =
+  'jmp jcc call callnear jmpnear ret push pop leave pusha popa pushseg popseg loadseg pushf popf'.split(' ');
 const INTERPRETED = 'rcl rcr xadd cmpxchg lahf sahf cmc daa stos movs lods std'.split(' ');
 const FORMS = Object.keys(OPCODES).filter((key) => {
   const mnemonic = OPCODES[key].split(' ')[0];
@@ -109,7 +110,7 @@ class Generator {
       this.emit(0xb8 + register, ...dword(this.value()));
       return this.immediates.push(this.here - 4);
     }
-    if (choice === 18) return this.call();
+    if (choice === 18) return this.below(4) ? this.call() : this.segmentLoad(register);
     if (choice === 19) return this.mischief();
     if (choice < 24) {
       const toElse = this.forwardJump(0x0f, 0x80 + this.below(16));
@@ -159,6 +160,20 @@ class Generator {
     this.emit(0xba, ...dword(this.pick(this.functions)));
     this.emit(0x0f, 0x48, 0xc2);
     this.emit(0xff, 0xd0);
+  }
+
+  /** Loads ES, FS or GS with a selector that may fault, passes it on through the stack, and makes ES flat again. */
+  segmentLoad(register) {
+    const segment = this.pick([ES, FS, GS]);
+    this.emit(
+      0xb8 + register,
+      ...dword(this.pick([0, 0, 3, 0x08, 0x10, 0x10, 0x13, 0x14, 0x20, 0x23, 0x23, 0x28, 0x30])),
+    );
+    this.emit(0x8e, 0xc0 | (segment << 3) | register);
+    this.emit(...{ [ES]: [0x06], [FS]: [0x0f, 0xa0], [GS]: [0x0f, 0xa8] }[segment]);
+    this.emit(0x0f, this.pick([0xa1, 0xa9]));
+    this.emit(0x1e);
+    this.emit(0x07);
   }
 
   /** Now and then: rewrites an immediate, changes a page's mapping, or repeats a string instruction. */

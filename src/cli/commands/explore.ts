@@ -21,6 +21,7 @@ import { ExitStatus } from '../exit-status.js';
 import { print, printError, printLines, status } from '../host/output.js';
 import { SignalGuard, signalStatus } from '../host/signals.js';
 import * as machineArguments from '../machine-arguments.js';
+import { headerOf } from '../trace-header.js';
 
 const DEFAULT_TRACE = 'explore.trace';
 const MOST_RUNS = 10_000_000;
@@ -91,7 +92,7 @@ function scenarioOf(options: LauncherOptions): Scenario {
   const plan = machineArguments.planWithFallback(options);
   if (plan.gets.length > 0) status('explore changes no file, so -g copies nothing out.');
   return {
-    header: machineArguments.headerOf(plan),
+    header: headerOf(plan),
     keys,
     expect: patterns[0] && new RegExp(patterns[0], 'm'),
     timeoutSeconds: plan.run.timeoutSeconds,

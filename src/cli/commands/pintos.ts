@@ -11,10 +11,10 @@ import {
 import { tracePathFor } from '../../pintos/trace-name.js';
 import { explainFileErrors } from '../../trace/file-errors.js';
 import { ExitStatus } from '../exit-status.js';
-import { launch, type LaunchResult } from '../host/launch.js';
+import { launch, type LaunchOptions, type LaunchResult } from '../host/launch.js';
 import { print, printLines, status } from '../host/output.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
-import { headerOf, helpText, keyboardOf } from '../machine-arguments.js';
+import { helpText, keyboardOf } from '../machine-arguments.js';
 
 /** What the course's script exits with for a bad option. */
 const BAD_OPTION = 1;
@@ -36,7 +36,7 @@ export async function run(argv: string[]): Promise<number> {
     const result = await launch(plan, {
       keys: null,
       keyboard: keyboardOf(options),
-      trace: traceFor(plan),
+      trace: await traceFor(plan),
       engine: { jit: !process.env[ENVIRONMENT.noJit], fastForward: !process.env[ENVIRONMENT.noFastForward] },
       endsWhenStarved: plan.run.timeoutSeconds === null,
     });
@@ -56,9 +56,10 @@ export async function asLauncher(command: () => Promise<number> | number): Promi
   }
 }
 
-function traceFor(plan: LaunchPlan): Parameters<typeof launch>[1]['trace'] {
+async function traceFor(plan: LaunchPlan): Promise<LaunchOptions['trace']> {
   const folder = process.env[ENVIRONMENT.traces];
   if (!folder) return null;
+  const { headerOf } = await import('../trace-header.js');
   const path = tracePathFor(folder, plan);
   explainFileErrors(`make the folder ${dirname(path)}`, () => mkdirSync(dirname(path), { recursive: true }));
   return { path, header: headerOf(plan), alwaysReplaces: true };

@@ -7,6 +7,7 @@ import { ExitStatus } from '../exit-status.js';
 import { launch } from '../host/launch.js';
 import { print, status } from '../host/output.js';
 import * as machineArguments from '../machine-arguments.js';
+import { headerOf } from '../trace-header.js';
 
 const DEFAULT_TRACE = 'repris.trace';
 const USAGE = ['repris record [MACHINE] [-o FILE] [--type TEXT | --keys FILE] [-- KERNEL ARGS]'];
@@ -38,7 +39,7 @@ export async function run(argv: string[]): Promise<number> {
   const { ending, signalStatus, traceNote } = await launch(plan, {
     keys,
     keyboard: machineArguments.keyboardOf(options),
-    trace: { path, header: { ...machineArguments.headerOf(plan), expectations } },
+    trace: { path, header: { ...headerOf(plan), expectations } },
     engine: machineArguments.engineOf(options),
     endsWhenStarved: true,
   });

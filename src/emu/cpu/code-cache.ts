@@ -58,7 +58,11 @@ export class CodeCache implements CodeGuard {
     const page = this.pageById(this.words[tlbEntry(address) + TLB_CODE + privilege]);
     if (page !== null && page.is32Bit === is32Bit) {
       const instruction = page.instructions[address & PAGE_MASK];
-      if (instruction !== undefined && instruction.tailPageId === 0) return instruction;
+      if (instruction !== undefined) {
+        const { tailPageId } = instruction;
+        const tailEntry = tailPageId === 0 ? 0 : tlbEntry(address + PAGE_SIZE);
+        if (tailPageId === 0 || tailPageId === this.words[tailEntry + TLB_CODE + privilege]) return instruction;
+      }
     }
     return this.fetchSlowly(address, privilege, is32Bit);
   }

@@ -1,5 +1,17 @@
 import type { Clock } from '../clock.js';
-import { EDI, EIP, ESP, INTERRUPT_REQUEST, PRIVILEGE, SELECTORS, SHADOW_AT, type SharedMemory, SYSTEM_FLAGS } from '../layout.js';
+import {
+  EDI,
+  EIP,
+  ESP,
+  GDT_BASE,
+  GDT_LIMIT,
+  INTERRUPT_REQUEST,
+  PRIVILEGE,
+  SELECTORS,
+  SHADOW_AT,
+  type SharedMemory,
+  SYSTEM_FLAGS,
+} from '../layout.js';
 import type { PhysicalMemory } from '../memory.js';
 import type { Observers } from '../observers.js';
 import type { PortBus } from '../port-bus.js';
@@ -64,7 +76,7 @@ export class Cpu {
   readonly mmu: Mmu;
   readonly code: CodeCache;
   readonly fpu = new Fpu();
-  readonly segments: readonly Segment[] = Array.from({ length: TR + 1 }, () => new Segment());
+  readonly segments: readonly Segment[];
   readonly system: SystemRegisters = {
     cr0: CR0_ET,
     cr2: 0,
@@ -105,6 +117,7 @@ export class Cpu {
   ) {
     this.words = shared.words;
     this.counts = shared.counts;
+    this.segments = Array.from({ length: TR + 1 }, (_, index) => new Segment(shared.words, index));
     this.mmu = new Mmu(this.words, memory, this.system, observers);
     this.code = new CodeCache(this.words, this.mmu, observers);
     this.words[SYSTEM_FLAGS] = FLAGS_ALWAYS_SET;
@@ -147,9 +160,12 @@ export class Cpu {
   }
 
   modeChanged(): void {
-    const { segments } = this;
+    const { segments, words } = this;
+    const { cr0, gdt } = this.system;
     const code = segments[CS];
-    this.words[PRIVILEGE] = this.privilege = this.ring === USER_RING ? USER : SUPERVISOR;
+    words[GDT_BASE] = gdt.base;
+    words[GDT_LIMIT] = cr0 & CR0_PE ? gdt.limit : 0;
+    words[PRIVILEGE] = this.privilege = this.ring === USER_RING ? USER : SUPERVISOR;
     this.is32Bit = (code.attributes & BIG) !== 0;
     this.stackMask = segments[SS].attributes & BIG ? -1 : 0xffff;
     this.isFlat =

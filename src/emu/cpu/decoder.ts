@@ -156,8 +156,9 @@ class Decoding {
       case 'R':
         return hasMemory ? { kind: MEMORY, size, value: 0 } : { kind: REGISTER, size, value: instruction.modrm & 7 };
       case 'G':
-      case 'S':
         return { kind: REGISTER, size, value: (instruction.modrm >> 3) & 7 };
+      case 'S':
+        return { kind: IMMEDIATE, size, value: (instruction.modrm >> 3) & 7 };
       case 'Z':
         return { kind: REGISTER, size, value: instruction.opcode & 7 };
       case 'A':

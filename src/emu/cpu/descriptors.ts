@@ -1,4 +1,5 @@
 // Segment descriptors and selectors (Intel manual, volume 3, chapter 3).
+import { SEGMENT_ATTRIBUTES, SEGMENT_IS_FLAT } from '../layout.js';
 
 // Bits of a descriptor's upper word.
 export const ACCESSED = 1 << 8;
@@ -32,21 +33,32 @@ export const TYPE_32_BIT = 8;
 export const SELECTOR_RPL = 3;
 export const SELECTOR_IN_LDT = 4;
 
-/** The hidden part of a segment register. */
+/** The hidden part of a segment register. Compiled code may load one flat segment in place of another. */
 export class Segment {
   base = 0;
   /** The last valid offset, in int32 form. */
-  limit = 0xffff;
-  attributes = PRESENT | NOT_SYSTEM | READ_WRITE | ACCESSED;
+  limit = 0;
   /** Spans all 4 GB from 0 and allows what its kind is used for, so that offsets need no check. */
   isFlat = false;
+
+  constructor(
+    private readonly words: Int32Array = new Int32Array(SEGMENT_IS_FLAT + 1),
+    private readonly index = 0,
+  ) {
+    this.set(0, 0xffff, PRESENT | NOT_SYSTEM | READ_WRITE | ACCESSED);
+  }
+
+  get attributes(): number {
+    return this.words[SEGMENT_ATTRIBUTES + this.index];
+  }
 
   set(base: number, limit: number, attributes: number): void {
     this.base = base | 0;
     this.limit = limit | 0;
-    this.attributes = attributes;
     const isPlainData = (attributes & (CODE | EXPAND_DOWN | READ_WRITE)) === READ_WRITE;
     this.isFlat = base === 0 && this.limit === -1 && isPlainData;
+    this.words[SEGMENT_ATTRIBUTES + this.index] = attributes;
+    this.words[SEGMENT_IS_FLAT + this.index] = this.isFlat ? 1 : 0;
   }
 }
 

@@ -10,7 +10,7 @@ export interface Operand {
   readonly kind: typeof REGISTER | typeof MEMORY | typeof IMMEDIATE;
   /** In bytes. */
   readonly size: number;
-  /** The register's number (general, segment, control or debug, as the mnemonic implies) or the immediate. */
+  /** The register's number, or the immediate. The number of a segment, control or debug register is an immediate. */
   readonly value: number;
 }
 

@@ -134,6 +134,7 @@ export class Pic implements PortDevice {
   }
 
   private nextLine(chip: Chip): number {
+    if (!(chip.requested & ~chip.mask)) return NONE;
     const rank = rankOf(chip, chip.requested & ~chip.mask);
     const line = lineOfRank(chip, rank);
     let blocking = chip.hasSpecialMask ? chip.inService & ~chip.mask : chip.inService;

@@ -261,7 +261,7 @@ export class Emitter {
   }
 
   /** Takes a linear address off the stack. An access that crosses a page fails, as its last byte has another tag. */
-  private check(size: number, isWrite: boolean): Place {
+  check(size: number, isWrite: boolean): Place {
     const { code } = this;
     tlbOffset(code.tee(ADDRESS)).set(ENTRY);
     this.exitValue(this.eip, Exit.interpret).get(ADDRESS).with(Op.add, size - 1).with(Op.or, PAGE_MASK);

@@ -1,13 +1,13 @@
 // Moves, the stack, transfers of control, and the interrupt flag.
-import { ARITHMETIC_FLAGS, DF, FLAGS_ALWAYS_SET, GS, IF, IOPL, TF } from '../cpu/constants.js';
+import { ARITHMETIC_FLAGS, DF, FLAGS_ALWAYS_SET, IF, IOPL, TF } from '../cpu/constants.js';
 import { type Instruction, NO_REGISTER, REGISTER } from '../cpu/instruction.js';
 import { UNPRIVILEGED_FLAGS } from '../cpu/instructions/data.js';
-import { BUDGET, EAX, EBP, EDI, EDX, ESP, INTERRUPT_REQUEST, SELECTORS } from '../layout.js';
+import { BUDGET, EAX, EBP, EDI, EDX, ESP, INTERRUPT_REQUEST } from '../layout.js';
 import { SHADOW_AT, SLICE_END, SYSTEM_FLAGS } from '../layout.js';
 import type { Emitter } from './emitter.js';
 import { pushArithmeticFlags, setArithmeticFlags } from './flag-code.js';
 import { A, B, RESULT } from './locals.js';
-import { is32Bit, signExtend, type Translation } from './translation.js';
+import { forDwords, inKernel, signExtend, type Translation } from './translation.js';
 import { type Code, NO_RESULT, Op } from './wasm.js';
 
 const ALL_REGISTERS_SIZE = 32;
@@ -37,8 +37,6 @@ function changeSystemFlags(code: Code, operator: number, mask: number): void {
   code.const(0).word(SYSTEM_FLAGS).with(operator, mask).memory(Op.store, SYSTEM_FLAGS * 4);
 }
 
-const inKernel = (instruction: Instruction, ring: number): boolean => ring === 0 && is32Bit(instruction);
-const forDwords = (emit: Translation['emit']): Translation => ({ accepts: is32Bit, emit });
 /** The region's own structure takes these branches. */
 const direct = forDwords(() => {});
 
@@ -129,17 +127,6 @@ export const DATA: Record<string, Translation> = {
     }
     emitter.setRegisterFrom(ESP, ESP, ALL_REGISTERS_SIZE);
   }),
-  pushseg: forDwords((emitter, { first }) => {
-    emitter.code.word(SELECTORS + first.value).set(A);
-    emitter.push(A);
-  }),
-  storeseg: {
-    accepts: ({ first, second }) => first.kind === REGISTER && second.value <= GS,
-    emit(emitter, { first, second }) {
-      emitter.code.word(SELECTORS + second.value);
-      emitter.setRegister(first.value, first.size);
-    },
-  },
 
   jmp: direct,
   jcc: direct,

@@ -3,10 +3,11 @@ import type { Cpu } from '../cpu/cpu.js';
 import { type Instruction, MEMORY } from '../cpu/instruction.js';
 import { ARITHMETIC } from './translate-arithmetic.js';
 import { DATA } from './translate-data.js';
+import { SEGMENTS } from './translate-segments.js';
 import type { Translation } from './translation.js';
 
 /** The instructions that compilers emit most. The interpreter is called for the rest. */
-export const TRANSLATIONS: Readonly<Record<string, Translation | undefined>> = { ...ARITHMETIC, ...DATA };
+export const TRANSLATIONS: Readonly<Record<string, Translation | undefined>> = { ...ARITHMETIC, ...DATA, ...SEGMENTS };
 
 /** These may be handed to the interpreter after their operand was checked, and an observer would then hear of it twice. */
 const LEAVE_AFTER_ACCESS = ['push', 'pop', 'callnear', 'div', 'idiv'];

@@ -13,6 +13,14 @@ export function is32Bit({ operandSize }: Instruction): boolean {
   return operandSize === 4;
 }
 
+export function inKernel(instruction: Instruction, ring: number): boolean {
+  return ring === 0 && is32Bit(instruction);
+}
+
+export function forDwords(emit: Translation['emit']): Translation {
+  return { accepts: is32Bit, emit };
+}
+
 export function isDword({ first }: Instruction): boolean {
   return first.size === 4;
 }

@@ -84,6 +84,7 @@ function setCr0(cpu: Cpu, value: number): void {
   if (value & CR0_PG && !(value & CR0_PE)) throw protectionFault();
   if ((cpu.system.cr0 ^ value) & (CR0_PG | CR0_WP)) cpu.mmu.tlb.flush();
   cpu.system.cr0 = (value & CR0_DEFINED) | CR0_ET;
+  cpu.modeChanged();
 }
 
 function storeTable(cpu: Cpu, instruction: Instruction, table: TableRegister): void {
@@ -178,6 +179,7 @@ export const SYSTEM: Record<string, Semantics> = {
   sidt: (cpu, instruction) => storeTable(cpu, instruction, cpu.system.idt),
   lgdt: privileged((cpu, instruction) => {
     cpu.system.gdt = loadTable(cpu, instruction);
+    cpu.modeChanged();
   }),
   lidt: privileged((cpu, instruction) => {
     cpu.system.idt = loadTable(cpu, instruction);

@@ -43,7 +43,7 @@ export const SHAPES: readonly string[] = [
   ...shapes('mov add sub cmp and or xor adc sbb', 'r4 r4', 'r4 m4', 'm4 r4'),
   ...shapes('mov cmp test and or', 'r1 r1', 'm1 r1'),
   ...shapes('mov cmp', 'r1 m1', 'm2 r2'),
-  ...shapes('cmp test', 'r2 r2'),
+  ...shapes('cmp test loadseg', 'r2 r2'),
   ...shapes('test xchg', 'r4 r4', 'm4 r4'),
   ...shapes('xor', 'r1 r1'),
   ...shapes('movzx movsx', 'r4 r1', 'r4 m1', 'r4 r2', 'r4 m2'),
@@ -52,10 +52,10 @@ export const SHAPES: readonly string[] = [
   ...shapes('imul3', 'r4 r4 r4'),
   ...shapes('shl shr sar', 'r4 r1'),
   ...shapes('shld shrd', 'r4 r4 r1'),
-  ...shapes('setcc', 'r1'),
+  ...shapes('setcc pushseg popseg', 'r1'),
   ...shapes('push inc dec div callnear jmpnear nop', 'r4', 'm4'),
   ...shapes('pop not neg mul imul idiv jmp jcc call', 'r4'),
-  ...shapes('nop ret leave pusha popa pushf popf cli sti cld cwd', ''),
+  ...shapes('nop ret leave pusha popa pushf popf cli sti cld cbw cwd', ''),
 ];
 
 const HANDLERS = new Map(SHAPES.map((shape, index) => [shape, FIRST_SHAPE_HANDLER + index]));

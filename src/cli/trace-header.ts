@@ -1,0 +1,9 @@
+import type { LaunchPlan } from '../pintos/launcher/index.js';
+import { tryLoadSymbols } from '../replay/kernel-symbols.js';
+import type { TraceHeader } from '../trace/schema.js';
+import { status } from './host/output.js';
+
+export function headerOf({ config, recipe, kernelObjectPath }: LaunchPlan): TraceHeader {
+  const symbols = tryLoadSymbols(kernelObjectPath, config, status);
+  return { config, recipe, symbols, expectations: { findings: [], ignore: [] } };
+}
