@@ -53,8 +53,9 @@ export class Inspector {
       const bytes = this.readAvailable(address, 4, cr3);
       return bytes.length === 4 ? new DataView(bytes.buffer).getUint32(0, true) : undefined;
     }
-    const mapping = this.mapping(address, cr3);
-    return mapping ? this.cpu.mmu.memory.view.getUint32(mapping.physical, true) : undefined;
+    const { tlb, memory } = this.cpu.mmu;
+    const physical = (cr3 === undefined ? tlb.lookUp(address) : undefined) ?? this.mapping(address, cr3)?.physical;
+    return physical === undefined ? undefined : memory.view.getUint32(physical, true);
   }
 
   /** A copy of the bytes up to the first that is not mapped. */

@@ -53,6 +53,15 @@ export class Tlb {
     slot.addresses.push(address >>> PAGE_SHIFT);
   }
 
+  /** The physical address, if some access to the page is on the fast path. */
+  lookUp(address: number): number | undefined {
+    const { words } = this;
+    const entry = tlbEntry(address);
+    const reads = words[entry + TLB_READ] | words[entry + TLB_READ + TLB_USER];
+    const writes = words[entry + TLB_WRITE] | words[entry + TLB_WRITE + TLB_USER];
+    return reads | writes ? (address + words[entry + TLB_DELTA]) | 0 : undefined;
+  }
+
   grantRead(address: number, privilege: number): void {
     this.words[tlbEntry(address) + TLB_READ + privilege] = address | PAGE_MASK;
   }
