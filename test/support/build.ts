@@ -1,4 +1,5 @@
-/** Tests of the command line run the bundle, so it must be fresh. */
+/** Tests of the command line and of the docs run the bundles, so they must be fresh. */
 export async function setup() {
   await import('../../scripts/build.js');
+  await import('../../scripts/build-library.js');
 }

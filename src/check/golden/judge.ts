@@ -35,7 +35,11 @@ export interface Verdict {
   details: string[];
   /** A trace that would pass. The caller writes it. */
   replacement?: Uint8Array;
+  /** How long the host took. */
+  seconds: number;
 }
+
+type Judgement = Omit<Verdict, 'path' | 'seconds'>;
 
 /** The run that is held against a golden trace. */
 interface Candidate {
@@ -50,19 +54,22 @@ const SCHEDULE_NOTE =
 
 /** Writes nothing, and gives a verdict even on a file that is no trace. */
 export function judgeGolden(path: string, options: GoldenOptions = {}): Verdict {
+  const start = process.uptime();
+  let judgement: Judgement;
   try {
-    return { path, ...judge(path, options) };
+    judgement = judge(path, options);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
-    return { path, outcome: 'unusable', summary: error.message.replace(`${path}: `, ''), details: [] };
+    judgement = { outcome: 'unusable', summary: error.message.replace(`${path}: `, ''), details: [] };
   }
+  return { path, ...judgement, seconds: process.uptime() - start };
 }
 
 export function rulesOf({ findings }: Pick<TraceCheck, 'findings'>): string[] {
   return [...new Set(findings.map(({ rule }) => rule))].sort();
 }
 
-function judge(path: string, options: GoldenOptions): Omit<Verdict, 'path'> {
+function judge(path: string, options: GoldenOptions): Judgement {
   const golden = openWhole(path);
   const { expectations } = golden.header;
   const ignore = [...new Set([...expectations.ignore, ...(options.ignore ?? [])])];
@@ -89,7 +96,7 @@ function judge(path: string, options: GoldenOptions): Omit<Verdict, 'path'> {
   const changes = [
     ...(diff ? ['the console differs'] : []),
     ...(unexpected.length > 0 ? [`breaks ${unexpected.join(', ')}`] : []),
-    ...(missing.length > 0 ? [`no longer breaks ${missing.join(', ')}`] : []),
+    ...(missing.length > 0 ? [`was expected to break ${missing.join(', ')}`] : []),
     ...newPatterns.map((pattern) => `now ignores ${pattern}`),
   ];
   if (changes.length === 0) {

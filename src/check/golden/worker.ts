@@ -1,5 +1,5 @@
 // The entry point of a worker thread. scripts/build.js bundles it by itself.
-import { parentPort, workerData } from 'node:worker_threads';
-import { type Job, judgeNext } from './pool.js';
+import { serveTasks } from '../task-pool.js';
+import { judgeGolden } from './judge.js';
 
-for (let verdict; (verdict = judgeNext(workerData as Job));) parentPort?.postMessage(verdict);
+void serveTasks(judgeGolden);

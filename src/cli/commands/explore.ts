@@ -21,6 +21,7 @@ import { ExitStatus } from '../exit-status.js';
 import { print, printError, printLines, status } from '../host/output.js';
 import { SignalGuard, signalStatus } from '../host/signals.js';
 import * as machineArguments from '../machine-arguments.js';
+import { parseShard } from '../shard.js';
 import { headerOf } from '../trace-header.js';
 
 const DEFAULT_TRACE = 'explore.trace';
@@ -54,14 +55,6 @@ function numberOf(options: LauncherOptions, name: string, least: number, most: n
   const value = /^\d[\d,_]*$/.test(text) ? Number(text.replace(/[,_]/g, '')) : NaN;
   if (value >= least && value <= most) return value;
   throw new InputError(`--${name} takes a whole number from ${least} to ${grouped(most)}, not "${text}".`);
-}
-
-function shardOf(options: LauncherOptions): ExploreOptions['shard'] {
-  const text = machineArguments.valueOf(options, 'shard');
-  if (text === undefined) return undefined;
-  const [, index, count] = /^(\d{1,7})\/(\d{1,7})$/.exec(text)?.map(Number) ?? [];
-  if (index >= 1 && index <= count) return { index, count };
-  throw new InputError(`--shard takes I/N with I from 1 to N, such as 2/8, not "${text}".`);
 }
 
 /** Asked before the search, so that a long one is not lost to a mistyped path. */
@@ -125,7 +118,8 @@ export async function run(argv: string[]): Promise<number> {
   const isTerminal = isatty(STDERR);
   const interruption = new AbortController();
   const { signal } = interruption;
-  const shard = shardOf(options);
+  const shardText = machineArguments.valueOf(options, 'shard');
+  const shard = shardText === undefined ? undefined : parseShard(shardText);
   const search: ExploreOptions = {
     runs: numberOf(options, 'runs', 1, MOST_RUNS),
     seed: numberOf(options, 'seed', 0, MOST_SEED),

@@ -1,5 +1,3 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { isatty } from 'node:tty';
 import { DEFAULT_SEED } from '../../check/explore/explore.js';
 import type { SearchOptions } from '../../check/probe/competing.js';
@@ -8,15 +6,13 @@ import { DEFAULT_PROBE_RUNS, probe, probeAll } from '../../check/probe/probe.js'
 import { classLines, junitSuite, probeLines, type SavedReport } from '../../check/probe/report.js';
 import { TraceFolder } from '../../check/probe/trace-folder.js';
 import { builtInKernelDir } from '../../package-files.js';
-import { junitXml } from '../../replay/junit.js';
-import { explainFileErrors } from '../../trace/file-errors.js';
-import { createCommand, numberWithin, parse } from '../arguments.js';
+import { createCommand, MOST_WORKERS, numberWithin, parse } from '../arguments.js';
 import { ExitStatus } from '../exit-status.js';
 import { printError, printLines, status } from '../host/output.js';
+import { saveJunit } from '../junit-file.js';
 
 const MOST_RUNS = 10_000_000;
 const MOST_SEED = 2 ** 32 - 1;
-const MOST_WORKERS = 256;
 const STDERR = 2;
 const CLEAR_LINE = '\r\x1b[K';
 
@@ -46,7 +42,7 @@ export async function run(argv: string[]): Promise<number> {
   else if (!only) printLines(classLines(reports));
   else if (!only.error || only.findings.length > 0) printLines(probeLines(only));
   if (only?.error) status(only.error.message);
-  if (junit !== undefined) writeJunit(junit, reports);
+  if (junit !== undefined) saveJunit(junit, reports.map(junitSuite));
   return exitStatusOf(reports);
 }
 
@@ -78,13 +74,6 @@ function jsonOf(reports: SavedReport[]): object {
     findings: reports.flatMap(({ tree, findings }) => findings.map((finding) => ({ ...finding, tree }))),
     trees: reports.map((report) => ({ ...report, findings: undefined })),
   };
-}
-
-function writeJunit(path: string, reports: SavedReport[]): void {
-  explainFileErrors(`write the report ${path}`, () => {
-    mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(path, junitXml(reports.map(junitSuite)));
-  });
 }
 
 function exitStatusOf(reports: SavedReport[]): number {

@@ -1,24 +1,31 @@
-import { InvalidArgumentError } from 'commander';
-import { mkdirSync, statSync, writeFileSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { dirname } from 'node:path';
 import { findTraces } from '../../check/golden/find-traces.js';
-import type { Verdict } from '../../check/golden/judge.js';
-import { judgeAll, type TimedVerdict } from '../../check/golden/pool.js';
+import { judgeGolden, type Verdict } from '../../check/golden/judge.js';
 import { readSuppressions } from '../../check/kernel/suppressions.js';
+import { shareTasks } from '../../check/task-pool.js';
 import { InputError } from '../../emu/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { compilePatterns } from '../../replay/console-diff.js';
-import { junitXml } from '../../replay/junit.js';
+import type { JunitCase } from '../../replay/junit.js';
 import { counted, visible } from '../../replay/text.js';
 import { explainFileErrors, saveTrace } from '../../trace/files.js';
-import { collect, createCommand, engineOptions, parse, wholeNumber, withEngineOptions } from '../arguments.js';
+import {
+  collect,
+  createCommand,
+  engineOptions,
+  MOST_WORKERS,
+  numberWithin,
+  parse,
+  withEngineOptions,
+} from '../arguments.js';
 import { ExitStatus } from '../exit-status.js';
 import { printLines, status } from '../host/output.js';
+import { saveJunit } from '../junit-file.js';
 import { parseShard, type Shard } from '../shard.js';
 
 const DEFAULT_FOLDER = 'traces';
-const MOST_WORKERS = 256;
+const WORKER_FILE = 'dist/test-worker.cjs';
 /** The first of these that occurs decides the exit status. */
 const EXIT_STATUSES: readonly [Verdict['outcome'], number][] = [
   ['unusable', ExitStatus.badInput],
@@ -48,7 +55,7 @@ export async function run(argv: string[]): Promise<number> {
       .option('--update', 'accept what has changed, and rewrite those traces')
       .option('--junit <FILE>', 'also write the results as JUnit XML')
       .option('--shard <I/N>', 'only every N-th trace, from the I-th', parseShard)
-      .option('--workers <N>', 'how many threads to use (default: one for each core)', workerCount),
+      .option('--workers <N>', 'how many threads to use (default: one for each core)', numberWithin(1, MOST_WORKERS)),
   );
   const early = parse(command, argv);
   if (early !== null) return early;
@@ -60,23 +67,18 @@ export async function run(argv: string[]): Promise<number> {
   const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);
   const paths = select(command.args.length > 0 ? command.args : [DEFAULT_FOLDER], options);
 
-  const verdicts: TimedVerdict[] = [];
+  const verdicts: Verdict[] = [];
   const golden = { ...engineOptions(options), against, ignore, suppressions, update };
-  for await (const verdict of judgeAll(paths, golden, workers)) {
+  const pool = { work: judgeGolden, workerFile: WORKER_FILE, threads: workers };
+  for await (const verdict of shareTasks(paths, golden, pool)) {
     verdicts.push(verdict);
     printLines(verdictLines(verdict));
   }
   if (update) applyUpdates(verdicts);
-  if (junit !== undefined) writeJunit(junit, verdicts);
+  if (junit !== undefined) saveJunit(junit, [{ name: 'repris test', cases: verdicts.map(junitCase) }]);
   const failed = verdicts.filter(({ outcome }) => outcome !== 'passed').length;
   printLines([`${verdicts.length - failed} passed, ${failed} failed`]);
   return EXIT_STATUSES.find(([outcome]) => verdicts.some((each) => each.outcome === outcome))?.[1] ?? ExitStatus.fine;
-}
-
-function workerCount(text: string): number {
-  const count = wholeNumber(text);
-  if (count < 1 || count > MOST_WORKERS) throw new InvalidArgumentError(`It must be from 1 to ${MOST_WORKERS}.`);
-  return count;
 }
 
 function requireFolder(path: string): void {
@@ -113,15 +115,7 @@ function applyUpdates(verdicts: Verdict[]): void {
   printLines([`Updated ${counted(changed.length, 'trace')}.`]);
 }
 
-function writeJunit(path: string, verdicts: TimedVerdict[]): void {
-  const cases = verdicts.map(({ path: name, outcome, summary, details, seconds }) => ({
-    name,
-    seconds,
-    failure:
-      outcome === 'passed' ? undefined : { message: summary, type: outcome, details: [summary, ...details].join('\n') },
-  }));
-  explainFileErrors(`write the report ${path}`, () => {
-    mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(path, junitXml([{ name: 'repris test', cases }]));
-  });
+function junitCase({ path, outcome, summary, details, seconds }: Verdict): JunitCase {
+  const failure = { message: summary, type: outcome, details: [summary, ...details].join('\n') };
+  return { name: path, seconds, failure: outcome === 'passed' ? undefined : failure };
 }
