@@ -30,13 +30,14 @@ export function parseTypedText(text: string): Uint8Array {
 
 /** Each line, the last one too, ends with one Enter. `warn` hears of a guess at the encoding. */
 export function parseKeyFile(file: Uint8Array, name: string, warn: (message: string) => void): Uint8Array {
-  const text = decode(file, name, warn)
+  const text = decodeText(file, name, warn)
     .normalize('NFC')
     .replace(/\r\n?|\n/g, '\r');
   return Buffer.from(text === '' || text.endsWith('\r') ? text : `${text}\r`);
 }
 
-function decode(file: Uint8Array, name: string, warn: (message: string) => void): string {
+/** A text file as people save it. `warn` hears of a guess at the encoding. */
+export function decodeText(file: Uint8Array, name: string, warn: (message: string) => void): string {
   const marked = BYTE_ORDER_MARKS.find(([mark]) => mark.every((byte, n) => file[n] === byte))?.[1];
   const encoding = marked ?? unmarkedUtf16(file) ?? 'utf-8';
   try {
