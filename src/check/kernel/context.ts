@@ -6,6 +6,7 @@ import type { Suppressions } from './suppressions.js';
 
 /** A broken kernel can break a rule in any number of places. */
 const MOST_FINDINGS_OF_A_RULE = 50;
+const SWITCHING = ['switch_threads', 'schedule'];
 
 /** A rule keeps all that it remembers in `state`, as plain data, which is cloned to save it. */
 export interface Stateful {
@@ -45,9 +46,11 @@ export interface RuleContext {
   suppressions: Suppressions;
 }
 
-/** An address for each frame of a thread's stack, or of the CPU's. */
+/** An address for each frame of a thread's stack, or of the CPU's. The frames of the switch itself say nothing. */
 export function codeOf(model: KernelModel, thread?: KernelThread): number[] {
-  return model.framesOf(thread).map(({ code }) => code);
+  const code = model.framesOf(thread).map((frame) => frame.code);
+  const first = code.findIndex((address) => !SWITCHING.includes(model.symbols.functionAt(address)?.name ?? ''));
+  return code.slice(Math.max(0, first));
 }
 
 export function namedStack(model: KernelModel, title: string, code: readonly number[]): NamedStack {

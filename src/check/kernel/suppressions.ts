@@ -1,12 +1,13 @@
 // Suppression files: reports to leave out, and code whose locking orders nothing. docs/kernel-rules.md has the format.
 import { InputError } from '../../emu/errors.js';
 import { packageFile } from '../../package-files.js';
+import { decodeText } from '../../replay/key-text.js';
 import { visible } from '../../replay/text.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { readInputFile } from '../../trace/files.js';
 
 const KINDS = ['data-race', 'lock-order', 'lock-held-at-exit', 'sleep-in-interrupt', 'no-order'] as const;
-const SUBJECTS = ['variable', 'function', 'file'] as const;
+const SUBJECTS = ['variable', 'function', 'file', 'access'] as const;
 const DEFAULT_FILE = 'suppressions/pintos.supp';
 const MAX_FILE_BYTES = 1 << 20;
 
@@ -25,7 +26,7 @@ export interface Suppression {
 }
 
 export function parseSuppressions(text: string, path: string): Suppression[] {
-  return text.split('\n').flatMap((line, index) => {
+  return text.split(/\r\n?|\n/).flatMap((line, index) => {
     const [first, ...rest] = line.replace(/#.*/s, '').trim().split(/\s+/);
     if (first === '') return [];
     const refuse = (problem: string): never => {
@@ -36,8 +37,9 @@ export function parseSuppressions(text: string, path: string): Suppression[] {
     if (rest.length === 0) refuse(`${kind} needs something to match.`);
     const conditions = rest.map((word) => {
       const subject = SUBJECTS.find((each) => word.startsWith(`${each}:`) && word.length > each.length + 1);
-      if (!subject) return refuse(`${quote(word)} is not variable:NAME, function:NAME or file:NAME.`);
+      if (!subject) return refuse(`${quote(word)} is not variable:NAME, function:NAME, file:FILE or access:FILE.`);
       if (kind === 'no-order' && subject === 'variable') refuse('no-order takes a function or a file.');
+      if (kind !== 'data-race' && subject === 'access') refuse('Only data-race takes access:FILE.');
       return { subject, pattern: word.slice(subject.length + 1) };
     });
     return [{ kind, conditions }];
@@ -45,7 +47,12 @@ export function parseSuppressions(text: string, path: string): Suppression[] {
 }
 
 export function readSuppressions(path: string): Suppression[] {
-  return parseSuppressions(Buffer.from(readInputFile(path, 'the suppressions', MAX_FILE_BYTES)).toString(), path);
+  const file = readInputFile(path, 'the suppressions', MAX_FILE_BYTES);
+  // Only comments have letters beyond ASCII, so a guess at the encoding needs no warning.
+  return parseSuppressions(
+    decodeText(file, path, () => {}),
+    path,
+  );
 }
 
 let defaults: Suppression[] | undefined;
@@ -72,7 +79,7 @@ function matchesGlob(pattern: string, text: string): boolean {
 /** A variable's pattern also matches its members, and a file's may leave out leading directories. */
 function matches(subject: Subject, pattern: string, name: string): boolean {
   if (matchesGlob(pattern, name)) return true;
-  if (subject === 'file') return matchesGlob(`*/${pattern}`, name);
+  if (subject === 'file' || subject === 'access') return matchesGlob(`*/${pattern}`, name);
   return subject === 'variable' && [...'.[+'].some((next) => matchesGlob(`${pattern}${next}*`, name));
 }
 
@@ -89,11 +96,17 @@ export class Suppressions {
     this.conditions = entries.flatMap(({ conditions }) => conditions);
   }
 
-  /** `code` holds an address for each frame of the stacks concerned. */
-  covers(kind: SuppressionKind, variables: readonly string[], code: readonly number[]): boolean {
+  /** `code` holds an address for each frame of the stacks concerned, and `accesses` one for each racing line. */
+  covers(
+    kind: SuppressionKind,
+    variables: readonly string[],
+    code: readonly number[],
+    accesses: readonly number[] = [],
+  ): boolean {
     const met: Condition[] = [];
     for (const name of variables) met.push(...this.matching('variable', name));
     for (const address of code) met.push(...this.metAt(address));
+    for (const address of accesses) met.push(...this.metBy('access', this.symbols.lineAt(address)?.file));
     if (met.length === 0) return false;
     return this.entries.some((entry) => entry.kind === kind && entry.conditions.every((each) => met.includes(each)));
   }

@@ -266,7 +266,9 @@ export class Ordering implements KernelListener, Observer, Stateful {
 
   private endLingering(actor: Actor): void {
     if (actor.owed.length === 0) return;
-    for (const clock of actor.owed) join(clock, this.state.clocks[actor.slot]);
+    // A new epoch, so that one who knew of the old does not take itself to know all.
+    this.state.clocks[actor.slot][actor.slot]++;
+    for (const clock of actor.owed) this.publish(actor, clock);
     actor.owed = [];
     actor.lingering = [];
     actor.current = null;

@@ -41,13 +41,14 @@ export class RaceReports implements Stateful {
     seenPairs.add(pair);
     const name =
       earlier.verb === 'frees' ? { path: 'freed memory' } : model.nameOfMemory(address, undefined, freedBlock);
-    if (suppressions.covers('data-race', [name.path], [...earlier.site.code, ...later.site.code])) return;
+    const lines = [earlier, later].map((access) => this.ownLine(access));
+    if (suppressions.covers('data-race', [name.path], [...earlier.site.code, ...later.site.code], lines)) return;
 
     const variable = name.path.replace(/\[\d+\]/g, '[]').replace(/^(page|block)\+\d+$/, '$1');
     const isAnonymous = /^(page|block|freed memory|0x\w+)$/.test(variable);
     // A free that comes too early races with everything that the block was used for.
-    const free = [earlier, later].find(({ verb }) => verb === 'frees');
-    const place = String((free ? [free] : [earlier, later]).map((access) => this.functionOf(access)).sort());
+    const free = [earlier, later].findIndex(({ verb }) => verb === 'frees');
+    const place = String((free < 0 ? lines : [lines[free]]).map((line) => model.symbols.functionAt(line)?.name).sort());
     const race =
       races.find(({ places }) => places.includes(place)) ??
       races.find(({ variables }) => !isAnonymous && variables.includes(variable)) ??
@@ -62,13 +63,13 @@ export class RaceReports implements Stateful {
     }
   }
 
-  private functionOf({ verb, site: { code } }: Access): string | undefined {
+  /** The innermost frame that is not library code. */
+  private ownLine({ verb, site: { code } }: Access): number {
     const { symbols } = this.context.model;
     const isLibrary = (address: number): boolean =>
       LIBRARY_FILE.test(symbols.lineAt(address)?.file ?? '') ||
       (verb === 'frees' && FREEING.test(symbols.functionAt(address)?.name ?? ''));
-    const own = code.find((address) => !isLibrary(address));
-    return symbols.functionAt(own ?? code[0])?.name;
+    return code.find((address) => !isLibrary(address)) ?? code[0];
   }
 
   private open(name: string, place: string, earlier: Access, later: Access): Race | undefined {
@@ -85,10 +86,7 @@ export class RaceReports implements Stateful {
       message: `${opening}, with no lock in common and nothing that makes one wait for the other.`,
       at: model.machine.now,
       thread: model.nameOf(model.current!),
-      advice:
-        first.isHandler || second.isHandler
-          ? 'A handler cannot take a lock: turn interrupts off round the access in the thread.'
-          : 'Hold one lock at both places, from the first look at the data to the last change.',
+      advice: adviceFor([earlier, later]),
       stacks: [earlier, later].map((access) => namedStack(model, this.titleOf(access), access.site.code)),
     });
     if (!finding) return undefined;
@@ -108,6 +106,15 @@ export class RaceReports implements Stateful {
     const held = listed(locks.map((lock) => this.context.model.nameOfObject(lock))) || 'no lock';
     return `${this.nameOf(actor)} ${verb} it, holding ${held}${isAtomic ? ', with interrupts off' : ''}`;
   }
+}
+
+function adviceFor(accesses: Access[]): string {
+  if (accesses.some(({ verb }) => verb === 'frees')) {
+    return 'Free it only once no other thread can use it: count its users under a lock, or wait for them.';
+  }
+  return accesses.some(({ circumstances }) => circumstances.actor.isHandler)
+    ? 'A handler cannot take a lock: turn interrupts off round the access in the thread.'
+    : 'Hold one lock at both places, from the first look at the data to the last change.';
 }
 
 function addOnce<Item>(items: Item[], item: Item): boolean {
