@@ -52,6 +52,8 @@ export interface Exploration {
   /** In this shard, up to and including the failure. */
   schedules: number;
   preemptions: number;
+  /** Schedules in which a test that sleeps was made late and complained. They are not failures. */
+  setAside: number;
   /** How many places in the code there were to choose among. */
   places: number;
   /** The instruction count at which the schedules begin. */
@@ -119,6 +121,7 @@ export async function exploreFrom(preparation: Preparation, options: ExploreOpti
     seed,
     schedules: tally.schedules,
     preemptions: tally.preemptions,
+    setAside: tally.setAside,
     places: planner.siteCount,
     startAt: groundwork.startAt,
     ending: groundwork.ending,

@@ -33,6 +33,7 @@ interface Result {
   index: number;
   news: Finding[];
   hasFailed: boolean;
+  isSetAside: boolean;
   preemptions: number;
 }
 
@@ -40,6 +41,7 @@ interface Result {
 export interface Tally {
   schedules: number;
   preemptions: number;
+  setAside: number;
   failedIndex: number | null;
   /** What did not end the search, each fault with the first schedule that showed it. */
   sightings: Map<string, { finding: Finding; index: number }>;
@@ -56,16 +58,17 @@ export async function tryNext({ counters, first, stride }: Job, searcher: Search
   const position = Atomics.add(counters, NEXT, 1);
   if (position >= Atomics.load(counters, END)) return null;
   const index = first + position * stride;
-  const { news, failures, outcome } = await searcher.try(searcher.planner.schedule(index));
+  const { news, failures, isSetAside, outcome } = await searcher.try(searcher.planner.schedule(index));
   // Two threads may fail at once, and the later schedule's may win here. That only costs time.
   if (failures.length > 0 && position < Atomics.load(counters, END)) Atomics.store(counters, END, position + 1);
   const preemptions = outcome.holds.reduce((sum, { turns }) => sum + turns, 0);
-  return { index, news, hasFailed: failures.length > 0, preemptions };
+  return { index, news, hasFailed: failures.length > 0, isSetAside, preemptions };
 }
 
-function addTo(tally: Tally, { index, news, hasFailed, preemptions }: Result): void {
+function addTo(tally: Tally, { index, news, hasFailed, isSetAside, preemptions }: Result): void {
   tally.schedules++;
   tally.preemptions += preemptions;
+  if (isSetAside) tally.setAside++;
   if (hasFailed) tally.failedIndex = index;
   for (const finding of hasFailed ? [] : news) {
     if (!tally.sightings.has(faultOf(finding))) tally.sightings.set(faultOf(finding), { finding, index });
@@ -78,7 +81,7 @@ export async function search(searcher: Searcher, share: Share, { threads, onProg
   const counters = new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT));
   counters[END] = share.count;
   const job: Job = { ...share, groundwork, goal, counters };
-  const tally: Tally = { schedules: 0, preemptions: 0, failedIndex: null, sightings: new Map() };
+  const tally: Tally = { schedules: 0, preemptions: 0, setAside: 0, failedIndex: null, sightings: new Map() };
   const early = new Map<number, Result>();
   const workers: Worker[] = [];
   let crash: Error | undefined;

@@ -9,6 +9,7 @@ import { runningThread } from '../../pintos/system-calls.js';
 import type { Driver, Run } from '../../replay/run.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import type { Preemption, Spot } from './schedule.js';
+import type { Sleepers } from './sleepers.js';
 import { threadLabel } from './thread-label.js';
 
 const TIMER_LINE = 0;
@@ -38,6 +39,8 @@ export interface Hold extends Spot {
   turns: number;
   /** The threads that ran meanwhile, in order of first appearance. */
   others: string[];
+  /** One of the scenario's threads was in `timer_sleep` meanwhile. */
+  overlapsSleep: boolean;
   /** Null if the run ended first. */
   resumedAt: number | null;
 }
@@ -79,6 +82,7 @@ export class Preemptor implements Driver, Observer {
     private readonly preemptions: readonly Preemption[],
     private readonly symbols: Symbols | null,
     private readonly model: KernelModel | null,
+    private readonly sleepers: Sleepers | null,
   ) {
     const { observers, inspector } = (this.machine = run.machine);
     this.stops = [observers.add(this)];
@@ -89,6 +93,12 @@ export class Preemptor implements Driver, Observer {
         if (this.grips.length > 0) this.see(inspector.readWord(inspector.register(ESP) + 8) ?? this.lastPage);
       };
       this.stops.push(observers.breakAt(switchThreads, { reached }));
+    }
+    if (sleepers?.sleepAddress !== undefined) {
+      const reached = (): void => {
+        for (const { hold } of this.grips) hold.overlapsSleep ||= sleepers.isScenarioRunning;
+      };
+      this.stops.push(observers.breakAt(sleepers.sleepAddress, { reached }));
     }
     run.drivers.push(this);
     this.arm();
@@ -175,6 +185,7 @@ export class Preemptor implements Driver, Observer {
       returnAddresses: callers ?? [],
       turns: 0,
       others: [],
+      overlapsSleep: this.sleepers?.isAnyAsleep ?? false,
       resumedAt: null,
     };
     const turnsWanted = this.preemptions[this.next].turns;

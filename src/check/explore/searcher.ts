@@ -5,6 +5,7 @@ import type { Finding } from '../finding.js';
 import { type Limits, type Pace, patientLimits, tightLimits } from './limits.js';
 import { Planner } from './planner.js';
 import type { Scenario, Schedule, Typing } from './schedule.js';
+import { isOnlyTestVerdict } from './sleepers.js';
 import type { Outcome, PlayOptions, Stage } from './stage.js';
 import type { Place } from './survey.js';
 import { endingFinding, faultOf, isHazard } from './verdict.js';
@@ -34,6 +35,8 @@ export interface Trial {
   news: Finding[];
   /** Those of them that end the search. */
   failures: Finding[];
+  /** The test complained, but may only have been made late. That is left out of `news`. */
+  isSetAside: boolean;
 }
 
 /** More would save little, and each holds the pages that were written since the last. */
@@ -83,7 +86,11 @@ export class Searcher {
     if (![ending, 'power-off'].includes(outcome.ending.kind) && news.every(isHazard)) {
       news.push(endingFinding(outcome.ending, outcome.endedAt, codeDescriber(this.stage.symbols)));
     }
+    const isLate = outcome.holds.some(({ overlapsSleep }) => overlapsSleep);
+    if (isLate && isOnlyTestVerdict(news.filter((finding) => !isHazard(finding)))) {
+      return { schedule, outcome, news: news.filter(isHazard), failures: [], isSetAside: true };
+    }
     const failures = news.filter((finding) => this.goal.failsOn?.includes(finding.rule) ?? !isHazard(finding));
-    return { schedule, outcome, news, failures };
+    return { schedule, outcome, news, failures, isSetAside: false };
   }
 }

@@ -9,6 +9,7 @@ import { runInBatches } from './batches.js';
 import { type Limits, type Pace, Referee, type RefereeState } from './limits.js';
 import { type Hold, Preemptor } from './preemptor.js';
 import type { Scenario, Schedule, Typing } from './schedule.js';
+import { Sleepers } from './sleepers.js';
 import { findStart } from './start.js';
 import { Transcript, type TranscriptState } from './transcript.js';
 import { Typer, type TyperState } from './typing.js';
@@ -65,6 +66,7 @@ export class Stage {
   private readonly transcript: Transcript;
   private readonly checkpoints: Record<Typing, Checkpoint[]> = { awaited: [], ahead: [], prompt: [] };
   private start: StageState;
+  private sleepers: Sleepers | null = null;
 
   private constructor(
     private readonly scenario: Scenario,
@@ -84,6 +86,7 @@ export class Stage {
     const run = new Run(stage.machine);
     run.drivers.push({ dueAt: startAt, act: () => run.end('quit') });
     await runInBatches(run, options.signal);
+    stage.sleepers = stage.rules.model && new Sleepers(stage.rules.model);
     stage.start = stage.save();
     return stage;
   }
@@ -105,7 +108,7 @@ export class Stage {
     run.inputListeners.push((input) => inputs.push({ at: machine.now, input }));
     const typer = new Typer(run, scenario.keys, typing);
     const referee = new Referee(run, typer.typist, limits);
-    const preemptor = new Preemptor(run, preemptions, this.symbols, rules.model);
+    const preemptor = new Preemptor(run, preemptions, this.symbols, rules.model, this.sleepers);
     if (checkpoint) {
       typer.restore(checkpoint.typer);
       referee.restore(checkpoint.referee);
@@ -134,8 +137,9 @@ export class Stage {
 
     referee.measure();
     rules.finish(run.ending);
+    const findings = [...structuredClone(rules.findings), ...outputFindings(transcript, scenario.expect)];
     return {
-      findings: [...structuredClone(rules.findings), ...outputFindings(transcript, scenario.expect)],
+      findings: findings.sort((a, b) => a.at - b.at),
       ending: run.ending,
       endedAt: machine.now,
       inputs,

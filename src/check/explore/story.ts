@@ -70,6 +70,12 @@ function summaryLines({ failure, findings, schedules, preemptions, places, wasIn
   ];
 }
 
+function setAsideLines({ setAside }: Exploration): string[] {
+  if (setAside === 0) return [];
+  const reason = 'the test failed, but it measures time, and a thread was held up while it slept';
+  return [`Not counted: ${counted(setAside, 'schedule')} in which ${reason}.`];
+}
+
 /** `flags` are those that the debugger needs to number the findings as the trace does. */
 export function explorationLines(exploration: Exploration, tracePath: string, flags: string[] = []): string[] {
   const { failure, findings, ending, rulesOff, notes } = exploration;
@@ -82,6 +88,7 @@ export function explorationLines(exploration: Exploration, tracePath: string, fl
     ]),
     ENDING_NOTES[ending] ?? [],
     summaryLines(exploration),
+    setAsideLines(exploration),
     rulesOffLines(rulesOff),
     notes,
   ].flat();
