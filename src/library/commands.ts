@@ -2,7 +2,7 @@
 import { checkTrace } from '../check/check-trace.js';
 import type { CheckReport } from '../check/checker.js';
 import { type Exploration, explore as exploreScenario } from '../check/explore/explore.js';
-import { readSuppressions } from '../check/kernel/suppressions.js';
+import { readSuppressions, type Suppression } from '../check/kernel/suppressions.js';
 import { InputError, NotEmulated } from '../emu/errors.js';
 import { replayAgainst } from '../replay/against.js';
 import { describeMismatch } from '../replay/describe-events.js';
@@ -50,6 +50,8 @@ export interface ExploreOptions extends RecordOptions {
   expect?: RegExp;
   /** Threads to use. The result does not depend on it. */
   workers?: number;
+  /** The path of a file of reports to leave out. */
+  suppressions?: string;
 }
 
 export interface ExploreResult extends Omit<Exploration, 'trace'> {
@@ -60,6 +62,10 @@ export interface ExploreResult extends Omit<Exploration, 'trace'> {
 /** A gap of ours must not be taken for a fault in the kernel. */
 export function requireEmulated(ending: Ending): void {
   if (ending.kind === 'not-emulated') throw new NotEmulated(describeEnding(ending));
+}
+
+function suppressionsIn({ suppressions }: { suppressions?: string }): Suppression[] {
+  return suppressions === undefined ? [] : readSuppressions(suppressions);
 }
 
 /** Runs a kernel until it powers off, crashes or waits in vain. Changes no file. */
@@ -92,7 +98,7 @@ export function check(source: TraceSource, options: CheckOptions = {}): CheckRep
   const trace = wholeTrace(source);
   requireEmulated(trace.end!.ending);
   const symbols = symbolsOf(trace.header, options.symbols);
-  const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);
+  const suppressions = suppressionsIn(options);
   const { mismatch, ...report } = checkTrace(trace, { ...options, symbols, suppressions });
   if (mismatch) throw new InputError(describeMismatch(mismatch, codeDescriber(symbols)));
   return report;
@@ -100,7 +106,14 @@ export function check(source: TraceSource, options: CheckOptions = {}): CheckRep
 
 /** Runs one scenario under many schedules. */
 export async function explore(options: ExploreOptions): Promise<ExploreResult> {
-  const { header, script, encode } = prepareLaunch(options, ['keys', 'runs', 'seed', 'expect', 'workers']);
+  const { header, script, encode } = prepareLaunch(options, [
+    'keys',
+    'runs',
+    'seed',
+    'expect',
+    'workers',
+    'suppressions',
+  ]);
   const { keys = '', runs, seed, expect, workers, jit, fastForward } = options;
   for (const [name, value, least] of [
     ['runs', runs, 1],
@@ -116,6 +129,7 @@ export async function explore(options: ExploreOptions): Promise<ExploreResult> {
       keys: encode(keys),
       // These flags would make each test of the pattern depend on the one before.
       expect: expect && new RegExp(expect, expect.flags.replace(/[gy]/g, '')),
+      suppressions: suppressionsIn(options),
       timeoutSeconds: script.timeoutSeconds,
       engine: { jit, fastForward },
     },
