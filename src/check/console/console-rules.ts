@@ -1,14 +1,9 @@
-import { KEYBOARD_IRQ, TIMER_IRQ } from '../../emu/board.js';
 import { USER_RING } from '../../emu/cpu/constants.js';
-import { ATA_CHANNELS } from '../../emu/devices/ata.js';
-import { CRTC_CURSOR_LOW, CRTC_DATA, CRTC_INDEX } from '../../emu/devices/vga.js';
-import { INTERRUPT_REQUEST } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
-import type { Direction, InterruptSource, Keyboard, Observer, Unsubscribe } from '../../emu/observers.js';
+import type { InterruptSource, Keyboard, Observer, Unsubscribe } from '../../emu/observers.js';
 import { runningThread, type SystemCall, SystemCallNumber, SystemCalls } from '../../pintos/system-calls.js';
 import type { Ending } from '../../trace/schema.js';
 import type { Finding, RuleOff, RuleSet } from '../finding.js';
-import { Authors } from './authors.js';
 import {
   beginCall,
   inspectReturn,
@@ -23,28 +18,29 @@ import { ReadJudge } from './judge-reads.js';
 import { judgeWrite } from './judge-write.js';
 import { doubt } from './key-order.js';
 import type { ConsoleListener, Process } from './listener.js';
-import { type Mark, markOnScreen } from './marks.js';
-import { showsKey } from './output-match.js';
-import { hasDied, processAt, USER_MEMORY_END } from './processes.js';
+import { hasDied, processAt, runningProcess, USER_MEMORY_END } from './processes.js';
+import { RestWatch } from './rest-watch.js';
 import type { ConsoleRule } from './rule-names.js';
-import { type Call, canFollowScreen, type ConsoleState, initialState, isRead, isWrite } from './state.js';
-import { describeProcess, report } from './verdicts.js';
+import { type Call, canFollowScreen, type ConsoleState, initialState, isRead, isWrite, runningCall } from './state.js';
+import { report } from './verdicts.js';
 import { noteKey, noteRest, noteWriteProgress, reportBlocked } from './waiting.js';
+import { Windows } from './windows.js';
 
-const ATA_REGISTER_COUNT = 8;
-/** One thread alone has had the CPU for this many ticks, which is four time slices: no other is ready. */
-const TICKS_TO_REST = 16;
 /** More than any kernel's serial queue holds. */
 const MAX_QUEUED_OUTPUT = 4096;
-/** Output beyond this, in one call, is not kept. */
-const MAX_MARKS = 1 << 22;
 const KILLED = 'the process was killed';
+/** The endings that are the doing of the thread that runs. */
+const CRASHES: Partial<Record<Ending['kind'], string>> = {
+  'triple-fault': 'the machine triple-faulted',
+  'power-off': 'the kernel powered off',
+  reset: 'the kernel rebooted',
+};
 
 /** The lab's 13 rules, judged from outside: by system calls, keys, user memory and the two windows. */
 export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
-  private state = initialState();
+  state = initialState();
   private readonly systemCalls: SystemCalls;
-  private readonly authors: Authors | null;
+  private readonly windows: Windows;
   /** For the listener: the process behind each call under way. */
   private readonly callers = new WeakMap<SystemCall, Process>();
   private stopWatching: Unsubscribe | null = null;
@@ -53,15 +49,15 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     private readonly machine: Machine,
     private readonly listener: ConsoleListener = {},
   ) {
-    this.authors = listener.output ? new Authors() : null;
+    this.windows = new Windows(machine, this, listener);
     this.systemCalls = new SystemCalls(machine, {
       entered: (call) => this.entered(call),
       returned: (call, result) => this.returned(call, result),
       abandoned: (call) => this.abandoned(call),
     });
     this.systemCalls.pending = this.state.systemCalls;
-    machine.observers.add(this.systemCalls);
-    machine.observers.add(this);
+    const restWatch = new RestWatch(machine, this, () => this.rest());
+    for (const observer of [this.systemCalls, this, this.windows, restWatch]) machine.observers.add(observer);
   }
 
   get findings(): Finding[] {
@@ -89,7 +85,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
   restore(state: ConsoleState): void {
     this.state = structuredClone(state);
     this.systemCalls.pending = this.state.systemCalls;
-    this.authors?.forget();
+    this.windows.forgetAuthors();
     this.updateWatch();
   }
 
@@ -97,8 +93,9 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     const { state, machine } = this;
     this.buryDead();
     for (const call of [...state.pending.values()]) {
-      const isCrash = ending?.kind === 'triple-fault' && call.system.thread === runningThread(machine);
-      const fate = isCrash ? 'the machine triple-faulted' : lastWords(call);
+      const isRunning = call === runningCall(state, machine) && !call.frames.includes('hardware');
+      const crash = ending && isRunning ? CRASHES[ending.kind] : undefined;
+      const fate = lastWords(call) ?? crash;
       if (fate) this.died(call, fate);
     }
     this.settle();
@@ -109,6 +106,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
       call.keysAtEnd = state.keys.length;
       call.isSerialComplete = !machine.board.uart.hasOutputWaiting;
       if (isFinal) reportBlocked(state, call);
+      if (isFinal && call.hasBadFd && call.isValid && cutOff.length === 1) judgeBadFd(state, call, 'waited for ever');
     }
     for (const call of state.draining.splice(0)) if (isWrite(call)) judgeWrite(state, call);
     const judge = new ReadJudge(state, this.listener, state.endedReads.splice(0), cutOff.filter(isRead));
@@ -120,95 +118,18 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     this.updateWatch();
   }
 
-  port(port: number, direction: Direction, size: number, value: number): void {
-    if (direction === 'in') return;
-    if (port === CRTC_INDEX || port === CRTC_DATA) this.crtcWritten(port, size, value);
-    else if (isDiskPort(port)) this.portBlock();
-  }
-
-  portBlock(): void {
-    this.state.lastDiskUseAt = this.machine.now;
-    this.state.quietTicks = 0;
-  }
-
   interrupt(_vector: number, source: InterruptSource): void {
-    if (this.machine.cpu.ring !== USER_RING) this.runningCall()?.frames.push(source);
+    if (this.machine.cpu.ring !== USER_RING) runningCall(this.state, this.machine)?.frames.push(source);
   }
 
   interruptReturn(): void {
     this.state.keyInHandler = null;
-    this.runningCall()?.frames.pop();
+    runningCall(this.state, this.machine)?.frames.pop();
     if (this.state.draining.length > 0) this.settle();
-  }
-
-  irq(line: number): void {
-    const { state } = this;
-    if (state.pending.size === 0) return;
-    if (line === KEYBOARD_IRQ) state.quietTicks = 0;
-    if (line !== TIMER_IRQ) return;
-    const thread = runningThread(this.machine);
-    state.quietTicks = thread === state.quietThread && !state.pending.has(thread) ? state.quietTicks + 1 : 0;
-    state.quietThread = thread;
-    if (state.quietTicks >= TICKS_TO_REST) this.rest();
-  }
-
-  halt(): void {
-    if (!this.machine.cpu.words[INTERRUPT_REQUEST]) this.rest();
   }
 
   keyRead(keyboard: Keyboard, byte: number): void {
     noteKey(this.state, keyboard, byte, this.machine.now, runningThread(this.machine));
-  }
-
-  serialOutput(byte: number): void {
-    const { state, machine } = this;
-    state.quietTicks = 0;
-    for (const call of state.pending.values()) if (call.serial.length < MAX_MARKS) call.serial.push(byte);
-    for (const call of state.draining) call.serial.push(byte);
-    this.listener.output?.(byte, machine.now, this.authors?.authorOf(byte) ?? this.runningProcess());
-  }
-
-  private runningCall(): Call | undefined {
-    const { pending } = this.state;
-    return pending.size > 0 ? pending.get(runningThread(this.machine)) : undefined;
-  }
-
-  private runningProcess(): Process {
-    return processAt(this.machine.inspector, runningThread(this.machine));
-  }
-
-  /** Drivers put the cursor after each character, low byte last. That costs less to follow than text memory. */
-  private crtcWritten(port: number, size: number, value: number): void {
-    const { state, machine } = this;
-    const { vga } = machine.board;
-    const isPair = port === CRTC_INDEX && size > 1;
-    if (isPair ? (value & 0xff) !== CRTC_CURSOR_LOW : port !== CRTC_DATA || vga.state.index !== CRTC_CURSOR_LOW) return;
-    const from = state.cursor;
-    state.cursor = (vga.cursor & 0xff00) | ((isPair ? value >> 8 : value) & 0xff);
-    const mark = from === null ? null : markOnScreen(machine.memory.bytes, from, state.cursor);
-    if (mark !== null) this.shown(mark);
-    else if (state.hasSeenCall) state.hasCursorJumped = true;
-  }
-
-  private shown(mark: Mark): void {
-    const { state } = this;
-    const { keyInHandler } = state;
-    state.quietTicks = 0;
-    this.authors?.shown(mark, this.runningProcess());
-    const running = this.runningCall();
-    const author = running?.frames.includes('hardware') ? undefined : running;
-    if (keyInHandler && !author && showsKey(mark, keyInHandler.byte)) keyInHandler.isEchoedEarly = true;
-    for (const call of state.draining) call.isAlone = false;
-    for (const call of state.pending.values()) {
-      if (call === author) continue;
-      call.isAlone = false;
-      const shown = call.screen.length;
-      if (!author || !isWrite(call) || call.intrusions.at(-1)?.shown === shown) continue;
-      call.intrusions.push({ shown, keys: 0, at: this.machine.now, by: describeProcess(author.process) });
-    }
-    if (!author) return;
-    noteWriteProgress(state, author);
-    if (author.screen.length < MAX_MARKS) author.screen.push(mark);
   }
 
   private entered(system: SystemCall): void {
@@ -217,8 +138,8 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     // The kernel may have read the earlier keys itself, at a prompt of its own.
     if (!state.hasSeenCall) doubt(state, state.keys.length);
     state.hasSeenCall = true;
-    if (this.listener.call) this.callers.set(system, this.runningProcess());
-    if (!hasOutputWaiting && state.pending.size === 0) this.authors?.forget();
+    if (this.listener.call) this.callers.set(system, runningProcess(machine));
+    if (!hasOutputWaiting && state.pending.size === 0) this.windows.forgetAuthors();
     this.buryDead();
     if (system.number === SystemCallNumber.exit) {
       // One thread's exit rightly ends the others of its process.
@@ -303,14 +224,10 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     this.listener.call({ process, number, args, at, endAt: this.machine.now, result });
   }
 
-  /** No thread that waits can go on by itself. Only a key, or a timer, will change that. */
   private rest(): void {
-    const { state, machine } = this;
-    if (state.pending.size + state.draining.length === 0 || machine.board.uart.state.isSending) return;
-    if (machine.now - state.lastDiskUseAt <= machine.config.timing.diskDelay) return;
     this.buryDead();
     this.settle(true);
-    noteRest(state, machine.now);
+    noteRest(this.state, this.machine.now);
   }
 
   /** Judges the calls whose output has all come. */
@@ -341,15 +258,11 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
       writes: true,
       kernelOnly: true,
       hit: (address, size) => {
-        const call = this.runningCall();
+        const call = runningCall(this.state, this.machine);
         if (call?.name === 'read') judgeStore(this.state, call, address, size, this.machine.now);
       },
     });
   }
-}
-
-function isDiskPort(port: number): boolean {
-  return ATA_CHANNELS.some(({ commandPort }) => port >= commandPort && port < commandPort + ATA_REGISTER_COUNT);
 }
 
 function noteOverlap({ exercised }: ConsoleState, call: Call, other: Call): void {

@@ -1,6 +1,8 @@
 // Processes, as far as they can be seen with no symbols. Every Pintos starts `struct thread` with the same fields.
 import type { Inspector } from '../../emu/inspector.js';
 import { PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
+import type { Machine } from '../../emu/machine.js';
+import { runningThread } from '../../pintos/system-calls.js';
 import type { Process } from './listener.js';
 
 export const USER_MEMORY_END = 0xc0000000;
@@ -12,6 +14,10 @@ const STATUS_DYING = 3;
 export function processAt(inspector: Inspector, thread: number): Process {
   const name = inspector.readString(thread + THREAD_NAME, NAME_LENGTH);
   return { thread, id: (inspector.readWord(thread) ?? 0) | 0, name: /^[ -~]+$/.test(name) ? name : 'a process' };
+}
+
+export function runningProcess(machine: Machine): Process {
+  return processAt(machine.inspector, runningThread(machine));
 }
 
 /** Its page may have been wiped or reused since, and then the id has changed. */

@@ -1,6 +1,7 @@
 // All that the console rules remember. It is plain data, so that a snapshot is a structured clone.
+import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Keyboard } from '../../emu/observers.js';
-import type { SystemCall } from '../../pintos/system-calls.js';
+import { runningThread, type SystemCall } from '../../pintos/system-calls.js';
 import { escaped } from '../../replay/text.js';
 import type { Finding } from '../finding.js';
 import type { Process } from './listener.js';
@@ -99,6 +100,11 @@ export interface ConsoleState {
   callsJudged: { reads: number; writes: number };
 }
 
+/** Restoring a snapshot puts another state in its place. */
+export interface StateHolder {
+  readonly state: ConsoleState;
+}
+
 export function initialState(): ConsoleState {
   return {
     systemCalls: new Map(),
@@ -120,6 +126,10 @@ export function initialState(): ConsoleState {
     exercised: new Set(),
     callsJudged: { reads: 0, writes: 0 },
   };
+}
+
+export function runningCall({ pending }: ConsoleState, machine: Machine): Call | undefined {
+  return pending.size > 0 ? pending.get(runningThread(machine)) : undefined;
 }
 
 export function isRead(call: Call): boolean {

@@ -21,7 +21,7 @@ const ADVICE: Readonly<Record<ConsoleRule, string>> = {
 };
 
 export function describeProcess({ name, id }: Process): string {
-  return `${name} (thread ${id})`;
+  return `${name} (tid ${id})`;
 }
 
 function describeCall({ name, fd, buffer, length }: Call): string {
