@@ -1,7 +1,6 @@
 // Replays a trace once, under every rule, and gathers all that the page shows.
-import { checkTrace, type TraceCheck } from '../check/check-trace.js';
+import { checkTrace, type CheckTraceOptions, type TraceCheck } from '../check/check-trace.js';
 import { reportLines } from '../check/report.js';
-import type { MachineOptions } from '../emu/machine.js';
 import { describeEvent, namesOf } from '../replay/describe-events.js';
 import { describeEnding } from '../replay/endings.js';
 import { grouped } from '../replay/text.js';
@@ -15,7 +14,7 @@ import { Store } from './store.js';
 /** For the trace's events, and as many again for all else. A browser takes some seconds to open that. */
 const MOST_ROWS = 3_000_000;
 
-export interface ViewOptions extends MachineOptions {
+export interface ViewOptions extends Omit<CheckTraceOptions, 'listener' | 'prepare'> {
   traceName: string;
   symbols: Symbols | null;
   from?: number;

@@ -1,5 +1,6 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
+import { readSuppressions } from '../../check/kernel/suppressions.js';
 import { InputError } from '../../emu/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { describeMismatch } from '../../replay/describe-events.js';
@@ -17,6 +18,7 @@ interface Options extends MachineOptions {
   output?: string;
   from?: number;
   symbols?: string;
+  suppressions?: string;
 }
 
 export function run(argv: string[]): number {
@@ -25,7 +27,8 @@ export function run(argv: string[]): number {
       .argument('<TRACE>')
       .option('-o, --output <FILE>', 'where the page goes (default: beside the trace, as NAME.html)')
       .option('--from <N>', 'begin at this instruction count, for a run that is too long for one page', wholeNumber)
-      .option('--symbols <FILE>', "the kernel's kernel.o, if the trace holds no symbols"),
+      .option('--symbols <FILE>', "the kernel's kernel.o, if the trace holds no symbols")
+      .option('--suppressions <FILE>', 'findings to leave out, as for `repris check`'),
   );
   const early = parse(command, argv);
   if (early !== null) return early;
@@ -44,8 +47,9 @@ export function run(argv: string[]): number {
   }
 
   const symbols = symbolsOf(trace.header, options.symbols);
+  const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);
   const traceName = basename(path);
-  const { data, check } = collectPageData(trace, { ...engineOptions(options), traceName, symbols, from });
+  const { data, check } = collectPageData(trace, { ...engineOptions(options), traceName, symbols, suppressions, from });
   const html = pageHtml(data);
   explainFileErrors(writing, () => writeFileSync(output, html));
   data.notices.forEach(status);

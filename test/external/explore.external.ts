@@ -1,0 +1,17 @@
+// Needs no other program, but too much time for `npm test`.
+import { expect, test } from 'vitest';
+import { explore } from '../../src/check/explore/explore.js';
+import { scenarioOf } from '../explore/support.js';
+
+const TIMEOUT = 300_000;
+
+test.each(['readers', 'writers', 'spawners'])(
+  'the reference kernel runs %s cleanly under 1,000 schedules',
+  async (program) => {
+    expect(await explore(scenarioOf('reference', program), { runs: 1000 })).toMatchObject({
+      findings: [],
+      schedules: 1000,
+    });
+  },
+  TIMEOUT,
+);

@@ -1,0 +1,5 @@
+// The tests that need gdb or Chromium. `npm test` leaves them out.
+import { defineConfig } from 'vitest/config';
+import ordinary from './vitest.config.js';
+
+export default defineConfig({ test: { ...ordinary.test, include: ['test/external/**/*.external.ts'] } });
