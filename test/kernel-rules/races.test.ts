@@ -1,0 +1,116 @@
+import { describe, expect, it } from 'vitest';
+import { Checker } from '../../src/check/checker.js';
+import { RaceDetector } from '../../src/check/kernel/race/detector.js';
+import { Machine } from '../../src/emu/machine.js';
+import { Run } from '../../src/replay/run.js';
+import { symbolsOf } from '../../src/replay/trace-symbols.js';
+import { guestHeader } from '../support/guest.js';
+import { check, holdAt, lineOf } from './support.js';
+
+describe('data-race', () => {
+  it('finds a window of two instructions in a run that never hits it', () => {
+    const { findings, rules, checker } = check('data-race', ['spawners']);
+    expect(rules).toEqual(['data-race']);
+    expect(findings[0].message).toMatch(/^\w+ \(tid \d\) writes next_free_tid and spawners \(tid \d\) reads it/);
+    const place = `allocate_tid (${lineOf('faults/data-race.c', 'next_free_tid++')})`;
+    for (const { title, frames } of findings[0].stacks) {
+      expect(title).toContain('holding no lock');
+      expect(frames[0]).toBe(place);
+      expect(frames).toContain(`process_execute (${lineOf('userprog/process.c', 'thread_create(')})`);
+    }
+    const [{ instructions, variables }] = checker.races;
+    expect(variables).toEqual(['next_free_tid']);
+    expect(new Set(instructions.map((address) => checker.model.symbols.describeCode(address)))).toEqual(
+      new Set([place]),
+    );
+  });
+
+  it('names a field on the heap, where it was allocated, and the locks held', () => {
+    const { findings, rules } = check('check-then-act', ['spawners']);
+    expect(rules).toEqual(['data-race']);
+    const allocation = lineOf('userprog/process.c', 'malloc(');
+    expect(findings[0].message).toContain(
+      `main (tid 1) reads process.state, allocated in process_execute (${allocation})`,
+    );
+    expect(findings[0].stacks.map(({ title, frames }) => [title, frames[0]])).toEqual([
+      ['main (tid 1) reads it, holding no lock', `process_await_state (${lineOf('faults/check-then-act.c', 'while')})`],
+      [
+        'spawners (tid 3) writes it, holding process_lock',
+        `process_set_state (${lineOf('userprog/process.c', 'process->state = state')})`,
+      ],
+    ]);
+  });
+
+  it('reports once a free that is not ordered after the last use', () => {
+    const { findings, rules } = check('early-free', ['spawners']);
+    expect(rules).toEqual(['data-race']);
+    expect(findings[0].message).toMatch(/writes process\.references, .* frees the memory/);
+    expect(findings[0].stacks[1].frames[1]).toBe(`process_wait (${lineOf('faults/early-free.c', 'free(child)')})`);
+  });
+
+  it.each([
+    ['with no preemption', undefined],
+    [
+      'when a thread is held up while it has the flag',
+      holdAt(lineOf('faults/unusual-locking.c', 'exec_count++'), 2, 40),
+    ],
+    [
+      'when a thread is held up while it has the semaphore',
+      holdAt(lineOf('faults/unusual-locking.c', 'exit_count++'), 1, 40),
+    ],
+  ])('accepts flags, semaphores and interrupts as guards, %s', (_title, prepare) => {
+    expect(check('unusual-locking', ['spawners'], '', { prepare })).toMatchObject({
+      findings: [],
+      rulesOff: [],
+      ending: { kind: 'power-off' },
+    });
+  });
+
+  it('can be turned off, and the report then says so', () => {
+    expect(check('data-race', ['spawners'], '', { races: false })).toMatchObject({
+      findings: [],
+      rulesOff: [{ rule: 'data-race', reason: 'it was turned off' }],
+    });
+  });
+
+  it('says the same of interpreted code, of compiled code, and beside another observer, which misses nothing', () => {
+    const { findings, recheck } = check('check-then-act', ['spawners'], '', { jit: false });
+    expect(recheck({ jit: { threshold: 20 } }).findings).toEqual(findings);
+    const [compiled, interpreted] = [{ threshold: 20 }, false].map((jit) => {
+      let count = 0;
+      const prepare = (machine) => machine.observers.add({ kernelData: () => count++ });
+      expect(recheck({ jit, prepare }).findings).toEqual(findings);
+      return count;
+    });
+    expect(compiled).toBe(interpreted);
+  });
+
+  it('finds the same each time that it is restored to before the race', () => {
+    const header = guestHeader('data-race', ['-q', 'run', 'spawners']);
+    const { findings } = check('data-race', ['spawners']);
+    const machine = new Machine(header.config);
+    const checker = new Checker(machine, symbolsOf(header));
+    machine.run(findings[0].at - 1000);
+    const saved = [machine.save(), checker.save()];
+    for (let round = 0; round < 2; round++) {
+      machine.restore(saved[0]);
+      checker.restore(saved[1]);
+      expect(checker.findings).toEqual([]);
+      checker.finish(new Run(machine).complete());
+      expect(checker.findings).toEqual(findings);
+    }
+  });
+
+  it('loses nothing when it drops the lock sets that are out of use', () => {
+    const { findings } = check('data-race', ['spawners']);
+    let sweeps = 0;
+    const prepare = (_run, _symbols, checker) => {
+      const { ordering } = checker.kernel.parts.find((part) => part instanceof RaceDetector);
+      Object.defineProperty(ordering, 'needsSweep', {
+        get: () => ordering.state.freeIndexes.length === 0 && ++sweeps > 0,
+      });
+    };
+    expect(check('data-race', ['spawners'], '', { prepare }).findings).toEqual(findings);
+    expect(sweeps).toBeGreaterThan(10);
+  });
+});
