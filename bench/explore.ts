@@ -12,7 +12,8 @@ import type { Scenario } from '../src/check/explore/schedule.js';
 import { Searcher } from '../src/check/explore/searcher.js';
 import { shrink } from '../src/check/explore/shrink.js';
 import { Stage } from '../src/check/explore/stage.js';
-import { headerOf, KEY_OPTIONS, scriptedKeysOf } from '../src/cli/machine-arguments.js';
+import { KEY_OPTIONS, scriptedKeysOf } from '../src/cli/machine-arguments.js';
+import { headerOf } from '../src/cli/trace-header.js';
 import { parseLauncherArguments, planLaunch } from '../src/pintos/launcher/index.js';
 
 const MOST_SCHEDULES = 1000;

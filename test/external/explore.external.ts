@@ -5,6 +5,11 @@ import { scenarioOf } from '../explore/support.js';
 
 const TIMEOUT = 300_000;
 
+test('a write that is printed a byte at a time is found to be mixed with another', async () => {
+  const { failure } = await explore(scenarioOf('write-interleaved', 'writers 8 1'));
+  expect(failure).toMatchObject({ rules: ['write-interleaved'], preemptions: 1 });
+});
+
 test.each(['readers', 'writers', 'spawners'])(
   'the reference kernel runs %s cleanly under 1,000 schedules',
   async (program) => {

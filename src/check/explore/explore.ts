@@ -46,10 +46,10 @@ export interface ExploredFinding extends Finding {
 export interface Exploration {
   /** Races that change the outcome, then the failure's own, then what else went wrong, then what could. */
   findings: ExploredFinding[];
-  /** The first schedule that went wrong in a way that the undisturbed run does not, shrunk. */
+  /** A schedule that went wrong in a way that the undisturbed run does not, shrunk. */
   failure: Failure | null;
   seed: number;
-  /** In this shard, up to and including the failure. */
+  /** How many this shard tried. */
   schedules: number;
   preemptions: number;
   /** Schedules in which a test that sleeps was made late and complained. They are not failures. */

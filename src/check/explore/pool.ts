@@ -2,10 +2,9 @@
 import { existsSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
 import { packageFile } from '../../package-files.js';
-import type { Finding } from '../finding.js';
 import { unlessAborted } from './batches.js';
 import type { Groundwork, Searcher, SearchGoal } from './searcher.js';
-import { faultOf } from './verdict.js';
+import { type Result, resultOf, Tally } from './tally.js';
 
 const WORKER_FILE = 'dist/explore-worker.cjs';
 /** A worker has to boot and compile for itself, which a search that soon ends does not repay. */
@@ -29,24 +28,6 @@ export interface Job extends Share {
   counters: Int32Array;
 }
 
-interface Result {
-  index: number;
-  news: Finding[];
-  hasFailed: boolean;
-  isSetAside: boolean;
-  preemptions: number;
-}
-
-/** Of the schedules in order, up to and including the first failure. */
-export interface Tally {
-  schedules: number;
-  preemptions: number;
-  setAside: number;
-  failedIndex: number | null;
-  /** What did not end the search, each fault with the first schedule that showed it. */
-  sightings: Map<string, { finding: Finding; index: number }>;
-}
-
 export interface PoolOptions {
   /** This thread is one of them. */
   threads: number;
@@ -58,21 +39,11 @@ export async function tryNext({ counters, first, stride }: Job, searcher: Search
   const position = Atomics.add(counters, NEXT, 1);
   if (position >= Atomics.load(counters, END)) return null;
   const index = first + position * stride;
-  const { news, failures, isSetAside, outcome } = await searcher.try(searcher.planner.schedule(index));
+  const result = resultOf(index, await searcher.try(searcher.planner.schedule(index)), searcher);
+  const end = Math.ceil((result.endIndex - first) / stride);
   // Two threads may fail at once, and the later schedule's may win here. That only costs time.
-  if (failures.length > 0 && position < Atomics.load(counters, END)) Atomics.store(counters, END, position + 1);
-  const preemptions = outcome.holds.reduce((sum, { turns }) => sum + turns, 0);
-  return { index, news, hasFailed: failures.length > 0, isSetAside, preemptions };
-}
-
-function addTo(tally: Tally, { index, news, hasFailed, isSetAside, preemptions }: Result): void {
-  tally.schedules++;
-  tally.preemptions += preemptions;
-  if (isSetAside) tally.setAside++;
-  if (hasFailed) tally.failedIndex = index;
-  for (const finding of hasFailed ? [] : news) {
-    if (!tally.sightings.has(faultOf(finding))) tally.sightings.set(faultOf(finding), { finding, index });
-  }
+  if (end < Atomics.load(counters, END)) Atomics.store(counters, END, end);
+  return result;
 }
 
 /** When the searcher's signal is aborted, gives what has been tried so far. */
@@ -81,19 +52,20 @@ export async function search(searcher: Searcher, share: Share, { threads, onProg
   const counters = new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT));
   counters[END] = share.count;
   const job: Job = { ...share, groundwork, goal, counters };
-  const tally: Tally = { schedules: 0, preemptions: 0, setAside: 0, failedIndex: null, sightings: new Map() };
+  const tally = new Tally();
   const early = new Map<number, Result>();
   const workers: Worker[] = [];
   let crash: Error | undefined;
   let wake = (): void => {};
   const onAbort = (): void => wake();
 
-  const isDone = (): boolean => tally.schedules === share.count || tally.failedIndex !== null;
+  const isDone = (): boolean =>
+    tally.schedules === share.count || share.first + tally.schedules * share.stride >= tally.endIndex;
   const take = (result: Result): void => {
     early.set((result.index - share.first) / share.stride, result);
     for (let next; !isDone() && (next = early.get(tally.schedules));) {
       early.delete(tally.schedules);
-      addTo(tally, next);
+      tally.add(next);
     }
     onProgress?.(tally.schedules, share.count);
     wake();

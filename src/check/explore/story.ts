@@ -3,6 +3,7 @@ import { counted, grouped, visible } from '../../replay/text.js';
 import { listed } from '../kernel/context.js';
 import { findingLines, rulesOffLines, shellWord } from '../report.js';
 import type { Exploration, ExploredFinding, Failure, Stop, Typing } from './explore.js';
+import { isHazard } from './verdict.js';
 
 const TYPING_TEXTS: Record<Typing, string | null> = {
   awaited: null,
@@ -42,12 +43,15 @@ function failureLines(failure: Failure, { seed, findings }: Exploration): string
   ];
 }
 
-function originLines({ rule, schedule, changesOutcome }: ExploredFinding): string[] {
+function originLines(finding: ExploredFinding, failure: Failure | null): string[] {
+  const { rule, schedule, changesOutcome, numberInTrace } = finding;
   if (changesOutcome) {
     return ['This race changes the outcome: the run fails or not as the thread stops before or after its access.'];
   }
   if (rule === 'data-race') return ['No schedule that was tried showed this race to change the outcome.'];
-  return schedule === 0 ? ['This shows without any added preemption.'] : [];
+  if (schedule === 0) return ['This shows without any added preemption.'];
+  const isElsewhere = !numberInTrace && !isHazard(finding) && schedule !== failure?.schedule;
+  return isElsewhere ? [`Schedule ${grouped(schedule)} shows this. For its story and trace, add --rule ${rule}.`] : [];
 }
 
 function traceLines({ numberInTrace }: ExploredFinding, words: string[]): string[] {
@@ -83,7 +87,7 @@ export function explorationLines(exploration: Exploration, tracePath: string, fl
     failure ? failureLines(failure, exploration) : [],
     findings.flatMap((finding, index) => [
       ...findingLines(finding, index + 1),
-      ...[...originLines(finding), ...traceLines(finding, [tracePath, ...flags])].map((line) => `   ${line}`),
+      ...[...originLines(finding, failure), ...traceLines(finding, [tracePath, ...flags])].map((line) => `   ${line}`),
       '',
     ]),
     ENDING_NOTES[ending] ?? [],

@@ -9,6 +9,8 @@ import type { Transcript } from './transcript.js';
 const HAZARDS = ['data-race', 'lock-order'];
 /** A kernel can break these in several unrelated places. */
 const RULES_WITH_PLACES = [...HAZARDS, 'panic', 'lock-held-at-exit', 'sleep-in-interrupt'];
+/** Those that `check` does not know. */
+export const OWN_RULES = ['fail-line', 'expect', 'ending'];
 const FAILURE_MARK = 'FAIL';
 const MOST_FAIL_LINES = 20;
 const LONGEST_QUOTE = 200;

@@ -1,6 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { isatty } from 'node:tty';
+import { CONSOLE_RULE_NAMES } from '../../check/console/rule-names.js';
 import { unlessAborted } from '../../check/explore/batches.js';
 import {
   DEFAULT_RUNS,
@@ -11,6 +12,8 @@ import {
   type Scenario,
 } from '../../check/explore/explore.js';
 import { explorationLines } from '../../check/explore/story.js';
+import { OWN_RULES } from '../../check/explore/verdict.js';
+import { KERNEL_RULE_NAMES } from '../../check/kernel/kernel-rules.js';
 import { readSuppressions } from '../../check/kernel/suppressions.js';
 import { InputError, NotEmulated } from '../../emu/errors.js';
 import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
@@ -32,6 +35,10 @@ const BAR_WIDTH = 30;
 const REDRAW_MILLISECONDS = 100;
 const STDERR = 2;
 const CLEAR_LINE = '\r\x1b[K';
+/** Races are looked for before the search. */
+const SEARCHED_RULES = [...CONSOLE_RULE_NAMES, ...KERNEL_RULE_NAMES, ...OWN_RULES].filter(
+  (rule) => rule !== 'data-race',
+);
 
 const USAGE = [
   'repris explore [MACHINE] [--type TEXT | --keys FILE] [--runs N] [--seed N] [-o FILE] [--json] [-- KERNEL ARGS]',
@@ -43,6 +50,7 @@ const OPTIONS: readonly OptionSpec[] = [
   { names: ['output', 'o'], value: 'FILE', help: `where the trace of a finding goes (default: ${DEFAULT_TRACE})` },
   { names: ['json'], help: 'print the report as JSON' },
   { names: ['expect'], value: 'REGEX', help: 'a run fails unless its serial output matches' },
+  { names: ['rule'], value: 'NAME', help: 'search on until this rule is broken; may be given several times' },
   { names: ['shard'], value: 'I/N', help: 'try only every N-th schedule, from the I-th' },
   { names: ['workers'], value: 'N', help: 'how many threads to use (default: one for each core)' },
   { names: ['suppressions'], value: 'FILE', help: 'reports to leave out, besides those known of stock Pintos' },
@@ -55,6 +63,13 @@ function numberOf(options: LauncherOptions, name: string, least: number, most: n
   const value = /^\d[\d,_]*$/.test(text) ? Number(text.replace(/[,_]/g, '')) : NaN;
   if (value >= least && value <= most) return value;
   throw new InputError(`--${name} takes a whole number from ${least} to ${grouped(most)}, not "${text}".`);
+}
+
+function rulesOf({ extra }: LauncherOptions): string[] | undefined {
+  const rules = extra.get('rule');
+  const unknown = rules?.find((rule) => !SEARCHED_RULES.includes(rule));
+  if (unknown === undefined) return rules;
+  throw new InputError(`--rule takes one of ${SEARCHED_RULES.join(', ')}, not "${unknown}".`);
 }
 
 /** Asked before the search, so that a long one is not lost to a mistyped path. */
@@ -125,6 +140,7 @@ export async function run(argv: string[]): Promise<number> {
     seed: numberOf(options, 'seed', 0, MOST_SEED),
     workers: numberOf(options, 'workers', 1, MOST_WORKERS),
     shard,
+    failsOn: rulesOf(options),
     signal,
     onProgress: isTerminal ? progressBar() : undefined,
   };
@@ -134,13 +150,13 @@ export async function run(argv: string[]): Promise<number> {
   // The jobs of an array often share a folder.
   const path = machineArguments.valueOf(options, 'output') ?? (shard ? `explore-${shard.index}.trace` : DEFAULT_TRACE);
   requireWritable(path);
-  const scenario = scenarioOf(options);
 
   const guard = new SignalGuard((name) => {
     if (signal.aborted) process.exit(signalStatus(name));
     interruption.abort();
   });
   try {
+    const scenario = scenarioOf(options);
     if (isTerminal) printError('Booting, and looking for places to preempt');
     const searching = explore(scenario, search).finally(() => isTerminal && printError(CLEAR_LINE));
     const exploration = await unlessAborted(signal, searching);
