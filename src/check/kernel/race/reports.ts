@@ -1,5 +1,6 @@
 // Turns racing accesses into findings. One missing lock makes many pairs race, and gets one finding.
 import type { Block } from '../../../pintos/kernel/model.js';
+import { visible } from '../../../replay/text.js';
 import type { Finding } from '../../finding.js';
 import { listed, namedStack, type RuleContext, type Stateful } from '../context.js';
 import type { Actor, Circumstances } from './ordering.js';
@@ -20,13 +21,16 @@ export interface Race {
   instructions: number[];
   /** The pairs of functions between which it was seen, library code left out. */
   places: string[];
+  /** An address in each of those functions. The finding's stacks show the first `shownLines` of them. */
+  lines: number[];
+  shownLines: number;
 }
 
 const LIBRARY_FILE = /(^|\/)lib\/(kernel\/)?(list|hash|bitmap|string|stdio|stdlib|format)\.c$/;
 const FREEING = /^(free|realloc|palloc_free_\w+)$/;
 const SITE_LIMIT = 2 ** 24;
 const MOST_PAIRS = 50_000;
-const MOST_VARIABLES_SHOWN = 6;
+const MOST_OTHERS_SHOWN = 6;
 
 export class RaceReports implements Stateful {
   state = { races: [] as Race[], seenPairs: new Set<number>() };
@@ -56,11 +60,28 @@ export class RaceReports implements Stateful {
     if (!race) return;
     addOnce(race.places, place);
     for (const { site } of [earlier, later]) addOnce(race.instructions, site.code[0]);
-    if (addOnce(race.variables, variable) && race.variables.length > 1) {
-      const others = race.variables.slice(1, MOST_VARIABLES_SHOWN + 1);
-      if (race.variables.length > others.length + 1) others.push('more');
-      race.finding.message = `${race.finding.message.split('\n')[0]}\nThe same code also races on ${listed(others)}.`;
+    addOnce(race.variables, variable);
+    for (const line of lines) {
+      const owner = model.symbols.functionAt(line);
+      const isNew = !race.lines.some((other) => model.symbols.functionAt(other) === owner);
+      if (isNew) race.lines.push(line);
     }
+    race.shownLines ||= race.lines.length;
+    this.summarise(race);
+  }
+
+  private summarise({ finding, variables, lines, shownLines }: Race): void {
+    const { symbols } = this.context.model;
+    const others = (opening: string, items: string[]): string[] => {
+      const shown = items.length > MOST_OTHERS_SHOWN ? [...items.slice(0, MOST_OTHERS_SHOWN), 'more'] : items;
+      return items.length > 0 ? [`${opening} ${listed(shown)}.`] : [];
+    };
+    const places = lines.slice(shownLines).map((line) => visible(symbols.describeCode(line)));
+    finding.message = [
+      finding.message.split('\n')[0],
+      ...others('The same code also races on', variables.slice(1)),
+      ...others('Other code that races on the same data:', places),
+    ].join('\n');
   }
 
   /** The innermost frame that is not library code. */
@@ -90,7 +111,7 @@ export class RaceReports implements Stateful {
       stacks: [earlier, later].map((access) => namedStack(model, this.titleOf(access), access.site.code)),
     });
     if (!finding) return undefined;
-    const race: Race = { finding, variables: [], instructions: [], places: [] };
+    const race: Race = { finding, variables: [], instructions: [], places: [], lines: [], shownLines: 0 };
     this.state.races.push(race);
     return race;
   }
