@@ -31,7 +31,11 @@ export function collectPageData(trace: Trace, options: ViewOptions): { data: Pag
   let watcher!: RunWatcher;
   const check = checkTrace(trace, {
     ...options,
-    listener: { key: (key) => watcher.key(key), output: (byte, at, author) => watcher.output(byte, at, author) },
+    listener: {
+      key: (key) => watcher.key(key),
+      output: (byte, at, author) => watcher.output(byte, at, author),
+      author: (index, author) => watcher.author(index, author),
+    },
     prepare: (machine, { model }) => (watcher = new RunWatcher(machine, model, store, trace.cues)),
   });
   store.to = Math.max(from, Math.min(store.to, check.mismatch?.at ?? Infinity));

@@ -23,6 +23,7 @@ export class RunWatcher implements Observer, ConsoleListener {
   private readonly keys: PageData['keys'] = { at: [], byte: [], lane: [], takenAt: [], callAt: [] };
   private readonly serial: PageData['serial'] = { at: [], byte: [], lane: [] };
   private keysBeforePage = 0;
+  private bytesBeforePage = 0;
   private nextCue = 0;
 
   constructor(
@@ -66,7 +67,13 @@ export class RunWatcher implements Observer, ConsoleListener {
   }
 
   output(byte: number, at: number, author: Process): void {
+    if (at < this.store.from) this.bytesBeforePage++;
     this.store.add(this.serial, { at, byte, lane: this.lanes.of(author) });
+  }
+
+  author(index: number, author: Process): void {
+    const row = index - this.bytesBeforePage;
+    if (row in this.serial.lane) this.serial.lane[row] = this.lanes.of(author);
   }
 
   finish(): Pick<PageData, 'lanes' | 'interrupts' | 'keys' | 'serial' | 'screen'> {

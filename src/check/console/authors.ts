@@ -12,19 +12,23 @@ export class Authors {
   /** On the screen, and not yet sent. */
   private queued: { mark: Mark; author: Process }[] = [];
   /** Sent at once, and not yet on the screen. */
-  private sent: number[] = [];
+  private sent: { byte: number; index: number }[] = [];
+  private byteCount = 0;
 
-  shown(mark: Mark, author: Process): void {
-    const twin = this.sent.findIndex((byte) => couldBe(mark, byte));
-    if (twin >= 0) this.sent.splice(0, twin + 1);
-    else if (this.queued.push({ mark, author }) > MAX_WAITING) this.queued.shift();
+  /** If its twin has been sent already, returns that byte's place in the output. */
+  shown(mark: Mark, author: Process): number | null {
+    const twin = this.sent.findIndex(({ byte }) => couldBe(mark, byte));
+    if (twin >= 0) return this.sent.splice(0, twin + 1)[twin].index;
+    if (this.queued.push({ mark, author }) > MAX_WAITING) this.queued.shift();
+    return null;
   }
 
   /** Null if the running thread is the author. */
   authorOf(byte: number): Process | null {
+    const index = this.byteCount++;
     const twin = this.queued.findIndex(({ mark }) => couldBe(mark, byte));
     if (twin >= 0) return this.queued.splice(0, twin + 1)[twin].author;
-    if (this.sent.push(byte) > MAX_WAITING) this.sent.shift();
+    if (this.sent.push({ byte, index }) > MAX_WAITING) this.sent.shift();
     return null;
   }
 

@@ -42,4 +42,6 @@ export interface ConsoleListener {
   key?(key: KeyTaken): void;
   /** Each byte as it leaves the UART, with the thread that printed it, which may be the kernel's own. */
   output?(byte: number, at: number, author: Process): void;
+  /** Puts `output` right for the byte at this place, from 0: it may have left while its author was preempted. */
+  author?(index: number, author: Process): void;
 }

@@ -61,7 +61,11 @@ export class Windows implements Observer {
     const { state } = this.holder;
     const { keyInHandler } = state;
     state.quietTicks = 0;
-    this.authors?.shown(mark, runningProcess(this.machine));
+    if (this.authors) {
+      const process = runningProcess(this.machine);
+      const index = this.authors.shown(mark, process);
+      if (index !== null) this.listener.author?.(index, process);
+    }
     const running = runningCall(state, this.machine);
     const author = running?.frames.includes('hardware') ? undefined : running;
     if (keyInHandler && !author && showsKey(mark, keyInHandler.byte)) keyInHandler.isEchoedEarly = true;
