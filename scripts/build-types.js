@@ -3,15 +3,17 @@ import { generateDtsBundle } from 'dts-bundle-generator';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 
-const ENTRY_POINTS = { index: 'src/index.ts', vitest: 'src/library/vitest.ts' };
+const output = { noBanner: true, exportReferencedTypes: false };
 
 process.chdir(resolve(import.meta.dirname, '..'));
-const declarations = generateDtsBundle(
-  Object.entries(ENTRY_POINTS).map(([name, filePath]) => ({
-    filePath,
-    output: { noBanner: true, exportReferencedTypes: false, inlineDeclareExternals: name === 'vitest' },
-  })),
+const [library, matcher] = generateDtsBundle(
+  [
+    { filePath: 'src/index.ts', output },
+    { filePath: 'src/library/vitest.ts', output: { ...output, inlineDeclareExternals: true } },
+  ],
   { preferredConfigPath: 'scripts/tsconfig.declarations.json' },
 );
 mkdirSync('dist', { recursive: true });
-Object.keys(ENTRY_POINTS).forEach((name, index) => writeFileSync(`dist/${name}.d.ts`, declarations[index]));
+writeFileSync('dist/index.d.ts', library);
+// TypeScript extends `Assertion` only in a file that imports vitest, and the generator drops the import.
+writeFileSync('dist/vitest.d.ts', `import "vitest";\n\n${matcher}`);

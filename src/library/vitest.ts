@@ -1,8 +1,6 @@
 // `import 'repris/vitest'` adds the matcher toMatchGoldenTrace.
 import { existsSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
-// Only an import of this form stays in the declarations, and TypeScript needs one to extend `Assertion`.
-import 'vitest';
 import { expect, type MatcherState } from 'vitest';
 import { judgeGolden, rulesOf } from '../check/golden/judge.js';
 import { withExpectations } from '../check/golden/rewrite.js';
