@@ -10,7 +10,8 @@ const { dependencies, devDependencies } = read('package.json');
 const locked = read('package-lock.json')?.packages;
 const isComplete = Object.keys({ ...dependencies, ...devDependencies }).every((name) => {
   const installed = read(`node_modules/${name}/package.json`);
-  return installed && (!locked || installed.version === locked[`node_modules/${name}`]?.version);
+  // The lock file leaves out what follows a + in a version.
+  return installed && (!locked || installed.version.split('+')[0] === locked[`node_modules/${name}`]?.version);
 });
 
 if (!isComplete) {
