@@ -25,7 +25,7 @@ export function collectPageData(trace: Trace, options: ViewOptions): { data: Pag
   const { traceName, symbols, from = 0, mostRows = MOST_ROWS } = options;
   const { duration, end, header } = trace;
   const store = new Store(from, duration, mostRows);
-  const log = readLog(trace, store);
+  const events = readEvents(trace, store);
   store.rowsLeft = mostRows;
 
   let watcher!: RunWatcher;
@@ -52,7 +52,7 @@ export function collectPageData(trace: Trace, options: ViewOptions): { data: Pag
   const ending = end ? describeEnding(end.ending, codeDescriber(symbols)) : 'The trace is cut short.';
   const report = reportLines(check);
   const data: PageData = {
-    ...{ traceName, duration, from, to, notices, texts, log, ...watched },
+    ...{ traceName, duration, from, to, notices, texts, ...events, ...watched },
     instructionsPerSecond: header.config.timing.instructionsPerSecond,
     ending: check.mismatch ? 'The replay differs from the trace, and the page ends where it does.' : ending,
     findings: check.findings,
@@ -61,13 +61,15 @@ export function collectPageData(trace: Trace, options: ViewOptions): { data: Pag
   return { data, check };
 }
 
-function readLog(trace: Trace, store: Store): PageData['log'] {
-  const log: PageData['log'] = { at: [], text: [], device: [] };
+function readEvents(trace: Trace, store: Store): Pick<PageData, 'log' | 'devices'> {
+  const log: PageData['log'] = { at: [], text: [] };
+  const devices: PageData['devices'] = {};
   for (const event of trace.events()) {
     if (event.at > store.to) break;
     if (event.at < store.from || event.type === 'hash') continue;
-    const device = store.indexOf(namesOf(event).device ?? 'other');
-    store.add(log, { at: event.at, text: store.indexOf(describeEvent(event)), device });
+    const text = store.indexOf(describeEvent(event));
+    devices[text] ??= namesOf(event).device ?? 'other';
+    store.add(log, { at: event.at, text });
   }
-  return log;
+  return { log, devices };
 }

@@ -49,8 +49,9 @@ export interface PageData {
   keys: Series<'byte' | 'lane' | 'takenAt' | 'callAt'>;
   serial: Series<'byte' | 'lane'>;
   screen: Series<'cell' | 'character' | 'lane' | 'cursor'>;
-  /** The trace's own events. `device` is a text too. */
-  log: Series<'text' | 'device'>;
+  /** The trace's own events, and by text the device that each is of. */
+  log: Series<'text'>;
+  devices: Record<number, string>;
 }
 
 export function emptySpans(): Spans {

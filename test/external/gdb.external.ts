@@ -108,6 +108,18 @@ describe('gdb on a trace', () => {
     expect(stderr).toContain('refused: repris never lets a debugger change a run');
   });
 
+  it('stops at Ctrl-C, and can go back from there', () => {
+    const long = recordGuest('reference', ['-q', 'run', 'writers 16000 2']).trace;
+    const pressSoon = 'python import os, threading; threading.Timer(0.1, os.kill, (os.getpid(), 2)).start()';
+    const dialogue: [string, RegExp | null][] = [
+      [pressSoon, null],
+      ['continue', /received signal SIGINT/],
+      ['reverse-stepi', /^(?![^]*No more)/],
+    ];
+    // The interpreter needs many times that long for the run.
+    expectDialogue(long, dialogue, ['--no-jit']);
+  });
+
   it('opens at the store that a finding is about', () => {
     const overrun = recordGuest('read-overrun', ['-q', 'run', 'line_echo'], 'a\r\r').trace;
     expectDialogue(overrun, [['frame', /read-overrun\.c[^]*buffer\[length\] = /]], ['--finding', '1']);

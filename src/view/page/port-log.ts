@@ -9,19 +9,19 @@ const ROWS_SHOWN = 100;
 /** The trace's events in the visible range: a page of them, round the chosen moment. */
 export class PortLog {
   /** Those of the chosen device. */
-  private events: Pick<PageData['log'], 'at' | 'text'>;
+  private events: PageData['log'];
   private shown = { first: 0, end: 0, current: -1 };
 
   constructor(
     private readonly data: PageData,
     private readonly viewpoint: Viewpoint,
   ) {
-    const { log, texts } = data;
+    const { log, devices } = data;
     this.events = log;
     const choice = byId<HTMLSelectElement>('device');
-    choice.append(...[...new Set(log.device)].map((device) => new Option(texts[device], String(device))));
+    choice.append(...[...new Set(Object.values(devices))].sort().map((device) => new Option(device)));
     choice.onchange = () => {
-      const isChosen = (_: number, row: number): boolean => log.device[row] === Number(choice.value);
+      const isChosen = (_: number, row: number): boolean => devices[log.text[row]] === choice.value;
       this.events = choice.value === '' ? log : { at: log.at.filter(isChosen), text: log.text.filter(isChosen) };
       this.shown.current = NaN;
       this.render(viewpoint);
