@@ -29,7 +29,7 @@ const { values: options, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     seeds: { type: 'string', default: '20' },
-    'chance-runs': { type: 'string', default: '1000' },
+    'chance-runs': { type: 'string', default: '500' },
     'speed-runs': { type: 'string', default: '1000' },
     only: { type: 'string' },
     dir: { type: 'string' },
@@ -75,7 +75,11 @@ async function jitterFailures({ groundwork, stage: { symbols } }: Preparation): 
   let failures = 0;
   for (let jitterSeed = 1; jitterSeed <= chanceRuns; jitterSeed++) {
     const header = { ...scenario.header, config: { ...config, timing: { ...config.timing, jitterSeed } } };
-    const stage = await Stage.boot({ ...scenario, header }, symbols, { races: false, startAt: 0 });
+    // Each needs a machine of its own, which is not worth compiling for.
+    const stage = await Stage.boot({ ...scenario, header, engine: { jit: false } }, symbols, {
+      races: false,
+      startAt: 0,
+    });
     const searcher = new Searcher({ ...groundwork, places: [] }, { seed: 0 }, stage);
     const trial = await searcher.try({ typing: typings[jitterSeed % typings.length], preemptions: [] });
     if (trial.failures.length > 0) failures++;

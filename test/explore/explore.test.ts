@@ -147,6 +147,17 @@ describe('a schedule', () => {
     }
   });
 
+  test('can hold one read or write until another begins, and then let it go first', async () => {
+    const searcher = await searcherFor('reference', 'readers');
+    const schedules = Array.from({ length: 100 }, (_, index) => searcher.planner.schedule(index));
+    const handovers = [];
+    for (const schedule of schedules.filter(({ preemptions }) => 'activity' in (preemptions[1]?.trigger ?? {}))) {
+      const [first, second] = (await searcher.try(schedule)).outcome.holds;
+      if (second) handovers.push(second.at < first.resumedAt! && first.resumedAt! < second.resumedAt!);
+    }
+    expect(handovers).toContain(true);
+  });
+
   test('is tried by exactly one shard', async () => {
     const preparation = await prepared('reference', 'readers');
     const whole = await exploreFrom(preparation, { runs: 20, workers: 1 });

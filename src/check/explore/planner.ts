@@ -5,8 +5,9 @@ import type { Place, PlaceKind } from './survey.js';
 
 /** The kinds of place take turns in this order. */
 const ROTATION: readonly PlaceKind[] = [
-  ...(['hazard', 'gap', 'synchronisation', 'hazard', 'update', 'gap', 'nested-lock', 'shared'] as const),
-  ...(['hazard', 'gap', 'synchronisation', 'hazard', 'update', 'system-call', 'synchronisation', 'private'] as const),
+  ...(['hazard', 'contested-gap', 'gap', 'synchronisation', 'hazard', 'update', 'transfer'] as const),
+  ...(['nested-lock', 'shared', 'synchronisation', 'hazard', 'contested-gap', 'gap', 'transfer'] as const),
+  ...(['hazard', 'update', 'gap', 'system-call', 'synchronisation', 'private'] as const),
 ];
 /** Within a kind, each of these shares out its turns evenly among the next, so a busy loop gets no more than a rare call. */
 const LEVELS = ['activity', 'site', 'depth', 'typing'] as const;
@@ -15,7 +16,15 @@ const LONG_HOLD_TURNS = 24;
 const MOST_FOLLOWERS = 2;
 /** Each hooked address costs a compilation, and a little time whenever it runs. */
 const MOST_HOOKS = 48;
-const HOOK_PREFERENCE: readonly PlaceKind[] = ['hazard', 'nested-lock', 'gap', 'synchronisation', 'update', 'shared'];
+const HOOK_PREFERENCE: readonly PlaceKind[] = [
+  'hazard',
+  'nested-lock',
+  'contested-gap',
+  'gap',
+  'synchronisation',
+  'update',
+  'shared',
+];
 
 /** Gives a whole number below the one passed. */
 export type Dice = (sides: number) => number;
@@ -31,6 +40,10 @@ interface Moment {
 }
 
 type Tree = Moment | Tree[];
+
+function comesAfter(moment: Moment, { typing, times }: Place): boolean {
+  return typing === moment.typing && times.at(-1)! > moment.at;
+}
 
 function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => unknown): Item[][] {
   const groups = new Map<unknown, Item[]>();
@@ -62,8 +75,9 @@ export class Planner {
   readonly siteCount: number;
   /** Where later preemptions can come. */
   readonly hooks: ReadonlySet<number>;
-  private readonly rotation: { tree: Tree[]; share: number; rank: number }[];
+  private readonly rotation: { kind: PlaceKind; tree: Tree[]; share: number; rank: number }[];
   private readonly followers: Place[][];
+  private readonly transfers: Place[];
   private readonly openings: Schedule[];
 
   constructor(
@@ -76,11 +90,13 @@ export class Planner {
     const trees = new Map(groupBy(contested, ({ kind }) => kind).map((group) => [group[0].kind, treeOf(group, dice)]));
     const kinds = ROTATION.filter((kind) => trees.has(kind));
     this.rotation = kinds.map((kind, n) => ({
+      kind,
       tree: trees.get(kind)!,
       share: kinds.filter((other) => other === kind).length,
       rank: kinds.slice(0, n).filter((other) => other === kind).length,
     }));
     this.siteCount = new Set(contested.map(({ site }) => site)).size;
+    this.transfers = places.filter(({ kind }) => kind === 'transfer');
     this.openings = typings.slice(1).map((typing) => ({ typing, preemptions: [] }));
 
     const hookable = shuffled(
@@ -103,13 +119,15 @@ export class Planner {
   schedule(index: number): Schedule {
     if (index < this.openings.length) return this.openings[index];
     const turn = index - this.openings.length;
-    const { tree, share, rank } = this.rotation[turn % this.rotation.length];
+    const { kind, tree, share, rank } = this.rotation[turn % this.rotation.length];
     // The visit's number is read as digits, one for each level. What is left says how often the moment has been tried.
     let visit = Math.floor(turn / this.rotation.length) * share + rank;
     let node: Tree = tree;
     while (Array.isArray(node)) [node, visit] = [node[visit % node.length], Math.floor(visit / node.length)];
 
     const dice = diceFor(this.seed, index);
+    const lineUp = kind === 'transfer' && visit % 2 === 0 ? this.lineUp(node, dice) : null;
+    if (lineUp) return lineUp;
     const turns = (): number => (dice(2) === 0 ? 1 : LONG_HOLD_TURNS);
     // A long hold by itself shows most faults, so each moment gets that first.
     const preemptions: Preemption[] = [{ trigger: { at: node.at }, turns: visit === 0 ? LONG_HOLD_TURNS : turns() }];
@@ -121,9 +139,17 @@ export class Planner {
     return { typing: node.typing, preemptions };
   }
 
+  /** Holds a read or a write at its entry until a later one begins, and then that one, so that the two overlap. */
+  private lineUp(first: Moment, dice: Dice): Schedule | null {
+    const later = this.transfers.filter((place) => comesAfter(first, place));
+    if (later.length === 0) return null;
+    const triggers = [{ at: first.at }, { activity: later[dice(later.length)].activity }];
+    return { typing: first.typing, preemptions: triggers.map((trigger) => ({ trigger, turns: LONG_HOLD_TURNS })) };
+  }
+
   /** A spot that the undisturbed run came to after the first preemption's moment. */
   private follower(first: Moment, dice: Dice): Preemption['trigger'] | null {
-    const isLater = ({ typing, times }: Place): boolean => typing === first.typing && times.at(-1)! > first.at;
+    const isLater = (place: Place): boolean => comesAfter(first, place);
     const sites = this.followers.filter((places) => places.some(isLater));
     if (sites.length === 0) return null;
     const places = sites[dice(sites.length)].filter(isLater);

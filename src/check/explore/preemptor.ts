@@ -5,9 +5,10 @@ import { EBP, ESP, PAGE_MASK } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Observer, Unsubscribe } from '../../emu/observers.js';
 import type { KernelModel } from '../../pintos/kernel/model.js';
-import { runningThread } from '../../pintos/system-calls.js';
+import { runningThread, type SystemCall, SystemCalls } from '../../pintos/system-calls.js';
 import type { Driver, Run } from '../../replay/run.js';
 import type { Symbols } from '../../symbols/symbols.js';
+import { activityOf } from './activities.js';
 import type { Preemption, Spot } from './schedule.js';
 import type { Sleepers } from './sleepers.js';
 import { threadLabel } from './thread-label.js';
@@ -154,8 +155,25 @@ export class Preemptor implements Driver, Observer {
     this.disarm = null;
     this.startsAt = this.dueAt = trigger && 'at' in trigger ? trigger.at : NEVER;
     if (!trigger || 'at' in trigger) return;
+    this.disarm = 'activity' in trigger ? this.awaitCall(trigger.activity) : this.awaitSpot(trigger);
+  }
+
+  private awaitCall(activity: number): Unsubscribe {
+    const { machine } = this;
+    const entered = (call: SystemCall): void => {
+      if (activityOf(call) !== activity || this.startsAt !== NEVER) return;
+      if (this.grips.some(({ hold }) => hold.page === call.thread)) return;
+      for (const grip of this.grips) grip.turnsWanted = 0;
+      this.startsAt = this.dueAt = machine.now;
+      machine.pause();
+    };
+    return machine.observers.add(new SystemCalls(machine, { entered }));
+  }
+
+  private awaitSpot(trigger: Spot & { skip: number }): Unsubscribe {
+    const { machine } = this;
     let { skip } = trigger;
-    this.disarm = machine.observers.breakAt(trigger.address, {
+    return machine.observers.breakAt(trigger.address, {
       shouldPause: () => {
         if (!canStall(machine) || stackDepth(machine) !== trigger.depth || skip-- > 0) return false;
         this.startsAt = this.dueAt = machine.now;

@@ -28,9 +28,10 @@ export interface Spot {
 
 /**
  * The first preemption of a run comes at an instruction count, as the run is known up to there. A later one comes at
- * a spot, after letting `skip` threads through.
+ * a spot, after letting `skip` threads through, or as a system call of some kind begins. That last one lets the threads
+ * that were held go on, so that their calls and this one overlap.
  */
-export type Trigger = { at: number } | (Spot & { skip: number });
+export type Trigger = { at: number } | (Spot & { skip: number }) | { activity: number };
 
 export interface Preemption {
   trigger: Trigger;

@@ -40,7 +40,7 @@ function* simplerThan({ schedule, outcome: { holds } }: Trial, searcher: Searche
 
 function isOrigin(place: Place, trigger: Trigger, typing: Typing): boolean {
   if ('at' in trigger) return place.typing === typing && place.contestedTimes.includes(trigger.at);
-  return place.address === trigger.address && place.depth === trigger.depth;
+  return 'address' in trigger && place.address === trigger.address && place.depth === trigger.depth;
 }
 
 function singlePreemptions(places: readonly Place[], turns: number): Schedule[] {

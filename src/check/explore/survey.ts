@@ -4,6 +4,7 @@ import type { Machine } from '../../emu/machine.js';
 import type { Observer, Unsubscribe } from '../../emu/observers.js';
 import { type SystemCall, SystemCallNumber, SystemCalls } from '../../pintos/system-calls.js';
 import type { Symbols } from '../../symbols/symbols.js';
+import { ACTIVITY_BITS, activityOf, isTransfer } from './activities.js';
 import { canStall, stackDepth } from './preemptor.js';
 import { Rivalry } from './rivalry.js';
 import type { Spot, Typing } from './schedule.js';
@@ -17,6 +18,10 @@ export type PlaceKind =
   | 'nested-lock'
   /** Acquiring a lock that the same system call has already released, with no other held round both. */
   | 'gap'
+  /** The same, while another thread is in a call of the same kind. */
+  | 'contested-gap'
+  /** The entry to a read or a write. */
+  | 'transfer'
   /** A call of a lock, semaphore or condition function. */
   | 'synchronisation'
   /** An access to a word that another thread uses, one of them writing. */
@@ -45,7 +50,7 @@ const SYNCHRONISERS = [
   ...['lock_acquire', 'lock_try_acquire', 'lock_release', 'sema_down', 'sema_try_down', 'sema_up'],
   ...['cond_wait', 'cond_signal', 'cond_broadcast'],
 ];
-const CALL_KINDS: readonly PlaceKind[] = ['synchronisation', 'nested-lock', 'gap'];
+const CALL_KINDS: readonly PlaceKind[] = ['synchronisation', 'nested-lock', 'gap', 'contested-gap'];
 const LOWEST_KERNEL_ADDRESS = 0x8000_0000;
 const MOST_TIMES = 128;
 const MOST_HOOKABLE_HITS = 300;
@@ -55,8 +60,6 @@ const LONGEST_UPDATE = 8;
 const MOST_ACCESSES = 30_000_000;
 const MOST_WORDS = 1 << 21;
 const MOST_PATHS = 1 << 16;
-const OUTSIDE_CALLS = 0;
-const ACTIVITY_BITS = 8;
 
 interface Site {
   kind: PlaceKind;
@@ -83,13 +86,6 @@ interface Word {
   readAt: number;
 }
 
-/** Reading keys, writing to the screen and using files each count as a call of their own. */
-function activityOf(call: SystemCall | undefined): number {
-  if (call?.number === undefined) return OUTSIDE_CALLS;
-  const hasDescriptor = call.number === SystemCallNumber.read || call.number === SystemCallNumber.write;
-  return 1 + 3 * (call.number % 64) + (hasDescriptor ? Math.min(call.args[0] ?? 0, 2) : 0);
-}
-
 export class Survey implements Observer {
   private readonly accesses = new Map<number, Site>();
   /** By return address. */
@@ -98,6 +94,8 @@ export class Survey implements Observer {
     synchronisation: new Map<number, Site>(),
     'nested-lock': new Map<number, Site>(),
     gap: new Map<number, Site>(),
+    'contested-gap': new Map<number, Site>(),
+    transfer: new Map<number, Site>(),
   };
   private readonly words = new Map<number, Word>();
   private readonly heldLocks = new Map<number, Set<number>>();
@@ -113,16 +111,12 @@ export class Survey implements Observer {
     symbols: Symbols | null,
   ) {
     const { observers } = machine;
-    const boundary = (call: SystemCall, at: number): void =>
-      this.note(
-        this.siteIn(this.calls['system-call'], call.returnAddress, 'system-call', call.returnAddress),
-        at,
-        call,
-      );
+    const boundary = (kind: 'system-call' | 'transfer', call: SystemCall, at: number): void =>
+      this.note(this.siteIn(this.calls[kind], call.returnAddress, kind, call.returnAddress), at, call);
     this.rivalry = new Rivalry(machine);
     this.systemCalls = new SystemCalls(machine, {
-      entered: (call) => boundary(call, machine.now),
-      returned: (call) => boundary(call, machine.now + 1),
+      entered: (call) => boundary(isTransfer(call) ? 'transfer' : 'system-call', call, machine.now),
+      returned: (call) => boundary('system-call', call, machine.now + 1),
     });
     this.stops = [this.rivalry, this.systemCalls, this].map((observer) => observers.add(observer));
     for (const name of SYNCHRONISERS) {
@@ -176,13 +170,24 @@ export class Survey implements Observer {
     const released = (call && this.releasedLocks.get(call)) ?? new Set();
     if (canStall(machine)) {
       const isNested = name === 'lock_acquire' && held.size > 0;
-      const kind = isNested ? 'nested-lock' : name === 'lock_acquire' && released.has(lock) ? 'gap' : 'synchronisation';
+      const kind = isNested
+        ? 'nested-lock'
+        : name === 'lock_acquire' && released.has(lock)
+          ? this.gapKindOf(call!)
+          : 'synchronisation';
       this.note(this.siteIn(this.calls[kind], caller, kind, address), machine.now, call);
     }
     if (name === 'lock_acquire') this.heldLocks.set(thread, held.add(lock));
     if (name !== 'lock_release') return;
     held.delete(lock);
     if (call) this.releasedLocks.set(call, released.add(lock));
+  }
+
+  private gapKindOf(call: SystemCall): 'gap' | 'contested-gap' {
+    // An `exit` never returns, and so seems to be under way for ever.
+    const isAlike = (other: SystemCall): boolean =>
+      other !== call && other.number !== SystemCallNumber.exit && activityOf(other) === activityOf(call);
+    return [...this.systemCalls.pending.values()].some(isAlike) ? 'contested-gap' : 'gap';
   }
 
   private siteIn(sites: Map<number, Site>, key: number, kind: PlaceKind, address: number): Site {

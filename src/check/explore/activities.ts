@@ -1,0 +1,15 @@
+// An activity is a number for the kind of system call that a thread is in.
+import { type SystemCall, SystemCallNumber } from '../../pintos/system-calls.js';
+
+const OUTSIDE_CALLS = 0;
+export const ACTIVITY_BITS = 8;
+
+export function isTransfer({ number }: SystemCall): boolean {
+  return number === SystemCallNumber.read || number === SystemCallNumber.write;
+}
+
+/** Reading keys, writing to the screen and using files each count as a call of their own. */
+export function activityOf(call: SystemCall | undefined): number {
+  if (call?.number === undefined) return OUTSIDE_CALLS;
+  return 1 + 3 * (call.number % 64) + (isTransfer(call) ? Math.min(call.args[0] ?? 0, 2) : 0);
+}
