@@ -35,6 +35,7 @@ export class Authors {
   /** For when the queue is known to be empty: what is left went to one window only. */
   forget(): void {
     this.queued = [];
-    this.sent = [];
+    // A thread that was preempted between the two windows has yet to show the last.
+    this.sent = this.sent.slice(-1);
   }
 }

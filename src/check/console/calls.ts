@@ -121,7 +121,7 @@ export function lastWords(call: Call): string | null {
   const text = latin1(call.screen.map(likeliest));
   const own = call.data ? latin1(call.data) : '';
   const says = (words: string): boolean => text.includes(words) && !own.includes(words);
-  if (says('Kernel PANIC')) return 'the kernel panicked';
+  if (says('Kernel PANIC')) return `the kernel panicked${/Kernel PANIC( at [ -~]{1,200}?)\.?\n/.exec(text)?.[1] ?? ''}`;
   return says(`${call.process.name.split(' ')[0]}: exit(`) ? 'the process was killed' : null;
 }
 

@@ -51,7 +51,9 @@ export class ReadJudge {
     const indexes = queuedKeys(state, rest.keys);
     if (indexes.length >= call.length) {
       const what = `should return after ${counted(call.length, 'key')}, but still waited after ${indexes.length}.`;
-      if (isFinal) report(state, 'read-count', call, what, rest.at);
+      const hint =
+        call.storeCount + call.screen.length > 0 ? '' : ' It took none: has an earlier call left a lock held?';
+      if (isFinal) report(state, 'read-count', call, what + hint, rest.at);
     } else if (call.storeCount > 0 || call.screen.length > 0) {
       this.tell(call, indexes);
       judgeEcho(state, call, indexes);
@@ -116,8 +118,9 @@ export class ReadJudge {
     const keys = expected.map((index) => state.keys[index].byte).map((key) => (key === RETURN ? NEWLINE : key));
     const came = state.keys.slice(state.firstKey, call.keysAtEnd).filter(({ status }) => status !== 'taken').length;
     const stopsAtEnter = keys[same - 1] === NEWLINE && call.storeCount > 0 && call.storeCount <= same + 1;
-    if (came < call.length || (stopsAtEnter && call.storeCount < call.length)) {
-      const taken = Math.min(came, stopsAtEnter ? same : came);
+    const ranShort = same > 0 && same === keys.length && same < call.length;
+    if (came < call.length || ranShort || (stopsAtEnter && call.storeCount < call.length)) {
+      const taken = stopsAtEnter || ranShort ? same : came;
       report(state, 'read-count', call, `should take ${counted(call.length, 'key')}, but returned after ${taken}.`);
     } else {
       const what = `should store the keys ${quoted(keys, same)}, but the buffer holds ${quoted(data, same)}.`;

@@ -46,6 +46,7 @@ function reportData(state: ConsoleState, call: Call, data: Uint8Array, marks: re
   let hint = '';
   if (same > 0 && same === marks.length) hint = ` It stopped after ${counted(same, 'byte')}.`;
   else if (same === data.length) hint = ' It went on past the end.';
+  else if (holdsInOrder(marks, data)) hint = ' If the rest is debug output, end that with a newline.';
   report(state, 'write-data', call, `should print ${quoted(data, same)}, but printed ${actual}.${hint}`);
 }
 

@@ -14,7 +14,8 @@ const ADVICE: Readonly<Record<ConsoleRule, string>> = {
   'write-data': 'Use putbuf(buffer, length). The buffer is no string: it may hold NUL or %, and has no end mark.',
   'both-windows': 'Use putbuf, which sends each byte to the screen and to the serial port.',
   'bad-fd': 'Return -1 unless the descriptor is 0 for read, 1 for write, or one that open gave.',
-  'no-return': 'Only a bad pointer is a reason to end the process. A length of 0 is valid.',
+  'no-return':
+    'Only a bad pointer is a reason to end a process. A length may be 0, and the last byte is at length - 1.',
   'read-interleaved': "Hold one lock from a read's first key to its last. Do not use the console's lock for it.",
   'write-interleaved': "Hand the whole buffer to one putbuf, which holds the console's lock. Echo through putbuf too.",
   'write-blocked': 'Give the keyboard a lock of its own. A reader can wait for minutes, and must hold up no writer.',

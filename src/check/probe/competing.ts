@@ -5,31 +5,27 @@ import { CONSOLE_RULE_NAMES } from '../console/rule-names.js';
 import { exploreFrom, type ExploreOptions } from '../explore/explore.js';
 import { prepare } from '../explore/groundwork.js';
 import type { Abilities } from './alone.js';
-import { type Contest, contestsFor, STARTERS } from './contests.js';
+import { type Contest, contestsFor, SETTLING_PAUSE, STARTERS } from './contests.js';
 import type { Kernel } from './kernel.js';
-import type { Program } from './program.js';
-import type { Scorecard } from './scorecard.js';
+import { NO_RESULT, type Program } from './program.js';
+import { callOf, type ProbeFinding, type Scorecard } from './scorecard.js';
 import { perform, type Session, whatHappened } from './session.js';
 
 /** In instructions. Tried in turn until the calls overlap: loading a program beside a busy one takes many slices. */
-const HEAD_STARTS = [0, 4_000_000, 60_000_000];
+const HEAD_STARTS = [0, SETTLING_PAUSE, 8_000_000, 60_000_000];
 /** In guest seconds, on top of what the undisturbed run took. */
 const SPARE_TIME = 2;
 /** A thread has to boot the kernel for itself, which a shorter search does not repay. */
 const LEAST_RUNS_FOR_THREADS = 300;
 const COMPETITION_RULES: readonly string[] = ['read-interleaved', 'write-interleaved', 'write-blocked'];
 const NO_SECOND_PROCESS = 'it takes two processes at once, and neither exec nor a second `run` gives that yet';
+const NO_OVERLAP = 'the calls of two processes never overlapped';
 
 export type SearchOptions = Pick<ExploreOptions, 'runs' | 'seed' | 'workers'>;
 
 interface Bout {
   session: Session;
   programs: Program[];
-}
-
-/** Whether each had been started before the other was done, or might have been with a longer head start. */
-function mayCoexist({ session: { attempts }, programs }: Bout): boolean {
-  return programs.every((program) => attempts.some((attempt) => attempt.program === program));
 }
 
 export class Competition {
@@ -50,6 +46,7 @@ export class Competition {
 
   async run(onContest: (title: string) => void): Promise<void> {
     const { card } = this;
+    const earlier = [...card.findings];
     for (const contest of contestsFor(this.abilities)) {
       onContest(contest.title);
       const bout = this.stage(contest);
@@ -60,6 +57,11 @@ export class Competition {
       card.enter(bout.session, this.rules);
       if (contest.needsSearch) await this.search(contest, bout);
     }
+    // Pintos's input queue, for one, can panic under two readers at once. The same lock cures that.
+    if (!card.hasFailed('read-interleaved')) return;
+    const isSymptom = (finding: ProbeFinding): boolean =>
+      !earlier.includes(finding) && !COMPETITION_RULES.includes(finding.rule) && callOf(finding) !== 'write';
+    card.demote(isSymptom, 'Two reads at once can also lead to this:');
   }
 
   /** Finds a way to make the contest's calls overlap. */
@@ -72,17 +74,22 @@ export class Competition {
         if (bout.session.exercised.has(rules[0])) {
           if (starter !== STARTERS[0]) this.card.notes.add(`Competing processes were started ${starter.title}.`);
           this.starters = [starter];
-          this.obstacle = 'the calls of two processes never overlapped';
+          this.obstacle = NO_OVERLAP;
           return bout;
         }
         if (bout.session.output.includes('Kernel PANIC')) {
           this.card.notes.add(`A second process could not be started ${starter.title}. ${whatHappened(bout.session)}`);
           break;
         }
-        if (headStart > 0 && !mayCoexist(bout)) break;
+        const exec = bout.session.attempts.find(({ step }) => step.call === 'exec');
+        const hasSecondRun = bout.session.attempts.some(({ program }) => program === programs[1]);
+        if (exec && hasSecondRun) this.obstacle = NO_OVERLAP;
+        // Else it may only have lacked the time: the kernel can power off when the first is done.
+        const isRefused = exec && [null, -1, NO_RESULT].includes(exec.result);
+        if (!hasSecondRun && (isRefused || headStart > SETTLING_PAUSE)) break;
       }
     }
-    if (this.starters.length > 1) this.starters = [];
+    if (this.obstacle === NO_SECOND_PROCESS) this.starters = [];
     return null;
   }
 
@@ -104,7 +111,7 @@ export class Competition {
       for (const rule of contest.rules) card.noteEffort(rule, `in ${counted(schedules, 'schedule')}`);
       const found = findings.filter(({ rule, numberInTrace }) => failsOn.includes(rule) && numberInTrace);
       for (const { schedule, ...finding } of found) {
-        const tried = steps.find(({ call }) => finding.message.startsWith(call))?.title ?? contest.title;
+        const tried = steps.find(({ call }) => call === callOf(finding))?.title ?? contest.title;
         card.add({ ...finding, tried, trace: trace!, ...(failure && schedule > 0 && { failure }) });
       }
       if (!failure || found.length === 0) break;

@@ -11,7 +11,7 @@ const WRITE_LENGTH = 300;
 /** Together longer than a time slice, on a kernel that ticks slowly. */
 const UNGATED_WRITES = 5;
 /** More than a time slice: for the process that started another to get back to its own code. */
-const SETTLING_PAUSE = 1_000_000;
+export const SETTLING_PAUSE = 1_000_000;
 
 export interface Contest {
   title: string;

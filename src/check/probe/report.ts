@@ -34,8 +34,10 @@ function tally(rules: readonly RuleRow[]): string {
 
 export function probeLines({ build, rules, findings, callsJudged, schedules, notes }: SavedReport): string[] {
   const rows = rules.map(({ rule, verdict, reason = '' }) => {
-    const index = findings.findIndex((finding) => finding.rule === rule);
-    const remark = index < 0 ? reason : `${findings[index].tried} (see ${index + 1})`;
+    const own = findings.flatMap((finding, index) =>
+      finding.rule === rule ? `${finding.tried} (see ${index + 1})` : [],
+    );
+    const remark = own.join(', ') || reason;
     return `${rule.padEnd(RULE_WIDTH)}  ${VERDICT_WORDS[verdict].padEnd(VERDICT_WIDTH)}  ${remark}`.trimEnd();
   });
   const judged = `Judged ${counted(callsJudged.reads, 'read')} and ${counted(callsJudged.writes, 'write')}`;
@@ -91,11 +93,12 @@ function briefLines({ tree, error, rules, findings, notes }: SavedReport): strin
 
 /** A tree that could not be probed has one more case, which fails: it must not look green. */
 export function junitSuite({ tree, error, rules, findings }: SavedReport): JunitSuite {
-  const cases = rules.map(({ rule, verdict, reason }) => {
-    const finding = findings.find((each) => each.rule === rule);
-    if (!finding) return { name: rule, skipped: verdict === 'not-testable' ? reason : undefined };
-    const details = detailLines(finding, findings.indexOf(finding) + 1).join('\n');
-    return { name: rule, failure: { message: finding.message.split('\n')[0], type: rule, details } };
+  const cases = rules.map(({ rule, verdict, reason = '' }) => {
+    if (verdict !== 'failed') return { name: rule, skipped: verdict === 'not-testable' ? reason : undefined };
+    const details = findings
+      .flatMap((each, index) => (each.rule === rule ? detailLines(each, index + 1) : []))
+      .join('\n');
+    return { name: rule, failure: { message: reason.split('\n')[0], type: rule, details } };
   });
   const broken = error ? [{ name: 'probe', failure: { message: error.message, type: error.kind } }] : [];
   return { name: tree, cases: [...broken, ...cases] };

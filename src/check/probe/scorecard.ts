@@ -35,7 +35,7 @@ export function isConsoleCall({ step }: Attempt): boolean {
 }
 
 export class Scorecard {
-  readonly findings: ProbeFinding[] = [];
+  findings: ProbeFinding[] = [];
   readonly callsJudged = { reads: 0, writes: 0 };
   /** What else the student should know, a sentence each. */
   readonly notes = new Set<string>();
@@ -57,7 +57,7 @@ export class Scorecard {
     this.efforts.set(rule, effort);
   }
 
-  /** Keeps the first finding of each rule. Given `rules`, it leaves out the lab's others. */
+  /** Keeps each rule's first finding in `read`, and in `write`. Given `rules`, it leaves out the lab's others. */
   enter(session: Session, rules: readonly string[] = CONSOLE_RULE_NAMES): void {
     const { attempts, callsJudged, trace } = session;
     this.callsJudged.reads += callsJudged.reads;
@@ -65,10 +65,9 @@ export class Scorecard {
     for (const rule of rules) if (session.exercised.has(rule)) this.exercised.add(rule);
     for (const { rule, reason } of session.rulesOff) this.cannotTest([rule], reason);
 
-    const news = session.findings.filter(({ rule }) => rules.includes(rule) && !this.hasFailed(rule));
-    const isExplained = ({ at }: Attempt): boolean =>
-      session.findings.some((finding) => LAB_FATES.includes(finding.rule) && (finding.at >= at || finding.count));
-    const lost = attempts.find((attempt) => isConsoleCall(attempt) && attempt.result === null && !isExplained(attempt));
+    const news = session.findings.filter((finding) => rules.includes(finding.rule) && this.isNew(finding));
+    const isExplained = session.findings.some(({ rule }) => LAB_FATES.includes(rule));
+    const lost = isExplained ? undefined : attempts.find((each) => isConsoleCall(each) && each.result === null);
     if (news.length === 0 && !lost) return;
 
     const inTrace = checkTrace(new Trace(trace)).findings;
@@ -85,7 +84,17 @@ export class Scorecard {
   }
 
   add(finding: ProbeFinding): void {
-    if (!this.hasFailed(finding.rule)) this.findings.push(finding);
+    if (this.isNew(finding)) this.findings.push(finding);
+  }
+
+  /** Turns findings into notes, where they only follow from another. */
+  demote(isSymptom: (finding: ProbeFinding) => boolean, preamble: string): void {
+    for (const { message } of this.findings.filter(isSymptom)) this.notes.add(`${preamble} ${message.split('\n')[0]}`);
+    this.findings = this.findings.filter((finding) => !isSymptom(finding));
+  }
+
+  private isNew(finding: Finding): boolean {
+    return !this.findings.some((other) => other.rule === finding.rule && callOf(other) === callOf(finding));
   }
 
   /** The lab's rules, and then any other that was broken. */
@@ -104,10 +113,14 @@ export class Scorecard {
   }
 }
 
-/** A finding of the lab's rules opens with the call's name, and lies within the call. */
-function attemptOf({ at, message }: Finding, attempts: readonly Attempt[]): Attempt | undefined {
+/** A finding of the lab's rules opens with the call's name. */
+export function callOf({ message }: Finding): string | undefined {
+  return /^(read|write)\(/.exec(message)?.[1];
+}
+
+function attemptOf(finding: Finding, attempts: readonly Attempt[]): Attempt | undefined {
   return attempts.findLast(
-    (attempt) => attempt.at <= at && at <= attempt.endAt && message.startsWith(attempt.step.call),
+    ({ at, endAt, step }) => at <= finding.at && finding.at <= endAt && step.call === callOf(finding),
   );
 }
 

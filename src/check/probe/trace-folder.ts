@@ -27,8 +27,9 @@ export class TraceFolder {
   save(report: ProbeReport): ProbeReport<string> {
     if (report.findings.length === 0) return { ...report, findings: [] };
     const folder = explainFileErrors(`write traces in ${this.path ?? tmpdir()}`, () => this.folderFor(report.tree));
-    const findings = report.findings.map((finding) => {
-      const trace = join(folder, `${finding.rule}.trace`);
+    const findings = report.findings.map((finding, index) => {
+      const isSecond = report.findings[index - 1]?.rule === finding.rule;
+      const trace = join(folder, `${finding.rule}${isSecond ? '-2' : ''}.trace`);
       saveTrace(trace, finding.trace);
       return { ...finding, trace };
     });
