@@ -4,7 +4,7 @@ import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
 import { Packr } from 'msgpackr/index-no-eval';
 import { InputError } from '../emu/errors.js';
 import { crc32 } from './crc32.js';
-import { SizeTally } from './limits.js';
+import { requireChunkSize, SizeTally } from './limits.js';
 import { isPlainMessagePack } from './plain-msgpack.js';
 import { FORMAT_VERSION } from './schema.js';
 
@@ -31,6 +31,7 @@ export function fileHeader(): Uint8Array {
 /** `effort` is Brotli's quality. */
 export function packChunk(record: object, effort: number, tally = new SizeTally()): Uint8Array {
   const unpacked = msgpack.pack(record);
+  requireChunkSize(unpacked.length);
   const payload = brotliCompressSync(unpacked, {
     params: { [constants.BROTLI_PARAM_QUALITY]: effort, [constants.BROTLI_PARAM_SIZE_HINT]: unpacked.length },
   });

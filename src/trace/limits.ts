@@ -18,6 +18,10 @@ export function overLimit(what: string): InputError {
   return new InputError(`The trace is over a limit: it has ${what}.`);
 }
 
+export function requireChunkSize(bytes: number): void {
+  if (bytes > MAX_CHUNK_BYTES) throw overLimit(`a chunk of over ${MAX_CHUNK_BYTES >> 20} MB`);
+}
+
 /** Adds up a trace as it is read or written, and refuses it at the first chunk that is past a limit. */
 export class SizeTally {
   private chunks = 0;
@@ -26,7 +30,7 @@ export class SizeTally {
   private cues = 0;
 
   addChunk(stored: number, unpacked: number): void {
-    if (Math.max(stored, unpacked) > MAX_CHUNK_BYTES) throw overLimit(`a chunk of over ${MAX_CHUNK_BYTES >> 20} MB`);
+    requireChunkSize(Math.max(stored, unpacked));
     if (++this.chunks > MAX_CHUNKS) throw overLimit(`over ${MAX_CHUNKS} chunks`);
     if ((this.storedBytes += stored) > MAX_TRACE_BYTES) throw overLimit(`over ${MAX_TRACE_BYTES >> 20} MB`);
     if ((this.unpackedBytes += unpacked) > MAX_UNPACKED_BYTES) {

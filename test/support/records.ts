@@ -1,0 +1,28 @@
+// Takes a trace apart and puts it together again with valid checksums, as a forger would.
+import { fileHeader, packChunk, splitChunks, unpackChunk } from '../../src/trace/chunks.js';
+import type { Trace } from '../../src/trace/reader.js';
+import { TraceWriter } from '../../src/trace/writer.js';
+
+export function recordsOf(trace: Uint8Array): any[] {
+  return splitChunks(trace).chunks.map(unpackChunk);
+}
+
+export function traceOf(records: object[]) {
+  return Buffer.concat([fileHeader(), ...records.map((record) => packChunk(record, 0))]);
+}
+
+/** `change` gets the first record of each type by its name, and the list of all. */
+export function edited(trace: Uint8Array, change: (first: any, all: any[]) => void) {
+  const records = recordsOf(trace);
+  change(Object.fromEntries(records.toReversed().map((record) => [record.type, record])), records);
+  return traceOf(records);
+}
+
+/** The same trace with other events. */
+export function withEvents(trace: Trace, events: any[]) {
+  const chunks: Uint8Array[] = [];
+  const writer = new TraceWriter(trace.header, (bytes) => chunks.push(bytes));
+  for (const event of events) writer.add(event);
+  writer.finish(trace.end!);
+  return Buffer.concat(chunks);
+}
