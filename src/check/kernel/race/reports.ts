@@ -48,8 +48,11 @@ export class RaceReports implements Stateful {
     const lines = [earlier, later].map((access) => this.ownLine(access));
     if (suppressions.covers('data-race', [name.path], [...earlier.site.code, ...later.site.code], lines)) return;
 
-    const variable = name.path.replace(/\[\d+\]/g, '[]').replace(/^(page|block)\+\d+$/, '$1');
-    const isAnonymous = /^(page|block|freed memory|0x\w+)$/.test(variable);
+    const variable = name.path
+      .replace(/\[\d+\]/g, '[]')
+      .replace(/^page\+\d+$/, 'a page')
+      .replace(/^block\+\d+$/, () => `a block ${name.origin}`);
+    const isAnonymous = /^(a page|freed memory|0x\w+)$/.test(variable);
     // A free that comes too early races with everything that the block was used for.
     const free = [earlier, later].findIndex(({ verb }) => verb === 'frees');
     const place = String((free < 0 ? lines : [lines[free]]).map((line) => model.symbols.functionAt(line)?.name).sort());
