@@ -4,12 +4,12 @@ import { type SystemCall, SystemCallNumber } from '../../pintos/system-calls.js'
 const OUTSIDE_CALLS = 0;
 export const ACTIVITY_BITS = 8;
 
-export function isTransfer({ number }: SystemCall): boolean {
+export function isTransfer({ number }: Pick<SystemCall, 'number'>): boolean {
   return number === SystemCallNumber.read || number === SystemCallNumber.write;
 }
 
 /** Reading keys, writing to the screen and using files each count as a call of their own. */
-export function activityOf(call: SystemCall | undefined): number {
+export function activityOf(call: Pick<SystemCall, 'number' | 'args'> | undefined): number {
   if (call?.number === undefined) return OUTSIDE_CALLS;
   return 1 + 3 * (call.number % 64) + (isTransfer(call) ? Math.min(call.args[0] ?? 0, 2) : 0);
 }

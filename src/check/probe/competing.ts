@@ -1,9 +1,12 @@
 // Runs the contests: undisturbed first, and then under many schedules.
+import { STDIN, STDOUT, SystemCallNumber } from '../../pintos/system-calls.js';
 import { counted } from '../../replay/text.js';
 import { keysOf } from '../../replay/typist.js';
-import { CONSOLE_RULE_NAMES } from '../console/rule-names.js';
+import { CONSOLE_RULE_NAMES, type ConsoleRule } from '../console/rule-names.js';
+import { activityOf } from '../explore/activities.js';
 import { exploreFrom, type ExploreOptions } from '../explore/explore.js';
-import { prepare } from '../explore/groundwork.js';
+import { type Preparation, prepare } from '../explore/groundwork.js';
+import type { Finding } from '../finding.js';
 import type { Abilities } from './alone.js';
 import { type Contest, contestsFor, SETTLING_PAUSE, STARTERS } from './contests.js';
 import type { Kernel } from './kernel.js';
@@ -93,28 +96,45 @@ export class Competition {
     return null;
   }
 
-  private async search(contest: Contest, { session: { header, endedAt }, programs }: Bout): Promise<void> {
-    const { card, options } = this;
-    const isOpen = (rule: string): boolean => !card.hasFailed(rule);
-    if (!contest.rules.some(isOpen)) return;
+  private async search({ rules, title }: Contest, { session: { header, endedAt }, programs }: Bout): Promise<void> {
+    const open = rules.filter((rule) => !this.card.hasFailed(rule));
+    if (open.length === 0) return;
     const steps = programs.flatMap((program) => program.steps);
     const keys = keysOf(Buffer.from(steps.map((step) => step.keys ?? '').join(''), 'latin1'), 'serial');
     const timeoutSeconds = endedAt / header.config.timing.instructionsPerSecond + SPARE_TIME;
     const preparation = await prepare({ header, keys, timeoutSeconds });
-    const workers = options.runs < LEAST_RUNS_FOR_THREADS ? 1 : options.workers;
+    const describe = (finding: Finding): string => steps.find(({ call }) => call === callOf(finding))?.title ?? title;
+    for (const rule of open) await this.searchFor(rule, aimedAt(preparation, rule), describe);
+  }
 
-    // A search ends at its first failure, so it is made again for the rules that are left.
-    while (contest.rules.some(isOpen)) {
-      const failsOn = [...this.rules, 'deadlock'].filter(isOpen);
+  /** A search ends at its first failure, so one that ends at another rule's is made again without that. */
+  private async searchFor(
+    rule: ConsoleRule,
+    preparation: Preparation,
+    describe: (finding: Finding) => string,
+  ): Promise<void> {
+    const { card, options } = this;
+    const workers = options.runs < LEAST_RUNS_FOR_THREADS ? 1 : options.workers;
+    let tried = 0;
+    while (!card.hasFailed(rule)) {
+      const failsOn = [...this.rules, 'deadlock'].filter((each) => !card.hasFailed(each));
       const { findings, failure, trace, schedules } = await exploreFrom(preparation, { ...options, workers, failsOn });
-      card.schedules = Math.max(card.schedules, schedules);
-      for (const rule of contest.rules) card.noteEffort(rule, `in ${counted(schedules, 'schedule')}`);
-      const found = findings.filter(({ rule, numberInTrace }) => failsOn.includes(rule) && numberInTrace);
+      tried = schedules;
+      const found = findings.filter((finding) => failsOn.includes(finding.rule) && finding.numberInTrace);
       for (const { schedule, ...finding } of found) {
-        const tried = steps.find(({ call }) => call === callOf(finding))?.title ?? contest.title;
-        card.add({ ...finding, tried, trace: trace!, ...(failure && schedule > 0 && { failure }) });
+        card.add({ ...finding, tried: describe(finding), trace: trace!, ...(failure && schedule > 0 && { failure }) });
       }
       if (!failure || found.length === 0) break;
     }
+    card.schedules += tried;
+    card.noteEffort(rule, `in ${counted(tried, 'schedule')}`);
   }
+}
+
+/** Most of a run is spent starting and ending processes. This keeps the preemptions to the call that a rule is about. */
+function aimedAt(preparation: Preparation, rule: ConsoleRule): Preparation {
+  const [number, fd] = rule.startsWith('read') ? [SystemCallNumber.read, STDIN] : [SystemCallNumber.write, STDOUT];
+  const activity = activityOf({ number, args: [fd] });
+  const places = preparation.groundwork.places.filter((place) => place.activity === activity);
+  return { ...preparation, groundwork: { ...preparation.groundwork, places } };
 }

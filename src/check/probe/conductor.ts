@@ -71,7 +71,7 @@ export class Conductor implements Driver, Observer {
   act(run: Run): void {
     const { machine, activity } = this;
     const { instructionsPerSecond } = machine.clock;
-    const isReading = [...this.underWay.values()].some(({ step }) => step.call === 'read');
+    const isReading = this.isIn(({ call }) => call === 'read');
     const silence = activity.quietSeconds - this.pauseSeconds();
     const key = this.nextKey(isReading, silence);
     if (key) {
@@ -97,8 +97,14 @@ export class Conductor implements Driver, Observer {
     if (!isReading) return undefined;
     if (keys.length === 0)
       return Math.max(silence, activity.idleSeconds) >= SPARE_KEY_PAUSE ? spareKeys.shift() : undefined;
+    if (this.isIn((step) => step.typesDuringWrites) && this.isIn(({ call }) => call === 'write')) return keys.shift();
     const isIdle = machine.idleTime > this.idleTimeAtLastLook && activity.quietSeconds >= SHORT_POLL;
     return isIdle || silence >= BUSY_PAUSE ? keys.shift() : undefined;
+  }
+
+  /** Whether some such step is under way. */
+  private isIn(test: (step: Step) => boolean | undefined): boolean {
+    return [...this.underWay.values()].some(({ step }) => test(step));
   }
 
   private nextStepOf(program: Program): Step | undefined {
@@ -137,7 +143,7 @@ export class Conductor implements Driver, Observer {
     this.underWay.delete(call);
     this.activity.touch();
     // Keys that a read returned without are not typed, or they would spoil the next.
-    const isAnyReading = [...this.underWay.values()].some(({ step }) => step.call === 'read');
+    const isAnyReading = this.isIn(({ call }) => call === 'read');
     if (!this.isTypingAhead && !isAnyReading) this.keys = [];
   }
 }

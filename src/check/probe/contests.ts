@@ -55,7 +55,7 @@ function race({ read: canRead, write: canWrite }: Abilities): Contest {
     const text = `\n${numbered(WRITE_LENGTH - 2, LETTERS[index], '\n')}\n`;
     const writeCount = canRead ? Number(canWrite) : UNGATED_WRITES;
     const [opening, ...rest] = [
-      ...(canRead ? [read(titles.read, KEYS[index])] : []),
+      ...(canRead ? [read(titles.read, KEYS[index], { typesDuringWrites: true })] : []),
       ...Array.from({ length: writeCount }, () => write(titles.write, text)),
     ];
     return program(`rival${index + 1}`, [{ ...opening, pause }, ...rest]);

@@ -8,7 +8,7 @@ import { Competition, type SearchOptions } from './competing.js';
 import { findBuild, Kernel } from './kernel.js';
 import { type ProbeFinding, type RuleRow, Scorecard } from './scorecard.js';
 
-export const DEFAULT_PROBE_RUNS = 40;
+export const DEFAULT_PROBE_RUNS = 30;
 const WORKER_FILE = 'dist/probe-worker.cjs';
 
 export interface ProbeOptions extends SearchOptions {

@@ -28,7 +28,11 @@ export async function run(argv: string[]): Promise<number> {
     .option('-o, --output <DIR>', "where the findings' traces go (default: a new temporary folder)")
     .option('--json', 'print the report as JSON')
     .option('--junit <FILE>', 'also write the results as JUnit XML')
-    .option('--runs <N>', `schedules to try in each race (default: ${DEFAULT_PROBE_RUNS})`, numberWithin(1, MOST_RUNS))
+    .option(
+      '--runs <N>',
+      `schedules for reads, and for writes (default: ${DEFAULT_PROBE_RUNS})`,
+      numberWithin(1, MOST_RUNS),
+    )
     .option('--seed <N>', `chooses the schedules (default: ${DEFAULT_SEED})`, numberWithin(0, MOST_SEED))
     .option('--workers <N>', 'how many threads to use (default: one for each core)', numberWithin(1, MOST_WORKERS));
   const early = parse(command, argv);
