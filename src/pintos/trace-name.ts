@@ -4,7 +4,8 @@ import { basename, join } from 'node:path';
 import type { LaunchPlan } from './launcher/index.js';
 
 const STDOUT = 1;
-const OUTPUT_SUFFIX = '.output';
+/** Linköping's makefiles filter the second into the first. */
+const OUTPUT_SUFFIX = /\.(output|allput)$/;
 /** The kernel actions that start a test. */
 const RUN_ACTIONS = ['run', 'rtkt', 'rukt'];
 
@@ -18,13 +19,14 @@ function testOfOutput(cwd: string): string | undefined {
   if (!output.isFile() || !statSync(tests, { throwIfNoEntry: false })?.isDirectory()) return undefined;
   const paths = readdirSync(tests, { recursive: true, encoding: 'utf8' });
   const found = paths.find((path) => {
-    const stats = path.endsWith(OUTPUT_SUFFIX) ? statSync(join(tests, path), { throwIfNoEntry: false }) : undefined;
+    const stats = OUTPUT_SUFFIX.test(path) ? statSync(join(tests, path), { throwIfNoEntry: false }) : undefined;
     return stats?.ino === output.ino && stats.dev === output.dev;
   });
   if (found === undefined) return undefined;
-  const name = basename(found, OUTPUT_SUFFIX);
+  const test = found.replace(OUTPUT_SUFFIX, '');
+  const name = basename(test);
   const isShared = paths.filter((path) => basename(path) === name).length > 1;
-  return isShared ? found.slice(0, -OUTPUT_SUFFIX.length) : name;
+  return isShared ? test : name;
 }
 
 function testOfArguments({ kernelArguments, gets }: LaunchPlan): string {

@@ -6,6 +6,8 @@ import { onTestFinished } from 'vitest';
 import { packageFile } from '../../src/package-files.js';
 
 export const CLI = packageFile('dist/repris.cjs');
+// Node would read all those certificates at every start of the command line.
+delete process.env.NODE_EXTRA_CA_CERTS;
 
 /** Runs the built command line. */
 export function repris(args: string[], options = {}) {

@@ -52,7 +52,8 @@ function writeStandIns(folder: string): void {
 function runChild([program, ...args]: string[], env: NodeJS.ProcessEnv): Promise<number> {
   return new Promise((finish, fail) => {
     const child = spawn(program, args, { env, stdio: 'inherit' });
-    new SignalGuard((signal) => child.kill(signal));
+    const signals = new SignalGuard((signal) => child.kill(signal));
+    child.on('exit', () => signals.release());
     child.on('error', ({ code, message }: NodeJS.ErrnoException) =>
       fail(new InputError(`Cannot run ${program}: ${code === 'ENOENT' ? 'there is no such command' : message}.`)),
     );

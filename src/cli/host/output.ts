@@ -1,6 +1,5 @@
 // Standard output and error, written synchronously: a slow reader holds us back, and nothing is left behind at exit.
 import { fstatSync, write, writeSync } from 'node:fs';
-import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { visibleLines } from '../../replay/text.js';
 import { explainFileErrors } from '../../trace/file-errors.js';
@@ -81,8 +80,8 @@ export function printError(text: string): void {
 
 /** A message for the user. It may quote a guest or a trace, so control characters are made visible. */
 export function status(message: string): void {
-  // Asking `process.stdout` would make a pipe non-blocking for all who share it.
-  const endsLine = isMidLine && isatty(STDOUT);
+  // Opening `process.stdout` on a pipe would make it non-blocking for all who share it.
+  const endsLine = isMidLine && fstatSync(STDOUT).isCharacterDevice() && process.stdout.isTTY;
   printError(`${endsLine ? '\n' : ''}repris: ${visibleLines(message)}\n`);
   if (endsLine) isMidLine = false;
 }
