@@ -53,9 +53,8 @@ export class Inspector {
       const bytes = this.readAvailable(address, 4, cr3);
       return bytes.length === 4 ? new DataView(bytes.buffer).getUint32(0, true) : undefined;
     }
-    const { tlb, memory } = this.cpu.mmu;
-    const physical = (cr3 === undefined ? tlb.lookUp(address) : undefined) ?? this.mapping(address, cr3)?.physical;
-    return physical === undefined ? undefined : memory.view.getUint32(physical, true);
+    const physical = this.physicalOf(address, cr3);
+    return physical === undefined ? undefined : this.cpu.mmu.memory.view.getUint32(physical, true);
   }
 
   /** A copy of the bytes up to the first that is not mapped. */
@@ -63,10 +62,10 @@ export class Inspector {
     const pieces: Uint8Array[] = [];
     let done = 0;
     while (done < length) {
-      const mapping = this.mapping(address + done, cr3);
-      if (!mapping) break;
-      const { physical } = mapping;
+      const physical = this.physicalOf(address + done, cr3);
+      if (physical === undefined) break;
       const size = Math.min(length - done, PAGE_SIZE - (physical & PAGE_MASK));
+      if (size === length) return this.cpu.mmu.memory.bytes.slice(physical, physical + size);
       pieces.push(this.cpu.mmu.memory.bytes.subarray(physical, physical + size));
       done += size;
     }
@@ -77,14 +76,24 @@ export class Inspector {
 
   /** A NUL-ended string of at most `limit` bytes, as Latin-1. */
   readString(address: number, limit: number, cr3?: number): string {
-    const bytes = this.readAvailable(address, limit, cr3);
-    const end = bytes.indexOf(0);
-    return String.fromCharCode(...(end < 0 ? bytes : bytes.subarray(0, end)));
+    const { bytes } = this.cpu.mmu.memory;
+    let text = '';
+    for (let physical: number | undefined = 0; text.length < limit; physical++) {
+      const next = address + text.length;
+      if (text === '' || (next & PAGE_MASK) === 0) physical = this.physicalOf(next, cr3);
+      if (physical === undefined || bytes[physical] === 0) break;
+      text += String.fromCharCode(bytes[physical]);
+    }
+    return text;
   }
 
   screen(): Screen {
     const start = this.vga.start % TEXT_MEMORY_CELLS;
     const address = TEXT_MEMORY + start * 2;
     return { cells: this.cpu.mmu.memory.bytes.slice(address, address + SCREEN_BYTES), cursor: this.vga.cursor - start };
+  }
+
+  private physicalOf(address: number, cr3: number | undefined): number | undefined {
+    return (cr3 === undefined ? this.cpu.mmu.tlb.lookUp(address) : undefined) ?? this.mapping(address, cr3)?.physical;
   }
 }

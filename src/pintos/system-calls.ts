@@ -24,6 +24,8 @@ export interface SystemCall {
 }
 
 export interface SystemCallListener {
+  /** A call that this refuses is not followed at all. */
+  wants?(number: number | undefined, firstArgument: number | undefined): boolean;
   entered?(call: SystemCall): void;
   /** `result` is EAX, signed. */
   returned?(call: SystemCall, result: number): void;
@@ -54,10 +56,12 @@ export class SystemCalls implements Observer {
     if (vector !== SYSTEM_CALL_VECTOR || cpu.ring !== USER_RING) return;
     const stackPointer = inspector.register(ESP);
     const word = (n: number): number | undefined => inspector.readWord(stackPointer + 4 * n);
+    const [number, first] = [word(0), word(1)];
+    if (this.listener.wants?.(number, first) === false) return;
     const call: SystemCall = {
       thread: runningThread(this.machine),
-      number: word(0),
-      args: [word(1), word(2), word(3)],
+      number,
+      args: [first, word(2), word(3)],
       at: now,
       returnAddress: inspector.eip,
       stackPointer,
