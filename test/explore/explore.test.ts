@@ -172,8 +172,8 @@ describe('a schedule', () => {
 
 describe('a search', () => {
   test('tallies the same when workers try the schedules', async () => {
-    const alone = await search(await searcherFor('data-race', 'spawners'), firstSchedules(50), { threads: 1 });
-    const searcher = await searcherFor('data-race', 'spawners');
+    const alone = await search(await searcherFor('read-interleaved', 'readers'), firstSchedules(50), { threads: 1 });
+    const searcher = await searcherFor('read-interleaved', 'readers');
     // This thread holds on to its first schedule until a worker has reported, so the results come out of order.
     let onProgress = () => {};
     const reported = new Promise<void>((resolve) => (onProgress = resolve));

@@ -10,6 +10,12 @@ test('a write that is printed a byte at a time is found to be mixed with another
   expect(failure).toMatchObject({ rules: ['write-interleaved'], preemptions: 1 });
 });
 
+test('two reads are found to split their keys in a kernel that has no symbols', async () => {
+  const { header, keys } = scenarioOf('read-interleaved', 'readers');
+  const { failure } = await explore({ header: { ...header, symbols: null }, keys }, { runs: 50 });
+  expect(failure).toMatchObject({ rules: ['read-interleaved'], preemptions: 1 });
+});
+
 test.each(['readers', 'writers', 'spawners'])(
   'the reference kernel runs %s cleanly under 1,000 schedules',
   async (program) => {

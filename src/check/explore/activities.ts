@@ -13,3 +13,10 @@ export function activityOf(call: Pick<SystemCall, 'number' | 'args'> | undefined
   if (call?.number === undefined) return OUTSIDE_CALLS;
   return 1 + 3 * (call.number % 64) + (isTransfer(call) ? Math.min(call.args[0] ?? 0, 2) : 0);
 }
+
+/** Whether an access is a read's store into its buffer, or a write's load from it. */
+export function movesBuffer(call: SystemCall, address: number, isWrite: boolean): boolean {
+  const [, buffer = 0, length = 0] = call.args;
+  const isInBuffer = address >= buffer && address < buffer + length;
+  return isInBuffer && call.number === (isWrite ? SystemCallNumber.read : SystemCallNumber.write);
+}

@@ -4,7 +4,7 @@ import type { Machine } from '../../emu/machine.js';
 import type { Observer, Unsubscribe } from '../../emu/observers.js';
 import { type SystemCall, SystemCallNumber, SystemCalls } from '../../pintos/system-calls.js';
 import type { Symbols } from '../../symbols/symbols.js';
-import { ACTIVITY_BITS, activityOf, isTransfer } from './activities.js';
+import { ACTIVITY_BITS, activityOf, isTransfer, movesBuffer } from './activities.js';
 import { canStall, stackDepth } from './preemptor.js';
 import { Rivalry } from './rivalry.js';
 import type { Spot, Typing } from './schedule.js';
@@ -16,7 +16,10 @@ export type PlaceKind =
   | 'update'
   /** Acquiring a lock while holding another. */
   | 'nested-lock'
-  /** Acquiring a lock that the same system call has already released, with no other held round both. */
+  /**
+   * Between two steps of one system call that no lock spans: it takes the same lock again, turns interrupts off again
+   * at the same line, or moves a byte of the user's buffer.
+   */
   | 'gap'
   /** The same, while another thread is in a call of the same kind. */
   | 'contested-gap'
@@ -99,28 +102,37 @@ export class Survey implements Observer {
   };
   private readonly words = new Map<number, Word>();
   private readonly heldLocks = new Map<number, Set<number>>();
-  private readonly releasedLocks = new WeakMap<SystemCall, Set<number>>();
+  /** The locks that each call has released, and the return addresses of its calls of `intr_disable`. */
+  private readonly sectionsLeft = new WeakMap<SystemCall, Set<number>>();
+  private readonly synchronisers = new Set<number>();
   private readonly rivalry: Rivalry;
   private readonly systemCalls: SystemCalls;
   private readonly stops: Unsubscribe[];
+  private isFollowingMasking = false;
   private accessCount = 0;
   private pathCount = 0;
 
   constructor(
     private readonly machine: Machine,
-    symbols: Symbols | null,
+    private readonly symbols: Symbols | null,
   ) {
     const { observers } = machine;
     const boundary = (kind: 'system-call' | 'transfer', call: SystemCall, at: number): void =>
       this.note(this.siteIn(this.calls[kind], call.returnAddress, kind, call.returnAddress), at, call);
     this.rivalry = new Rivalry(machine);
     this.systemCalls = new SystemCalls(machine, {
-      entered: (call) => boundary(isTransfer(call) ? 'transfer' : 'system-call', call, machine.now),
+      entered: (call) => {
+        // An earlier thread in the same page may have exited with a lock.
+        this.heldLocks.delete(call.thread);
+        this.followMasking();
+        boundary(isTransfer(call) ? 'transfer' : 'system-call', call, machine.now);
+      },
       returned: (call) => boundary('system-call', call, machine.now + 1),
     });
     this.stops = [this.rivalry, this.systemCalls, this].map((observer) => observers.add(observer));
     for (const name of SYNCHRONISERS) {
       for (const address of symbols?.addressesOf(name) ?? []) {
+        this.synchronisers.add(address);
         this.stops.push(observers.breakAt(address, { reached: () => this.synchronising(name, address) }));
       }
     }
@@ -135,7 +147,10 @@ export class Survey implements Observer {
     site.hits++;
     site.isWrite ||= isWrite;
     if (address >= LOWEST_KERNEL_ADDRESS) this.share(address >>> 2, thread, site, isWrite);
-    if (canStall(machine)) this.note(site, machine.now, this.systemCalls.pending.get(thread));
+    if (!canStall(machine)) return;
+    const call = this.systemCalls.pending.get(thread);
+    this.note(site, machine.now, call);
+    if (call && movesBuffer(call, address, isWrite)) this.noteGap(call, instruction, instruction);
   }
 
   /** Stops watching. `racing` are the instructions of data races; `isMisordered` tells the calls of `lock-order`. */
@@ -150,7 +165,7 @@ export class Survey implements Observer {
         const isCall = CALL_KINDS.includes(site.kind);
         const isNamed = isCall ? site.kind === 'nested-lock' && isMisordered(key - 1) : racing.has(address);
         const kind = isNamed ? 'hazard' : isShared && site.isUpdate ? 'update' : site.kind;
-        const isHookable = isCall || (isShared && site.hits <= MOST_HOOKABLE_HITS);
+        const isHookable = this.synchronisers.has(address) || (isShared && site.hits <= MOST_HOOKABLE_HITS);
         // What a thread has read goes stale after the load; what it writes is missed before the store.
         const delay = (isShared || kind === 'hazard') && !isCall && !site.isWrite ? 1 : 0;
         return Array.from(site.paths.values(), ({ depth, activity, times }) => {
@@ -167,20 +182,47 @@ export class Survey implements Observer {
     const [caller, lock] = [0, 4].map((offset) => machine.inspector.readWord(stackPointer + offset) ?? 0);
     const held = this.heldLocks.get(thread) ?? new Set();
     const call = this.systemCalls.pending.get(thread);
-    const released = (call && this.releasedLocks.get(call)) ?? new Set();
+    const released = call && this.sectionsOf(call);
     if (canStall(machine)) {
-      const isNested = name === 'lock_acquire' && held.size > 0;
-      const kind = isNested
-        ? 'nested-lock'
-        : name === 'lock_acquire' && released.has(lock)
-          ? this.gapKindOf(call!)
-          : 'synchronisation';
+      let kind: keyof Survey['calls'] = 'synchronisation';
+      if (name === 'lock_acquire' && held.size > 0) kind = 'nested-lock';
+      else if (name === 'lock_acquire' && call && released?.has(lock)) kind = this.gapKindOf(call);
       this.note(this.siteIn(this.calls[kind], caller, kind, address), machine.now, call);
     }
     if (name === 'lock_acquire') this.heldLocks.set(thread, held.add(lock));
     if (name !== 'lock_release') return;
     held.delete(lock);
-    if (call) this.releasedLocks.set(call, released.add(lock));
+    released?.add(lock);
+  }
+
+  /** Not before a system call needs it: the breakpoint stops a loop on `timer_ticks` from being fast-forwarded. */
+  private followMasking(): void {
+    if (this.isFollowingMasking) return;
+    this.isFollowingMasking = true;
+    const address = this.symbols?.addressOf('intr_disable');
+    if (address === undefined) return;
+    this.stops.push(this.machine.observers.breakAt(address, { reached: () => this.masking(address) }));
+  }
+
+  private masking(address: number): void {
+    const { inspector } = this.machine;
+    const call = this.systemCalls.pending.get(this.rivalry.look());
+    if (!call || !canStall(this.machine) || this.heldLocks.get(call.thread)?.size) return;
+    const caller = inspector.readWord(inspector.register(ESP)) ?? 0;
+    if (this.synchronisers.has(this.symbols?.functionAt(caller)?.start ?? 0)) return;
+    if (this.sectionsOf(call).has(caller)) this.noteGap(call, caller, address);
+    this.sectionsOf(call).add(caller);
+  }
+
+  private sectionsOf(call: SystemCall): Set<number> {
+    if (!this.sectionsLeft.has(call)) this.sectionsLeft.set(call, new Set());
+    return this.sectionsLeft.get(call)!;
+  }
+
+  private noteGap(call: SystemCall, key: number, address: number): void {
+    if (this.heldLocks.get(call.thread)?.size) return;
+    const kind = this.gapKindOf(call);
+    this.note(this.siteIn(this.calls[kind], key, kind, address), this.machine.now, call);
   }
 
   private gapKindOf(call: SystemCall): 'gap' | 'contested-gap' {
