@@ -1,7 +1,7 @@
 // file-torn-read, judged from the system calls alone.
 import type { Machine } from '../../emu/machine.js';
 import type { KernelModel } from '../../pintos/kernel/model.js';
-import { type SystemCall, type SystemCallListener, SystemCallNumber } from '../../pintos/system-calls.js';
+import { STDIN, type SystemCall, type SystemCallListener, SystemCallNumber } from '../../pintos/system-calls.js';
 import { escaped, grouped, visible } from '../../replay/text.js';
 import type { FindingLog, Stateful } from './context.js';
 import { findTear, type Tear, type Transfer } from './file-history.js';
@@ -39,6 +39,12 @@ export class TornReads implements SystemCallListener, Stateful {
     private readonly model: KernelModel | null,
     private readonly log: FindingLog,
   ) {}
+
+  /** Also the keyboard's reads, which `hang` asks about. */
+  wants(number: number | undefined, descriptor: number | undefined): boolean {
+    if (number === SystemCallNumber.read && descriptor === STDIN) return true;
+    return number === FileCallNumber.open || this.state.files.size > 0 || this.state.processes.size > 0;
+  }
 
   entered(call: SystemCall): void {
     if (call.number === SystemCallNumber.exit) return this.abandoned(call);
@@ -91,8 +97,8 @@ export class TornReads implements SystemCallListener, Stateful {
     files.delete(name);
     files.set(name, file);
     if (files.size > MOST_FILES) files.delete(files.keys().next().value!);
-    const processName = this.model?.current ? this.model.nameOf(this.model.current) : 'a process';
-    const process = processes.get(call.thread) ?? { name: processName, descriptors: new Map(), writing: null };
+    const process = processes.get(call.thread) ?? { name: '', descriptors: new Map(), writing: null };
+    process.name = this.model?.current ? this.model.nameOf(this.model.current) : 'a process';
     processes.set(call.thread, process);
     if (process.descriptors.size >= MOST_DESCRIPTORS) process.descriptors.clear();
     process.descriptors.set(descriptor, { file, position: 0 });

@@ -166,8 +166,8 @@ export class KernelModel {
   }
 
   /** For the callback of a memory access, where EIP has already moved on from the instruction. */
-  framesFrom(eip: number, { ebp, esp } = this.cpuRegisters()): StackFrame[] {
-    return this.symbols.stackFrames(eip, ebp, esp, (address) => this.readKernelWord(address), MOST_FRAMES);
+  framesFrom(eip: number, { ebp, esp } = this.cpuRegisters(), most = MOST_FRAMES): StackFrame[] {
+    return this.symbols.stackFrames(eip, ebp, esp, (address) => this.readKernelWord(address), most);
   }
 
   /** The same frames, each as `function (file:line)`. */

@@ -18,6 +18,7 @@ export const CIRCUMSTANCES_SHIFT = 6;
 
 /** 200 MB of shadow, for 16 MB of kernel data. */
 const MOST_PAGES = 4096;
+const MOST_SPARE_PAGES = 64;
 
 /** Where the cells of the word that holds a byte start, in its page. */
 export function firstCell(physical: number): number {
@@ -26,6 +27,9 @@ export function firstCell(physical: number): number {
 
 export class Shadow implements Stateful {
   state: { pages: (Int32Array | null)[]; pageCount: number };
+
+  /** Making a page costs more than clearing one, and a kernel frees and allocates all the time. */
+  private readonly spare: Int32Array[] = [];
 
   constructor(ramBytes: number) {
     this.state = { pages: Array.from({ length: ramBytes >>> PAGE_SHIFT }, () => null), pageCount: 0 };
@@ -59,6 +63,7 @@ export class Shadow implements Stateful {
       if (page && length === PAGE_SIZE) {
         state.pages[physical >>> PAGE_SHIFT] = null;
         state.pageCount--;
+        if (this.spare.length < MOST_SPARE_PAGES) this.spare.push(page);
       } else {
         page?.fill(0, firstCell(physical), firstCell(physical + length - 1) + WORD_LENGTH);
       }
@@ -70,6 +75,6 @@ export class Shadow implements Stateful {
     // All of it: to forget only some could lose what ordered the rest.
     if (state.pageCount >= MOST_PAGES) this.forget(0, state.pages.length * PAGE_SIZE);
     state.pageCount++;
-    return (state.pages[index] = new Int32Array((PAGE_SIZE / 4) * WORD_LENGTH));
+    return (state.pages[index] = this.spare.pop()?.fill(0) ?? new Int32Array((PAGE_SIZE / 4) * WORD_LENGTH));
   }
 }

@@ -18,6 +18,7 @@ export interface Site {
 const MOST_SITES = 100_000;
 /** The CPU's three words, and the EBP that an interrupt stub links in below them. */
 const INTERRUPT_LINK_BYTES = 16;
+const HAS_FRAME = -1;
 const SMALL_INTEGER_MASK = 0x3fff_ffff;
 const FIRST_MULTIPLIER = 0x9e3779b1 | 0;
 const SECOND_MULTIPLIER = 0x85ebca6b | 0;
@@ -43,6 +44,7 @@ export class Sites implements Stateful {
 
   private readonly registers: Int32Array;
   private readonly ram: Int32Array;
+  private readonly returnSlots = new Map<number, number>();
   private readonly recent = new Int32Array(RECENT_SLOTS * RECENT_LENGTH);
 
   constructor(private readonly context: RuleContext) {
@@ -88,8 +90,11 @@ export class Sites implements Stateful {
       break;
     }
 
-    let hash = instruction | 0;
-    let check = hash;
+    // A function without a frame of its own has its caller outside the chain.
+    const slot = this.returnSlotOf(instruction);
+    const caller = slot === HAS_FRAME ? 0 : (ram[(top + slot) >> 2] ?? 0);
+    let hash = Math.imul(instruction, FIRST_MULTIPLIER) ^ caller;
+    let check = (Math.imul(instruction, SECOND_MULTIPLIER) + caller) | 0;
     const end = list.length < MOST_SITES ? Math.min(limit - INTERRUPT_LINK_BYTES, 4 * ram.length - 8) : 0;
     let below = Math.max(top - 1, end - PAGE_MASK, 0);
     for (let frame = (registers[EBP] - PHYS_BASE) | 0; frame > below && frame < end;) {
@@ -108,6 +113,17 @@ export class Sites implements Stateful {
       checks.push(check);
       return list.push(this.unwind(thread, instruction >>> 0, (limit + PHYS_BASE) >>> 0)) - 1;
     }
+  }
+
+  /** How far above ESP the return address is, or HAS_FRAME. */
+  private returnSlotOf(instruction: number): number {
+    let slot = this.returnSlots.get(instruction | 0);
+    if (slot === undefined) {
+      const [own, caller] = this.context.model.framesFrom(instruction, undefined, 2);
+      slot = caller?.ebp === own.ebp ? own.cfa - own.esp - 4 : HAS_FRAME;
+      this.returnSlots.set(instruction | 0, slot | 0);
+    }
+    return slot;
   }
 
   private unwind(thread: KernelThread, instruction: number, limit: number): Site {
