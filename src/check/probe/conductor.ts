@@ -97,7 +97,7 @@ export class Conductor implements Driver, Observer {
     if (!isReading) return undefined;
     if (keys.length === 0)
       return Math.max(silence, activity.idleSeconds) >= SPARE_KEY_PAUSE ? spareKeys.shift() : undefined;
-    if (this.isIn((step) => step.typesDuringWrites) && this.isIn(({ call }) => call === 'write')) return keys.shift();
+    if (this.isIn((step) => step.invitesEcho)) return keys.shift();
     const isIdle = machine.idleTime > this.idleTimeAtLastLook && activity.quietSeconds >= SHORT_POLL;
     return isIdle || silence >= BUSY_PAUSE ? keys.shift() : undefined;
   }

@@ -55,7 +55,7 @@ function race({ read: canRead, write: canWrite }: Abilities): Contest {
     const text = `\n${numbered(WRITE_LENGTH - 2, LETTERS[index], '\n')}\n`;
     const writeCount = canRead ? Number(canWrite) : UNGATED_WRITES;
     const [opening, ...rest] = [
-      ...(canRead ? [read(titles.read, KEYS[index], { typesDuringWrites: true })] : []),
+      ...(canRead ? [read(titles.read, KEYS[index])] : []),
       ...Array.from({ length: writeCount }, () => write(titles.write, text)),
     ];
     return program(`rival${index + 1}`, [{ ...opening, pause }, ...rest]);
@@ -71,8 +71,13 @@ function race({ read: canRead, write: canWrite }: Abilities): Contest {
 function writerBesideReader(): Contest {
   const title = 'a write while another process waits for keys';
   const pair: Contest['pair'] = (headStart) => [
-    program('writer', [write(title, 'No key is needed for this\n', { pause: headStart + 3 * SETTLING_PAUSE })]),
-    program('reader', [read(title, 'xyz', { pause: SETTLING_PAUSE })]),
+    program('writer', [
+      write(title, 'No key is needed for this\n', { pause: headStart + 3 * SETTLING_PAUSE }),
+      write('a long write while another process echoes keys', `${numbered(2 * WRITE_LENGTH, 'w', '\n')}\n`, {
+        invitesEcho: true,
+      }),
+    ]),
+    program('reader', [read(title, 'ECHO', { pause: SETTLING_PAUSE })]),
   ];
   return { title, rules: ['write-blocked'], pair, needsSearch: false };
 }

@@ -36,8 +36,8 @@ export interface Step {
   keyboard?: Keyboard;
   /** Type as fast as the kernel takes the keys, from this call on, rather than each when it is waited for. */
   typesAhead?: boolean;
-  /** Also type while another process is in a write, so that the echo has its chance to land in that. */
-  typesDuringWrites?: boolean;
+  /** For a write: type another process's keys meanwhile, so that their echo has its chance to land in it. */
+  invitesEcho?: boolean;
 }
 
 export interface Program {
