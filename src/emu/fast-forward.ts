@@ -149,7 +149,7 @@ export class FastForward {
   }
 
   private deviceAccesses(): number {
-    return this.cpu.ports.accesses + this.cpu.mmu.deviceAccesses;
+    return this.cpu.ports.accesses + this.cpu.mmu.deviceEffects;
   }
 
   private registers(): number[] {

@@ -3,6 +3,8 @@ import { PAGE_SHIFT, PAGE_SIZE, RAM, type SharedMemory } from './layout.js';
 
 export interface MappedDevice {
   readRegister(offset: number): number;
+  /** Otherwise reading it tells no more than reading RAM, and fast-forward may skip that. */
+  changesWithTime?(offset: number): boolean;
   writeRegister(offset: number, value: number): void;
 }
 

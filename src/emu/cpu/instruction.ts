@@ -48,6 +48,8 @@ export class Instruction {
   /** For an instruction that crosses a page boundary, the id of the code page that holds its tail. */
   tailPageId = 0;
   hasBreakpoint = false;
+  /** It has reached a memory-mapped device, which compiled code cannot. */
+  touchesDevice = false;
   /** How often the interpreter has started a block here. */
   heat = 0;
   /** Where an indirect jump or call last went. */

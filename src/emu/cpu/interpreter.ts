@@ -5,6 +5,8 @@ import { Fault, protectionFault } from './fault.js';
 import type { Instruction } from './instruction.js';
 import { deliver } from './interrupts.js';
 
+/** This near the end of a slice, compiled code stops for lack of time and in no regular place. */
+const SLICE_TAIL = 64;
 const DR6 = 6;
 const DR6_SINGLE_STEP = 1 << 14;
 
@@ -78,15 +80,20 @@ export class Interpreter {
   private runUntilFault(): void {
     const { cpu, words, accelerator } = this;
     let isAtBlockStart = true;
+    let wasHandedOver = false;
     while (words[BUDGET] > 0) {
       const instruction = this.fetch();
       if (isAtBlockStart && accelerator !== null && cpu.isFlat && !(words[SYSTEM_FLAGS] & TF)) {
         const budget = words[BUDGET];
-        isAtBlockStart = !accelerator.enter(instruction);
-        if (words[BUDGET] !== budget || !isAtBlockStart) continue;
+        wasHandedOver = accelerator.enter(instruction);
+        isAtBlockStart = !wasHandedOver;
+        if (words[BUDGET] !== budget || wasHandedOver) continue;
       }
+      const { deviceAccesses } = cpu.mmu;
       this.execute(instruction);
-      isAtBlockStart = instruction.endsBlock;
+      if (cpu.mmu.deviceAccesses !== deviceAccesses) instruction.touchesDevice = true;
+      isAtBlockStart = instruction.endsBlock || (wasHandedOver && words[BUDGET] > SLICE_TAIL);
+      wasHandedOver = false;
     }
   }
 

@@ -43,6 +43,8 @@ export class Mmu {
   journal: Map<number, number> | null = null;
   /** Counts accesses to memory-mapped devices. */
   deviceAccesses = 0;
+  /** Counts those of them that write, or whose result depends on the time. */
+  deviceEffects = 0;
   private readonly view: DataView;
 
   constructor(
@@ -128,6 +130,8 @@ export class Mmu {
   }
 
   private readSlowly(address: number, size: number, privilege: number): number {
+    const register = this.tlb.deviceRegister(address, size, privilege);
+    if (register !== undefined) return this.readBus(register, size);
     const physical = this.translate(address, false, privilege);
     const headSize = Math.min(size, PAGE_SIZE - (address & PAGE_MASK));
     const tail = headSize < size ? this.translate((address + headSize) | 0, false, privilege) : 0;
@@ -139,7 +143,7 @@ export class Mmu {
       }
       return value;
     }
-    if (!isWatched && physical < this.memory.size) this.tlb.grantRead(address, privilege);
+    if (!isWatched) this.tlb.grantRead(address, privilege, physical >= this.memory.size);
     return this.readBus(physical, size);
   }
 
@@ -181,7 +185,8 @@ export class Mmu {
   private readBus(physical: number, size: number): number {
     if (physical < this.memory.size) return this.readRam(physical, size);
     const device = this.memory.deviceAt(physical);
-    if (device) this.deviceAccesses++;
+    this.deviceAccesses++;
+    if (device?.changesWithTime?.(physical & PAGE_MASK)) this.deviceEffects++;
     const word = device ? device.readRegister(physical & PAGE_MASK & ~3) >> ((physical & 3) * 8) : -1;
     return word & (-1 >>> (32 - size * 8));
   }
@@ -192,6 +197,7 @@ export class Mmu {
       this.writeRam(physical, size, value);
     } else if (size === 4) {
       this.deviceAccesses++;
+      this.deviceEffects++;
       this.memory.deviceAt(physical)?.writeRegister(physical & PAGE_MASK, value);
     }
   }

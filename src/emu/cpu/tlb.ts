@@ -4,6 +4,8 @@ import { DIRECTORY_SHIFT, directoryEntryAddress, ENTRIES_PER_TABLE } from './pag
 
 /** The spare word of an entry says that it is on its slot's list. */
 const TLB_LISTED = 7;
+/** Cleared in the read tag of a page beyond RAM, so that the fast path misses it. */
+const DEVICE_TAG = 1;
 const NO_TABLE = -1;
 
 /** The entries that came through one page directory entry. */
@@ -59,11 +61,18 @@ export class Tlb {
     const entry = tlbEntry(address);
     const reads = words[entry + TLB_READ] | words[entry + TLB_READ + TLB_USER];
     const writes = words[entry + TLB_WRITE] | words[entry + TLB_WRITE + TLB_USER];
-    return reads | writes ? (address + words[entry + TLB_DELTA]) | 0 : undefined;
+    return (reads | writes) & DEVICE_TAG ? (address + words[entry + TLB_DELTA]) | 0 : undefined;
   }
 
-  grantRead(address: number, privilege: number): void {
-    this.words[tlbEntry(address) + TLB_READ + privilege] = address | PAGE_MASK;
+  /** The physical address of a read beyond RAM that needs no page walk. */
+  deviceRegister(address: number, size: number, privilege: number): number | undefined {
+    const entry = tlbEntry(address);
+    const isGranted = this.words[entry + TLB_READ + privilege] === (((address + size - 1) | PAGE_MASK) ^ DEVICE_TAG);
+    return isGranted ? (address + this.words[entry + TLB_DELTA]) >>> 0 : undefined;
+  }
+
+  grantRead(address: number, privilege: number, isDevice: boolean): void {
+    this.words[tlbEntry(address) + TLB_READ + privilege] = (address | PAGE_MASK) ^ (isDevice ? DEVICE_TAG : 0);
   }
 
   grantWrite(address: number, frame: number, privilege: number): void {

@@ -102,6 +102,10 @@ export class LocalApic implements MappedDevice {
     return registers[register] ?? 0;
   }
 
+  changesWithTime(offset: number): boolean {
+    return offset >> 4 === CURRENT_COUNT;
+  }
+
   writeRegister(offset: number, value: number): void {
     const { registers, inService } = this.state;
     const register = offset >> 4;

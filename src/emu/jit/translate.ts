@@ -23,7 +23,7 @@ export function watchesData({ ring, observers }: Cpu): boolean {
 export function isCompilable(instruction: Instruction, cpu: Cpu): boolean {
   const { mnemonic, first, second, segment } = instruction;
   const translation = TRANSLATIONS[mnemonic];
-  if (!translation || instruction.hasBreakpoint || instruction.addressSize !== 4) return false;
+  if (!translation || instruction.hasBreakpoint || instruction.touchesDevice || instruction.addressSize !== 4) return false;
   const touchesMemory = (first.kind === MEMORY || second.kind === MEMORY) && mnemonic !== 'lea' && mnemonic !== 'nop';
   if (touchesMemory && segment !== SS && segment !== DS && segment !== ES) return false;
   if (touchesMemory && segment !== SS && watchesData(cpu) && LEAVE_AFTER_ACCESS.includes(mnemonic)) return false;

@@ -65,7 +65,11 @@ export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir }:
   }
 
   const { disks, multiboot, kernelArguments, kernelPath } = draft;
-  const timing = timingFor(isPintos ? kernelArguments : [], options.jitterSeed);
+  const timing = timingFor(
+    multiboot ? 'multiboot' : choice.family,
+    isPintos ? kernelArguments : [],
+    options.jitterSeed,
+  );
   return {
     config: { model: MACHINE_MODEL, memoryMb: options.memoryMb, timing, disks, multiboot },
     family: choice.family,
@@ -99,10 +103,21 @@ function readPut(draft: Draft, copy: FileCopy): PutFile {
   return { ...copy, data };
 }
 
+/**
+ * Instructions a guest second. A slow CPU boots sooner, but is preempted more often than QEMU's, and so fails tests of
+ * racy kernels that pass there.
+ */
+const RATES = {
+  linkoping: DEFAULT_TIMING.instructionsPerSecond,
+  multiboot: DEFAULT_TIMING.instructionsPerSecond,
+  stanford: 100_000_000,
+  plain: 1_000_000_000,
+};
+
 /** A kernel that is told to tick faster gets a faster CPU, or it would do nothing but handle ticks. */
-function timingFor(kernelArguments: readonly string[], jitterSeed: number | null): Timing {
+function timingFor(kind: keyof typeof RATES, kernelArguments: readonly string[], jitterSeed: number | null): Timing {
   const option = leadingOptions(kernelArguments).findLast((word) => word.startsWith('-F='));
   const hertz = parseInt(option?.slice('-F='.length) ?? '', 10) & HIGHEST_TIMER_HZ;
-  const instructionsPerSecond = Math.max(DEFAULT_TIMING.instructionsPerSecond, hertz * LEAST_INSTRUCTIONS_PER_TICK);
+  const instructionsPerSecond = Math.max(RATES[kind], hertz * LEAST_INSTRUCTIONS_PER_TICK);
   return { ...DEFAULT_TIMING, instructionsPerSecond, jitterSeed };
 }
