@@ -8,6 +8,7 @@ export interface ActivityState {
   lastActiveAt: number;
   idleTimeThen: number;
   lastUserCodeAt: number;
+  callsLikePintos: boolean;
   pending: ReadonlyMap<number, SystemCall>;
 }
 
@@ -15,6 +16,8 @@ export interface ActivityState {
 export class Activity implements Observer {
   /** When the guest last did anything with a device, other than finishing an interrupt. */
   lastActiveAt: number;
+  /** Whether it has made a system call that we can read. */
+  callsLikePintos = false;
   private idleTimeThen: number;
   private lastUserCodeAt = 0;
   private readonly systemCalls: SystemCalls;
@@ -22,7 +25,7 @@ export class Activity implements Observer {
   constructor(private readonly machine: Machine) {
     this.lastActiveAt = machine.now;
     this.idleTimeThen = machine.idleTime;
-    this.systemCalls = new SystemCalls(machine);
+    this.systemCalls = new SystemCalls(machine, { entered: () => (this.callsLikePintos = true) });
   }
 
   /** Starts watching, and returns how to stop. */
@@ -41,8 +44,9 @@ export class Activity implements Observer {
     return (this.machine.idleTime - this.idleTimeThen) / this.machine.clock.instructionsPerSecond;
   }
 
-  /** The part of them since a user program last ran. */
+  /** The part of them since a user program last ran. 0 if none ever has, as then the work is all the kernel's. */
   get kernelOnlySeconds(): number {
+    if (this.lastUserCodeAt === 0) return 0;
     const { now, clock } = this.machine;
     return (now - Math.max(this.lastActiveAt, this.lastUserCodeAt)) / clock.instructionsPerSecond;
   }
@@ -57,13 +61,13 @@ export class Activity implements Observer {
     if (direction === 'out' && port !== PIC_MASTER && port !== PIC_SLAVE) this.touch();
   }
 
-  irq(): void {
+  interruptReturn(): void {
     if (this.machine.cpu.ring === USER_RING) this.lastUserCodeAt = this.machine.now;
   }
 
   save(): ActivityState {
-    const { lastActiveAt, idleTimeThen, lastUserCodeAt, systemCalls } = this;
-    return { lastActiveAt, idleTimeThen, lastUserCodeAt, pending: new Map(systemCalls.pending) };
+    const { lastActiveAt, idleTimeThen, lastUserCodeAt, callsLikePintos, systemCalls } = this;
+    return { lastActiveAt, idleTimeThen, lastUserCodeAt, callsLikePintos, pending: new Map(systemCalls.pending) };
   }
 
   restore({ pending, ...times }: ActivityState): void {

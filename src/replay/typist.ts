@@ -40,6 +40,7 @@ const MISSING_PROMPT_PAUSE = 5;
 const STARVED_AFTER_IDLE = 5;
 const STARVED_AFTER_POLLING = 1;
 const STARVED_AFTER_KERNEL_WORK = 20;
+const STARVED_IN_ANOTHER_SYSTEM = 60;
 const STARVED_AFTER_COMPUTING = 600;
 /** Longer than any silence in the course's tests. */
 const ABANDONED_AFTER_IDLE = 120;
@@ -173,17 +174,19 @@ export class Typist implements Driver, Observer {
     this.activity.touch();
   }
 
+  private get waitsInVain(): boolean {
+    const { idleSeconds, quietSeconds, kernelOnlySeconds, isReading, callsLikePintos } = this.activity;
+    const onlyKernelRuns = kernelOnlySeconds >= (isReading ? STARVED_AFTER_KERNEL_WORK : STARVED_IN_ANOTHER_SYSTEM);
+    if (isReading)
+      return idleSeconds >= STARVED_AFTER_IDLE || onlyKernelRuns || quietSeconds >= STARVED_AFTER_COMPUTING;
+    // We cannot see another system's reads, and its scheduler may never halt.
+    return (this.isPolled && quietSeconds >= STARVED_AFTER_POLLING) || (onlyKernelRuns && !callsLikePintos);
+  }
+
   private endIfHopeless(run: Run): void {
     const { activity, options } = this;
-    const { idleSeconds, quietSeconds } = activity;
-    const isStarved =
-      this.keysLeft === 0 &&
-      (activity.isReading
-        ? idleSeconds >= STARVED_AFTER_IDLE ||
-          activity.kernelOnlySeconds >= STARVED_AFTER_KERNEL_WORK ||
-          quietSeconds >= STARVED_AFTER_COMPUTING
-        : this.isPolled && quietSeconds >= STARVED_AFTER_POLLING);
-    const isAbandoned = idleSeconds >= ABANDONED_AFTER_IDLE;
+    const isStarved = this.keysLeft === 0 && this.waitsInVain;
+    const isAbandoned = Math.max(activity.idleSeconds, activity.kernelOnlySeconds) >= ABANDONED_AFTER_IDLE;
     if (!(isStarved && options.endsWhenStarved) && !(isAbandoned && options.endsWhenIdle)) return;
     if (this.isOpen && this.keysLeft === 0) run.isWaitingForHost = true;
     else run.end(isStarved ? 'keys-ran-out' : 'idle');

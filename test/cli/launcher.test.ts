@@ -103,7 +103,7 @@ test('-t draws the screen, and sends keys to the PS/2 port', () => {
 
 test('-j moves the timer ticks, the same way for the same seed', () => {
   const ticks = (...flags: string[]) => {
-    const header = { ...guestHeader('reference', ['-q', 'run', 'writers 40'], flags), symbols: null };
+    const header = { ...guestHeader('reference', ['-q', 'run', 'writers 1 1'], flags), symbols: null };
     const events = [...new Trace(recordScript(header, []).trace).events()];
     return events.flatMap(({ line, at }) => (line === 0 ? [at] : [])).join();
   };
@@ -126,7 +126,7 @@ test('exec puts pintos on PATH for runs side by side, and keeps a trace named af
   mkdirSync(join(cwd, 'tests/userprog'), { recursive: true });
   const job = (name: string) =>
     `echo ${name} > ${name}.txt; pintos -v -k -T 60 --qemu --fs-disk=2 -p ${name}.txt -a f -g f -a ${name}.out ` +
-    `-- -q run 'writers 9' < /dev/null > tests/userprog/${name}.output 2> /dev/null &`;
+    `-- -q run 'writers 1 1' < /dev/null > tests/userprog/${name}.output 2> /dev/null &`;
   writeFileSync(join(cwd, 'suite.sh'), [job('one'), job('two'), job('six'), 'wait; exit 7'].join('\n'));
   expect(shell('repris exec --traces "my traces" sh suite.sh', cwd).status).toBe(7);
   expect(readdirSync(join(cwd, 'my traces')).sort()).toEqual(['one.trace', 'six.trace', 'two.trace']);

@@ -9,7 +9,7 @@ import { recordScript } from '../../src/replay/script.js';
 import { openTrace } from '../../src/trace/files.js';
 import * as boot from '../support/boot-sector.js';
 import { repris, scratchFolder } from '../support/cli.js';
-import { BOOT, bootFolder, LINE_ECHO, shell, STACK_TRACE, start, until } from './support.js';
+import { BOOT, bootFolder, shell, STACK_TRACE, start, until } from './support.js';
 
 const { flood, say } = boot;
 const OLD = Buffer.from(recordScript(boot.bootHeader(say('old'), boot.POWER_OFF), []).trace);
@@ -27,7 +27,7 @@ test.each([
   ['that waits for a pipe', []],
 ])('after kill -9, a recording %s replays up to its last chunk, and is no pass', async (_, flags) => {
   const cwd = scratchFolder();
-  const { child, ended, printed } = start(['record', ...flags, ...LINE_ECHO], cwd);
+  const { child, ended, printed } = start(['record', ...flags, '--', '-F=100', 'run', 'line_echo'], cwd);
   child.stdin.write('hej\r');
   await printed('hej\nhej\n');
   await until(() => Buffer.from(readConsole(openTrace(join(cwd, 'repris.trace'))).serial).includes('hej\nhej\n'));
@@ -137,8 +137,7 @@ test('record changes the files that the launcher changes, and no other', () => {
     const cwd = scratchFolder();
     cpSync(builtInKernelDir(), cwd, { recursive: true });
     for (const name of ['fs.dsk', 'scratch.dsk', 'data']) writeFileSync(join(cwd, name), name.repeat(512));
-    if (command.length > 0)
-      repris([...command, '-p', 'data', '-g', 'data', '-a', 'copy', '--', '-q', 'run', 'writers 1'], { cwd });
+    if (command.length > 0) repris([...command, '-p', 'data', '-g', 'data', '-a', 'copy', '--', '-q'], { cwd });
     const names = readdirSync(cwd).filter((name) => name !== 'repris.trace');
     return new Map(names.map((name) => [name, readFileSync(join(cwd, name), 'latin1')]));
   };

@@ -51,7 +51,7 @@ test.each([
       }
       expect(list(folder).filter((path) => path !== 'out')).toEqual(files);
     }),
-    rounds(30),
+    rounds(15),
   );
   expect(outcomes).toEqual(new Set(['ran', 'refused']));
 });

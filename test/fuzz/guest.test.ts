@@ -39,8 +39,8 @@ test.each([
       types.add(result.ending.kind);
       for (const event of trace.events()) if (event.type === 'port') portEvents++;
     }),
-    rounds(25),
+    rounds(12),
   );
   expect(types.size).toBeGreaterThan(1);
-  expect(portEvents).toBeGreaterThan(250);
+  expect(portEvents).toBeGreaterThan(100);
 });

@@ -1,13 +1,12 @@
 // Guests that run random bytes and poke every device at random.
 import { Random } from '../conformance/random.js';
-import { bootHeader, code, dword } from '../support/boot-sector.js';
+import { bootHeader, code, dword, LOAD, multibootHeader } from '../support/boot-sector.js';
 
 const DEVICE_PORTS = [
   [0x20, 2], [0xa0, 2], [0x40, 4], [0x60, 2], [0x64, 1], [0x70, 2], [0x1f0, 8], [0x1f7, 1], [0x3f6, 1], [0x170, 8],
   [0x376, 1], [0x3f8, 8], [0x3d4, 2], [0x3c0, 32],
 ]; // prettier-ignore
 const TELLING_BYTES = [0, 0, 1, 1, 2, 4, 0x11, 0x20, 0x30, 0x34, 0x40, 0x80, 0xc4, 0xd1, 0xe0, 0xec, 0xf0, 0xff];
-const LOAD = 0x100000;
 const [GDT, IDT, HANDLER, COUNTER, START, BODY] = [0x20, 0x100, 0x900, 0x980, 0x990, 0x1000];
 const SLOT = 32;
 const SLOTS = 512;
@@ -68,7 +67,6 @@ export function protectedModeGuest(seed: number) {
   const image = Buffer.alloc(BODY + SLOT * SLOTS, 0x90);
   const put = (at: number, ...parts: Uint8Array[]) => image.set(Buffer.concat(parts), at);
   const address = (offset: number) => dword(LOAD + offset);
-  put(0, dword(0x1badb002), dword(0), dword(-0x1badb002));
   put(GDT, code('1700'), address(GDT), code('0000  ffff0000 009bcf00  ffff0000 0093cf00  ff07'), address(IDT));
   for (let vector = 0; vector < 256; vector++) put(IDT + 8 * vector, code('0009 0800 008e 1000'));
   put(
@@ -82,10 +80,5 @@ export function protectedModeGuest(seed: number) {
   const next = pieces(seed, true);
   for (let slot = 0; slot < SLOTS; slot++) put(BODY + SLOT * slot, next());
 
-  const [size, halves] = [image.length, code('0200 0300')];
-  const elfHeader = [code('7f454c46 010101 000000000000000000'), halves, ...[1, LOAD + START, 52, 0, 0].map(dword)];
-  const segment = [1, 84, LOAD, LOAD, size, size, 7, 4].map(dword);
-  const elf = Buffer.concat([...elfHeader, code('3400 2000 0100 0000 0000 0000'), ...segment, image]);
-  const header = withDisks(bootHeader());
-  return { ...header, config: { ...header.config, memoryMb: 2, multiboot: { elf, commandLine: '' } } };
+  return withDisks(multibootHeader(image, START));
 }

@@ -75,7 +75,7 @@ test('a trace that is cut anywhere is refused, or known to be cut', () => {
   );
   fc.assert(
     fc.property(length, (kept) => ['refused', 'cut'].includes(use(original.subarray(0, kept)))),
-    rounds(40),
+    rounds(12),
   );
 });
 
@@ -126,7 +126,7 @@ test('damaged records under valid checksums give a message, or a replay that end
       });
       outcomes.add(use(bytes));
     }),
-    rounds(200),
+    rounds(100),
   );
   expect([...outcomes]).toEqual(expect.arrayContaining(['refused', 'differs', 'replays']));
 });

@@ -92,7 +92,7 @@ describe('against another build', () => {
   });
 
   test('a kernel that wants more keys than the trace has is not waited for', () => {
-    const short = new Trace(recordGuest('read-count', ['-q', 'run', 'readers'], 'a\rb\r').trace);
+    const short = new Trace(recordGuest('read-count', ['-F=100', '-q', 'run', 'readers'], 'a\rb\r').trace);
     const { diff } = replayAgainst(short, builtInKernelDir());
     expect(diff).toContain('-The guest powered off.\n+The keys ran out while the guest was waiting for more.');
   });

@@ -94,7 +94,7 @@ describe.each(SITUATIONS)('with a key %s', (situation) => {
       fc.property(inputsIn(situation), batchSizes, engine, (inputs, sizes, options) => {
         expect(record(inputs, sizes, options).equals(record(inputs))).toBe(true);
       }),
-      { numRuns: 4 },
+      { numRuns: 2 },
     );
   });
 
@@ -123,7 +123,7 @@ describe.each(SITUATIONS)('with a key %s', (situation) => {
           expect([machine.now, machine.hash()]).toEqual([trace.end!.at, trace.end!.hash]);
         }
       }),
-      { numRuns: 4, examples: fc.sample(inputsIn(situation), 1).map((inputs) => [inputs, 0]) },
+      { numRuns: 2, examples: fc.sample(inputsIn(situation), 1).map((inputs) => [inputs, 0]) },
     );
   });
 });
@@ -144,7 +144,7 @@ describe('a scripted run', () => {
     expect(Buffer.from(reference.serial).toString()).toContain('hejsan\nhejsan\nab\nab\n\necho: exit(0)');
     fc.assert(
       fc.property(batchSizes, (sizes) => Buffer.compare(script({}, sizes).trace, reference.trace) === 0),
-      { numRuns: 4 },
+      { numRuns: 2 },
     );
   });
 

@@ -5,7 +5,7 @@ import { captureSerial } from '../../src/replay/console.js';
 import { Run } from '../../src/replay/run.js';
 import { recordScript } from '../../src/replay/script.js';
 import { Typist } from '../../src/replay/typist.js';
-import { bootHeader, ECHO, POWER_OFF } from '../support/boot-sector.js';
+import { bootHeader, code, ECHO, multibootHeader, POWER_OFF } from '../support/boot-sector.js';
 import { guestHeader, recordGuest, typed } from '../support/guest.js';
 
 const TEXT = 'hejsan\nåäö\n\nab\n';
@@ -91,8 +91,25 @@ describe('the typist', () => {
     expect(recordScript(header, typed('abc')).ending.kind).toBe('keys-ran-out');
   });
 
+  test('gives up on another system whose processes all wait, though its scheduler never halts', () => {
+    const image = Buffer.alloc(0x200);
+    const put = (at: number, hex: string) => image.set(code(hex), at);
+    // The GDT, whose first entry is its own pointer: kernel code and data, user code and data, and the TSS.
+    put(0x10, '2f00 10001000 0000  ffff0000009bcf00 ffff00000093cf00  ffff000000fbcf00 ffff000000f3cf00');
+    put(0x38, '6700 6000 1089 0000');
+    put(0x40, '0700 48001000 0000  4001 0800 00ee 1000'); // the IDT's pointer, and its one gate
+    put(0x64, '00001f00 1000'); // the TSS's stack
+    put(0x100, '0f0115 10001000  0f011d 40001000  66b8 2800  0f00d8  bc 00001f00'); // lgdt; lidt; ltr; mov esp
+    put(0x11a, '6a23 6a00 6a02 6a1b 68 30011000  cf'); // iret to ring 3
+    put(0x130, 'cd 00'); // int 0
+    put(0x140, '40 eb fd'); // 1: inc eax; jmp 1b
+    const header = multibootHeader(image, 0x100);
+    header.config.timing.instructionsPerSecond = 1000;
+    expect(recordScript(header, []).ending.kind).toBe('keys-ran-out');
+  });
+
   test('ends the run when the guest waits for keys that never come, and counts those left over', () => {
-    const starved = recordGuest('reference', ['-q', 'run', 'line_echo'], 'hej');
+    const starved = recordGuest('reference', ['-F=100', 'run', 'line_echo'], 'hej');
     expect([starved.ending.kind, starved.output.slice(-3)]).toEqual(['keys-ran-out', 'hej']);
     expect(recordGuest('reference', ['-q', 'run', 'line_echo'], '\rmore').keysLeft).toBe(4);
   });

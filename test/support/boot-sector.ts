@@ -42,3 +42,19 @@ export function bootHeader(...pieces: Uint8Array[]) {
     expectations: { findings: [], ignore: [] },
   };
 }
+
+export const LOAD = 0x100000;
+
+/** The same for 32-bit code that is loaded at LOAD. Its first 12 bytes are left for the Multiboot header. */
+export function multibootHeader(image: Buffer, entryOffset: number) {
+  image.set(Buffer.concat([0x1badb002, 0, -0x1badb002].map(dword)));
+  const elf = Buffer.concat([
+    code('7f454c46 010101 000000000000000000  0200 0300'),
+    ...[1, LOAD + entryOffset, 52, 0, 0].map(dword),
+    code('3400 2000 0100 0000 0000 0000'),
+    ...[1, 84, LOAD, LOAD, image.length, image.length, 7, 4].map(dword),
+    image,
+  ]);
+  const header = bootHeader();
+  return { ...header, config: { ...header.config, memoryMb: 2, multiboot: { elf, commandLine: '' } } };
+}
