@@ -49,7 +49,7 @@ const BINARY: Readonly<Record<number, (a: bigint, b: bigint) => bigint | boolean
   0x15: (a, b) => unsigned(a) < unsigned(b),
 };
 
-/** False only if the condition is known to be false. Where in doubt we stop: gdb judges it again, and says what is wrong. */
+/** False only if the condition is known to be false. In doubt we stop: gdb judges it again, and says why. */
 export function mayHold(code: Uint8Array, context: ConditionContext): boolean {
   try {
     return evaluate(code, context) !== 0n;

@@ -55,11 +55,12 @@ export class Threads {
     const { model } = this;
     const running = model?.onCpu;
     if (!model || !running) return [{ id: FIRST_ID, name: model ? 'boot' : 'cpu', description: 'running' }];
+    const statusOf = (thread: KernelThread): string => model.describeStatus(thread).replace(/^is /, '');
     // A thread that exits is on the CPU for a few instructions more.
     return [...new Set([...model.threads(), running])].map((thread) => ({
       id: this.ids[thread.id],
       name: thread.name,
-      description: `tid ${thread.tid}, ${thread === running ? 'running' : model.describeStatus(thread).replace(/^is /, '')}`,
+      description: `tid ${thread.tid}, ${thread === running ? 'running' : statusOf(thread)}`,
     }));
   }
 

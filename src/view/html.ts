@@ -6,10 +6,16 @@ import { packageFile } from '../package-files.js';
 import { type PageData, stepsToTimes, timesToSteps } from './page-data.js';
 
 const BODY = `
-<header><h1 id="title">repris</h1><p id="summary">Opening… This page needs JavaScript and a browser from 2023 or later.</p></header>
+<header>
+  <h1 id="title">repris</h1><p id="summary">Opening… This page needs JavaScript and a recent browser.</p>
+</header>
 <p id="notices" hidden></p>
 <main id="main" hidden>
-<section id="findings-panel"><h2>Findings</h2><div class="scrolls"><div id="findings"></div><p id="verdict"></p></div></section>
+<section id="findings-panel">
+  <h2>Findings</h2>
+  <div id="findings"><div id="finding-list" class="scrolls"></div><div id="finding" class="scrolls"></div></div>
+  <p id="verdict"></p>
+</section>
 <section id="keys-panel"><h2>Who took each key</h2><div id="keys" class="scrolls"></div></section>
 <section id="timeline-panel">
   <div class="bar">

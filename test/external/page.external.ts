@@ -80,7 +80,7 @@ describe('the page of a two-reader race', () => {
     expect(await momentOf(page)).toBe(at);
     await page.keyboard.press('Home');
     expect(await momentOf(page)).toBe(0);
-    await page.click('.finding button');
+    await page.click('#finding-list button');
     expect(await momentOf(page)).toBe(at);
     expect(await read(page, '#debug-command')).toBe(`repris debug race.trace --at ${at}`);
   });
@@ -195,6 +195,6 @@ describe('the page of other runs', () => {
 
   it('shows the stacks of a finding', async () => {
     const page = await open(pageOfGuest('panic', 'panic', 'line_echo', 'a\r\r'));
-    expect(await page.locator('.finding pre').first().innerText()).toMatch(/lock_release \(kernel\/synch\.c:\d+\)/);
+    expect(await page.locator('#finding pre').first().innerText()).toMatch(/lock_release \(kernel\/synch\.c:\d+\)/);
   });
 });

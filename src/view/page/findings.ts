@@ -17,7 +17,7 @@ export class FindingList {
     private readonly viewpoint: Viewpoint,
   ) {
     this.items = data.findings.map((finding, index) => this.item(finding, index));
-    byId('findings').append(...this.items);
+    byId('finding-list').append(...this.items);
     byId('verdict').textContent = data.verdict.join('\n');
   }
 
@@ -31,15 +31,15 @@ export class FindingList {
     const { data, viewpoint } = this;
     const { at } = data.findings[index];
     this.current = index;
-    this.items.forEach((item, n) => item.firstElementChild?.setAttribute('aria-expanded', String(n === index)));
-    const list = byId('findings').parentElement;
-    if (list) list.scrollTop = this.items[index].offsetTop;
+    this.items.forEach((item, n) => item.setAttribute('aria-current', String(n === index)));
+    this.items[index].scrollIntoView({ block: 'nearest' });
+    byId('finding').replaceChildren(...details(data.findings[index]));
     if (at < data.from || at > data.to) return;
     viewpoint.zoomTo(surroundings(data, at));
     viewpoint.choose(at);
   }
 
-  private item({ rule, message, at, thread, advice, stacks = [], count = 1 }: Finding, index: number): HTMLElement {
+  private item({ rule, at, thread, count = 1 }: Finding, index: number): HTMLElement {
     const { from, to } = this.data;
     const place = [
       thread === undefined ? [] : `in ${visible(thread)}`,
@@ -50,13 +50,16 @@ export class FindingList {
     const heading = element('button', '', element('b', 'number', `${index + 1}`), element('b', '', rule), ' ');
     heading.append(place.flat().join(', '));
     heading.onclick = () => this.open(index);
-    const details = [
-      element('p', '', visibleLines(message)),
-      ...(advice ? [element('p', 'advice', visibleLines(advice))] : []),
-      ...stacks.map(({ title, frames }) => element('pre', '', visibleLines([`${title}:`, ...frames].join('\n  ')))),
-    ];
-    return element('div', 'finding', heading, element('div', '', ...details));
+    return heading;
   }
+}
+
+function details({ message, advice, stacks = [] }: Finding): HTMLElement[] {
+  return [
+    element('p', '', visibleLines(message)),
+    ...(advice ? [element('p', 'advice', visibleLines(advice))] : []),
+    ...stacks.map(({ title, frames }) => element('pre', '', visibleLines([`${title}:`, ...frames].join('\n  ')))),
+  ];
 }
 
 /** The reads and writes under way at a moment, or else the nearest thread switches. */
@@ -73,5 +76,6 @@ function surroundings({ lanes, texts, from, to }: PageData, at: number): { from:
     range.from = neighbour(switches, range.from, -1) ?? from;
     range.to = neighbour(switches, range.to, 1) ?? to;
   }
-  return range;
+  // After a deadlock, the next switch never comes.
+  return { from: range.from, to: Math.min(range.to, 2 * at - range.from) };
 }

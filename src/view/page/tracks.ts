@@ -47,6 +47,17 @@ function drawSpans(painter: Painter, spans: Spans, draw: DrawSpan): void {
   }
 }
 
+/** Spans with no more than a pixel between them make one bar. */
+function joinedBars(painter: Painter, spans: Spans): { x: number; width: number }[] {
+  const bars: { x: number; width: number }[] = [];
+  drawSpans(painter, spans, (x, width) => {
+    const last = bars.at(-1);
+    if (last && x <= last.x + last.width + 1) last.width = x + width - last.x;
+    else bars.push({ x, width });
+  });
+  return bars;
+}
+
 function drawTicks(painter: Painter, times: readonly number[], draw: (x: number, row: number) => void): void {
   for (let row = countBefore(times, painter.range.from); times[row] <= painter.range.to;) {
     const x = painter.x(times[row]);
@@ -85,11 +96,11 @@ export function stateTrack({ running, stalled, ready, blocked }: Lane, look: num
         painter.label(texts[text], paper, x, top, width, BAR_HEIGHT);
       });
       drawSpans(painter, running, (x, width) => painter.fill(looks[look].bar, x, top, width, BAR_HEIGHT));
-      drawSpans(painter, stalled, (x, width, { text }) => {
-        if (width < NARROWEST_BOX) return;
+      for (const { x, width } of joinedBars(painter, stalled)) {
+        if (width < NARROWEST_BOX) continue;
         painter.fill(paper, x, top + 2, width - 1, BAR_HEIGHT - 4);
-        painter.label(texts[text], 'transparent', x, top, width, BAR_HEIGHT);
-      });
+        painter.label(texts[stalled.text[0]], 'transparent', x, top, width, BAR_HEIGHT);
+      }
     },
     targetAt: (painter, x) => spanTarget(painter, x, texts, stalled, running, ready, blocked),
   };
@@ -150,7 +161,7 @@ export function byteTrack({ at, byte, leeway, lookOf, describe }: Bytes): Track 
   };
 }
 
-/** Those that would overlap are spread out, evenly to both sides. A huddle that needs more than the leeway gets none. */
+/** Those that would overlap are spread out to both sides. A huddle that needs more than the leeway gets none. */
 function placeChips(painter: Painter, times: readonly number[], leeway: number): { row: number; x: number }[] {
   const { width } = CHIP;
   const first = countBefore(times, painter.range.from);
