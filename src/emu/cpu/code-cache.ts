@@ -1,4 +1,4 @@
-import { PAGE_MASK, PAGE_SHIFT, PAGE_SIZE, TLB_CODE, tlbEntry } from '../layout.js';
+import { PAGE_MASK, PAGE_SHIFT, PAGE_SIZE, TLB_CODE, TLB_DELTA, tlbEntry } from '../layout.js';
 import type { Observers } from '../observers.js';
 import { decode } from './decoder.js';
 import type { Instruction } from './instruction.js';
@@ -138,6 +138,13 @@ export class CodeCache implements CodeGuard {
   }
 
   private map(address: number, privilege: number, is32Bit: boolean): MappedCode {
+    const entry = tlbEntry(address);
+    const page = this.pageById(this.words[entry + TLB_CODE + privilege]);
+    if (page?.is32Bit !== is32Bit) return this.mapSlowly(address, privilege, is32Bit);
+    return { frame: (address + this.words[entry + TLB_DELTA]) >>> PAGE_SHIFT, page };
+  }
+
+  private mapSlowly(address: number, privilege: number, is32Bit: boolean): MappedCode {
     const frame = this.mmu.translate(address, false, privilege) >>> PAGE_SHIFT;
     if (frame >= this.mmu.memory.frameCount) return { frame, page: null };
     const pageAddress = address & ~PAGE_MASK;

@@ -30,10 +30,20 @@ const MOD_REGISTER = 3;
 const BASES_16 = [EBX, EBX, EBP, EBP, ESI, EDI, EBP, EBX];
 const INDEXES_16 = [ESI, EDI, ESI, EDI, NO_REGISTER, NO_REGISTER, NO_REGISTER, NO_REGISTER];
 
+// Instructions share these operands, which halves what a boot allocates.
+const SIZES = [0, 1, 2, 3, 4];
+const MEMORY_OPERANDS = SIZES.map((size): Operand => ({ kind: MEMORY, size, value: 0 }));
+const REGISTER_OPERANDS = SIZES.map((size) =>
+  Array.from({ length: EDI + 1 }, (_, value): Operand => ({ kind: REGISTER, size, value })),
+);
+
 interface Form {
   mnemonic: string;
   operands: string[];
   hasModrm: boolean;
+  needsMemory: boolean;
+  /** The ModRM byte names a register, whatever its mod field says. */
+  ignoresMod: boolean;
   endsBlock: boolean;
 }
 
@@ -43,7 +53,15 @@ const formsByOpcode = new Map<number, Form[]>();
 function parseForm(entry = 'invalid'): Form {
   const [mnemonic, ...operands] = entry.split(' ');
   const hasModrm = operands.some((operand) => 'EMRGS'.includes(operand[0]));
-  return { mnemonic, operands, hasModrm, endsBlock: BLOCK_ENDERS.has(mnemonic) };
+  const needsMemory = operands.some((operand) => operand[0] === 'M');
+  return {
+    mnemonic,
+    operands,
+    hasModrm,
+    needsMemory,
+    ignoresMod: operands.includes('Rd'),
+    endsBlock: BLOCK_ENDERS.has(mnemonic),
+  };
 }
 
 function formsOf(opcode: number): Form[] {
@@ -83,8 +101,9 @@ class Decoding {
     const forms = formsOf(opcode);
     const hasModrm = forms.length > 1 || forms[0].hasModrm;
     if (hasModrm) instruction.modrm = this.byte();
-    const { mnemonic, operands, endsBlock } = forms[forms.length > 1 ? (instruction.modrm >> 3) & 7 : 0];
-    const hasMemory = hasModrm && instruction.modrm >> 6 !== MOD_REGISTER && !operands.includes('Rd');
+    const { mnemonic, operands, needsMemory, ignoresMod, endsBlock } =
+      forms[forms.length > 1 ? (instruction.modrm >> 3) & 7 : 0];
+    const hasMemory = hasModrm && instruction.modrm >> 6 !== MOD_REGISTER && !ignoresMod;
     if (hasMemory && instruction.addressSize === 4) this.address32();
     else if (hasMemory) this.address16();
     instruction.segment = this.segmentOverride ?? instruction.segment;
@@ -93,7 +112,7 @@ class Decoding {
     if (operands.length > 1) instruction.second = this.operand(operands[1], hasMemory);
     if (operands.length > 2) instruction.third = this.operand(operands[2], hasMemory);
 
-    if (!hasMemory && operands.some((operand) => operand[0] === 'M')) return instruction;
+    if (!hasMemory && needsMemory) return instruction;
     if (this.isLocked && !(LOCKABLE.has(mnemonic) && instruction.first.kind === MEMORY)) return instruction;
     instruction.mnemonic = mnemonic;
     instruction.run = SEMANTICS[mnemonic];
@@ -154,22 +173,22 @@ class Decoding {
       case 'E':
       case 'M':
       case 'R':
-        return hasMemory ? { kind: MEMORY, size, value: 0 } : { kind: REGISTER, size, value: instruction.modrm & 7 };
+        return hasMemory ? MEMORY_OPERANDS[size] : REGISTER_OPERANDS[size][instruction.modrm & 7];
       case 'G':
-        return { kind: REGISTER, size, value: (instruction.modrm >> 3) & 7 };
+        return REGISTER_OPERANDS[size][(instruction.modrm >> 3) & 7];
       case 'S':
         return { kind: IMMEDIATE, size, value: (instruction.modrm >> 3) & 7 };
       case 'Z':
-        return { kind: REGISTER, size, value: instruction.opcode & 7 };
+        return REGISTER_OPERANDS[size][instruction.opcode & 7];
       case 'A':
-        return { kind: REGISTER, size, value: EAX };
+        return REGISTER_OPERANDS[size][EAX];
       case 'C':
-        return { kind: REGISTER, size, value: ECX };
+        return REGISTER_OPERANDS[size][ECX];
       case 'D':
-        return { kind: REGISTER, size, value: EDX };
+        return REGISTER_OPERANDS[size][EDX];
       case 'O':
         instruction.displacement = this.signed(instruction.addressSize);
-        return { kind: MEMORY, size, value: 0 };
+        return MEMORY_OPERANDS[size];
       case 'I':
         return { kind: IMMEDIATE, size, value: this.signed(sizeLetter === 's' ? 1 : size) & (-1 >>> (32 - size * 8)) };
       case 'J':

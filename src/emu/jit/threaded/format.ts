@@ -58,13 +58,25 @@ export const SHAPES: readonly string[] = [
   ...shapes('nop ret leave pusha popa pushf popf cli sti cld cbw cwd', ''),
 ];
 
-const HANDLERS = new Map(SHAPES.map((shape, index) => [shape, FIRST_SHAPE_HANDLER + index]));
+/** An operand as a digit in base OPERAND_CODES; 0 where there is none. */
+function operandCode(isMemory: boolean, size: number): number {
+  return 2 * size + (isMemory ? 1 : 0);
+}
+const OPERAND_CODES = 10;
+
+/** By mnemonic, then by the operands' codes. */
+const HANDLERS = new Map<string, Map<number, number>>();
+SHAPES.forEach((shape, index) => {
+  const [mnemonic, ...operands] = shape.split(' ');
+  const key = operands.reduceRight((rest, [kind, size]) => rest * OPERAND_CODES + operandCode(kind === 'm', Number(size)), 0);
+  HANDLERS.set(mnemonic, (HANDLERS.get(mnemonic) ?? new Map()).set(key, FIRST_SHAPE_HANDLER + index));
+});
 
 /** For an instruction that can be compiled. */
 export function handlerOf({ mnemonic, operandSize, first, second, third }: Instruction): number {
   // Nothing in such a shape tells the two sizes apart.
   if (first.size === 0 && operandSize !== 4) return INTERPRET_HANDLER;
-  let shape = mnemonic;
-  for (const { kind, size } of [first, second, third]) if (size > 0) shape += (kind === MEMORY ? ' m' : ' r') + size;
-  return HANDLERS.get(shape) ?? INTERPRET_HANDLER;
+  const rest = operandCode(second.kind === MEMORY, second.size) + OPERAND_CODES * operandCode(false, third.size);
+  const key = operandCode(first.kind === MEMORY, first.size) + OPERAND_CODES * rest;
+  return HANDLERS.get(mnemonic)?.get(key) ?? INTERPRET_HANDLER;
 }
