@@ -149,7 +149,6 @@ export class Preemptor implements Driver, Observer {
   }
 
   private arm(): void {
-    const { machine } = this;
     const trigger = this.preemptions[this.next]?.trigger;
     this.disarm?.();
     this.disarm = null;
