@@ -73,6 +73,7 @@ export class Competition {
       for (const headStart of HEAD_STARTS) {
         const { programs, actions } = starter.arrange(...pair(headStart));
         const header = this.kernel.header(programs, [...this.abilities.kernelOptions, ...actions]);
+        header.config.timing = { ...header.config.timing, ...starter.timing };
         const bout = { session: perform(header, programs), programs };
         if (bout.session.exercised.has(rules[0])) {
           if (starter !== STARTERS[0]) this.card.notes.add(`Competing processes were started ${starter.title}.`);

@@ -1,4 +1,5 @@
 // The tests that take two processes, and the ways to get two going.
+import type { Timing } from '../../emu/config.js';
 import type { ConsoleRule } from '../console/rule-names.js';
 import type { Abilities } from './alone.js';
 import { numbered, read, write } from './cases.js';
@@ -26,6 +27,8 @@ export interface Contest {
 export interface Starter {
   /** Completes "Competing processes were started …". */
   title: string;
+  /** Changes to the machine's usual timing. */
+  timing?: Partial<Timing>;
   arrange(first: Program, second: Program): { programs: Program[]; actions: string[] };
 }
 
@@ -41,6 +44,8 @@ export const STARTERS: readonly Starter[] = [
   },
   {
     title: 'from the kernel command line',
+    // Else the two loads overlap while one waits for the disk, which a file system with no locks yet does not survive.
+    timing: { diskDelay: 0 },
     arrange: (first, second) => ({ programs: [first, second], actions: ['run', first.name, 'run', second.name] }),
   },
 ];
