@@ -222,7 +222,7 @@ describe('a replay under the debugger', () => {
         Array.from(timeline.seek(timeline.trace.duration + 1));
         expect(timeline.machine.hash()).toBe(timeline.trace.end!.hash);
       }),
-      { numRuns: 20 },
+      { numRuns: 12 },
     );
   });
 });

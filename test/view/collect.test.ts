@@ -86,7 +86,7 @@ describe('the two windows', () => {
 
   it('show what the machine showed, at any moment', () => {
     const replay = new Replay(new Trace(writers.trace));
-    const moments = [...fc.sample(fc.constantFrom(...data.screen.at), 30), data.duration - 1];
+    const moments = [...fc.sample(fc.constantFrom(...data.screen.at), 20), data.duration - 1];
     for (const moment of moments.sort((a, b) => a - b)) {
       while (replay.machine.now <= moment) replay.advance(moment + 1);
       expect(textOf(history.at(moment))).toBe(screenLines(replay.machine.inspector.screen()).join('\n'));

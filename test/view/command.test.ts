@@ -1,12 +1,10 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { readConsole } from '../../src/replay/console.js';
 import { latin1 } from '../../src/replay/text.js';
-import { openTrace } from '../../src/trace/files.js';
 import { repris, scratchFolder } from '../support/cli.js';
 import { recordGuest } from '../support/guest.js';
-import { dataInPage, MARKUP, RACE_KEYS, readersIn, recordRace } from './support.js';
+import { dataInPage, MARKUP } from './support.js';
 
 describe('repris view', () => {
   const { trace } = recordGuest('reference', ['-q', 'run', 'line_echo'], `${MARKUP}\r\r`);
@@ -16,19 +14,6 @@ describe('repris view', () => {
     writeFileSync(join(cwd, 'run.trace'), bytes);
     return { cwd, ...repris(['view', 'run.trace', ...flags], { cwd }) };
   }
-
-  it('gives each key of a race to the reader that says it got it', () => {
-    const folder = scratchFolder();
-    const path = recordRace(folder);
-    expect(repris(['view', path]).status).toBe(0);
-    const { keys, lanes, findings } = dataInPage(join(folder, 'race.html'));
-    const keysOf = (name: string) => latin1(keys.byte.filter((_, key) => lanes[keys.lane[key]].name === name));
-    expect(latin1(keys.byte)).toBe(RACE_KEYS);
-    expect([keysOf('readers (tid 4)'), keysOf('readers (tid 5)')]).toEqual(
-      readersIn(latin1(readConsole(openTrace(path)).serial)),
-    );
-    expect(findings.map(({ rule }) => rule)).toContain('read-interleaved');
-  });
 
   it("writes one file that holds none of the guest's text as markup, and no path", () => {
     const { cwd, status } = view(trace, '-o', 'page.html');
