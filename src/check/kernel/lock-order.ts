@@ -28,6 +28,8 @@ export class LockOrder implements KernelListener, Stateful {
     /** By the ids of the lock held and the lock wanted. */
     edges: new Map<number, Map<number, Witness[]>>(),
     edgeCount: 0,
+    /** By the id of a lock, those that were held when it was wanted. */
+    sources: new Map<number, Set<number>>(),
     /** Semaphores that start at 1 and are down, with the thread that took each. They guard as a lock does. */
     mutexes: new Map<number, number>(),
   };
@@ -40,7 +42,7 @@ export class LockOrder implements KernelListener, Stateful {
   }
 
   initialised(_object: SyncObject, replaced: SyncObject | undefined): void {
-    if (replaced) this.state.mutexes.delete(replaced.id);
+    if (replaced) this.forget(replaced.id);
   }
 
   semaphoreTaken({ id, initialValue }: SyncObject, thread: KernelThread): void {
@@ -58,6 +60,23 @@ export class LockOrder implements KernelListener, Stateful {
     for (const held of thread.held.slice(-MOST_GUARDS)) if (held !== object) this.addEdge(thread, held, object, guards);
   }
 
+  /** A lock that is gone can be in no deadlock to come, and a kernel may make one for every open file. */
+  private forget(id: number): void {
+    const { state } = this;
+    const { edges, sources } = state;
+    state.mutexes.delete(id);
+    for (const [wanted, witnesses] of edges.get(id) ?? []) {
+      state.edgeCount -= witnesses.length;
+      sources.get(wanted)?.delete(id);
+    }
+    for (const held of sources.get(id) ?? []) {
+      state.edgeCount -= edges.get(held)?.get(id)?.length ?? 0;
+      edges.get(held)?.delete(id);
+    }
+    edges.delete(id);
+    sources.delete(id);
+  }
+
   private addEdge(thread: KernelThread, held: SyncObject, wanted: SyncObject, guards: number[]): void {
     const { state } = this;
     const { model } = this.context;
@@ -65,7 +84,7 @@ export class LockOrder implements KernelListener, Stateful {
     // Two threads with no more guards than this one has can do all that it can.
     const asFree = witnesses.filter((other) => other.guards.every((id) => guards.includes(id)));
     if (asFree.length > 1 || asFree[0]?.threadId === thread.id || witnesses.length >= MOST_WITNESSES) return;
-    if (++state.edgeCount > MOST_EDGES) Object.assign(state, { edges: new Map(), edgeCount: 0 });
+    if (++state.edgeCount > MOST_EDGES) Object.assign(state, { edges: new Map(), sources: new Map(), edgeCount: 0 });
 
     const witness: Witness = {
       threadId: thread.id,
@@ -78,6 +97,7 @@ export class LockOrder implements KernelListener, Stateful {
     };
     const from = state.edges.get(held.id) ?? new Map<number, Witness[]>();
     state.edges.set(held.id, from.set(wanted.id, [...witnesses, witness]));
+    state.sources.set(wanted.id, (state.sources.get(wanted.id) ?? new Set<number>()).add(held.id));
     this.steps = 0;
     const cycle = this.findCycle([witness], wanted.id, held.id);
     if (cycle) this.report(cycle);

@@ -57,7 +57,9 @@ export class LockRules implements KernelListener {
     if (suppressions.covers('lock-held-at-exit', [name], [lock.site - 1, ...code])) return;
     log.add(String(lock.site), {
       rule: 'lock-held-at-exit',
-      message: `${model.nameOf(thread)} exits while it holds ${name}. Any thread that asks for that lock will wait for ever.`,
+      message:
+        `${model.nameOf(thread)} exits while it holds ${name}. ` +
+        'Any thread that asks for that lock will wait for ever.',
       at: model.machine.now,
       thread: model.nameOf(thread),
       advice: 'Release the lock on every way out. Check user pointers before taking it.',

@@ -122,7 +122,8 @@ export class TornReads implements SystemCallListener, Stateful {
     this.log.add(file.name, {
       rule: 'file-torn-read',
       message: [
-        `A read of "${visible(file.name)}" returned part of one write and part of another, though both wrote both places.`,
+        `A read of "${visible(file.name)}" returned part of one write and part of another, ` +
+          'though both wrote both places.',
         ...(firstAt < secondAt ? parts : parts.reverse()),
       ].join('\n'),
       at: read.endedAt,

@@ -67,7 +67,7 @@ export interface SavedRegisters {
 export type ThreadStatus = 'running' | 'ready' | 'blocked' | 'exited';
 
 export interface KernelThread {
-  /** Counts from 0 in order of appearance. Unlike a page or a tid it is never reused, and the guest cannot change it. */
+  /** Counts from 0 in order of appearance. Unlike a page or a tid it is never reused, nor changed by the guest. */
   id: number;
   /** Of its `struct thread` and kernel stack. */
   page: number;

@@ -14,7 +14,7 @@ export interface Site {
   isPrimitive: boolean;
 }
 
-/** Beyond this many, which takes a kernel without frame pointers, an instruction keeps the stack it was first seen with. */
+/** Only a kernel without frame pointers has more. An instruction then keeps the stack it was first seen with. */
 const MOST_SITES = 100_000;
 /** The CPU's three words, and the EBP that an interrupt stub links in below them. */
 const INTERRUPT_LINK_BYTES = 16;
@@ -52,7 +52,7 @@ export class Sites implements Stateful {
     this.ram = context.model.machine.memory.words;
   }
 
-  /** As `find`, but quick for a loop that copies or fills: the same frame that goes on to the next word is at one site. */
+  /** As `find`, but quick for a loop that copies or fills: a frame that goes on to the next word stays at one site. */
   findNear(thread: KernelThread, instruction: number, physical: number): number {
     const { recent } = this;
     const slot = (instruction & (RECENT_SLOTS - 1)) * RECENT_LENGTH;
