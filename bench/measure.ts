@@ -1,5 +1,10 @@
 // Timing whole processes, in turn, so that a ratio holds when the machine's speed drifts.
 import { spawnSync } from 'node:child_process';
+import { cpus } from 'node:os';
+import { resolve } from 'node:path';
+
+export const REPRIS = [process.execPath, resolve('dist/repris.cjs')];
+export const QEMU = 'qemu-system-i386';
 
 export interface Contender {
   name: string;
@@ -7,11 +12,17 @@ export interface Contender {
   cwd?: string;
   /** Runs before each round, untimed. */
   prepare?(): void;
+  /** Runs after it, likewise. */
+  conclude?(): void;
 }
 
 export interface Result {
   seconds: number[];
   stdout: string;
+}
+
+export function hardware(): string {
+  return `${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}`;
 }
 
 export function median(values: number[]): number {
@@ -32,7 +43,7 @@ export function race(contenders: Contender[], rounds: number): Map<string, Resul
   // Node would spend a tenth of a second on these certificates, in us and in v86 alike.
   const { NODE_EXTRA_CA_CERTS: _certificates, ...env } = process.env;
   for (let round = 0; round < rounds; round++) {
-    for (const { name, command, cwd, prepare } of contenders) {
+    for (const { name, command, cwd, prepare, conclude } of contenders) {
       prepare?.();
       const start = performance.now();
       const { stdout } = spawnSync(command[0], command.slice(1), {
@@ -45,6 +56,7 @@ export function race(contenders: Contender[], rounds: number): Map<string, Resul
       const result = results.get(name) as Result;
       result.seconds.push((performance.now() - start) / 1000);
       result.stdout = stdout;
+      conclude?.();
     }
   }
   return results;

@@ -1,14 +1,23 @@
 // npm run bench [-- --rounds N] [--peers LIST] [NAME...]: the workloads on repris and its peers, as ratios.
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { cpus, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { type Contender, geometricMean, isInstalled, median, race, type Result, speedRatio } from './measure.js';
+import {
+  type Contender,
+  geometricMean,
+  hardware,
+  isInstalled,
+  median,
+  QEMU,
+  race,
+  REPRIS,
+  type Result,
+  speedRatio,
+} from './measure.js';
 
 const BUILD = resolve('bench/workloads/build');
-const REPRIS = [process.execPath, resolve('dist/repris.cjs')];
-const QEMU = 'qemu-system-i386';
 /** Each column is how many times as fast the first is as the second. */
 const COLUMNS = [
   ['record', 'qemu'],
@@ -81,9 +90,7 @@ function requireSameChecksum(file: string, results: Map<string, Result>): void {
 
 const columns = COLUMNS.filter((pair) => pair.every((name) => wanted.has(name)));
 const printRow = (...cells: string[]): void => console.log(`| ${cells.join(' | ')} |`);
-console.log(
-  `${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}, median of ${values.rounds} rounds\n`,
-);
+console.log(`${hardware()}, median of ${values.rounds} rounds\n`);
 printRow('workload', 'record, s', ...columns.map((pair) => pair.join(' vs ')));
 printRow('-', '-', ...columns.map(() => '-'));
 
@@ -94,7 +101,12 @@ for (const file of readdirSync(BUILD).filter((name) => name.endsWith('.elf'))) {
   requireSameChecksum(file, results);
   const of = (name: string): Result => results.get(name) as Result;
   const ratios = columns.map(([ours, theirs]) => speedRatio(of(ours), of(theirs)));
-  rows.push(ratios);
+  // QEMU spends that one waiting for its own disk thread, which would flatter the mean.
+  if (!file.startsWith('disk')) rows.push(ratios);
   printRow(file.replace('.elf', ''), ...[median(of('record').seconds), ...ratios].map((value) => value.toFixed(2)));
 }
-printRow('geometric mean', '', ...columns.map((_, n) => geometricMean(rows.map((row) => row[n])).toFixed(2)));
+printRow(
+  'geometric mean, without disk',
+  '',
+  ...columns.map((_, n) => geometricMean(rows.map((row) => row[n])).toFixed(2)),
+);

@@ -1,9 +1,9 @@
 import { type Cpu, TR } from './cpu/cpu.js';
+import { TSS_ESP0 } from './cpu/descriptors.js';
 import { lookUp, type Mapping } from './cpu/paging.js';
 import { SCREEN_BYTES, TEXT_MEMORY, type Vga } from './devices/vga.js';
 import { EIP, ESP, PAGE_MASK, PAGE_SIZE } from './layout.js';
 
-const TSS_ESP0 = 4;
 const TEXT_MEMORY_CELLS = 0x4000;
 
 export interface Screen {

@@ -2,7 +2,7 @@ import { USER_RING } from '../emu/cpu/constants.js';
 import { PIC_MASTER, PIC_SLAVE } from '../emu/devices/pic.js';
 import type { Machine } from '../emu/machine.js';
 import type { Direction, Observer } from '../emu/observers.js';
-import { isKeyboardRead, type SystemCall, SystemCalls } from '../pintos/system-calls.js';
+import { isKeyboardRead, type SystemCall, SystemCallNumber, SystemCalls } from '../pintos/system-calls.js';
 
 export interface ActivityState {
   lastActiveAt: number;
@@ -25,7 +25,12 @@ export class Activity implements Observer {
   constructor(private readonly machine: Machine) {
     this.lastActiveAt = machine.now;
     this.idleTimeThen = machine.idleTime;
-    this.systemCalls = new SystemCalls(machine, { entered: () => (this.callsLikePintos = true) });
+    this.systemCalls = new SystemCalls(machine, {
+      follows: (number) => {
+        this.callsLikePintos = true;
+        return number === SystemCallNumber.read;
+      },
+    });
   }
 
   /** Starts watching, and returns how to stop. */

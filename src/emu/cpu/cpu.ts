@@ -94,6 +94,8 @@ export class Cpu {
   trapsAfterInstruction = false;
   /** Counts x87 instructions, which spares fast-forward from comparing the x87's state. */
   fpuUses = 0;
+  /** Whether flat-gates.ts may be tried. Without the compiler, only the general code runs. */
+  takesShortcuts = false;
   /** Serves an invalid opcode in the firmware's ROM, and says whether it did. */
   firmwareCall: (() => boolean) | null = null;
 

@@ -16,6 +16,13 @@ export const BIG = 1 << 22;
 export const PAGE_GRANULAR = 1 << 23;
 export const ATTRIBUTES = 0x00f0ff00;
 
+// The two words of a data descriptor that spans all of memory, without its privilege level.
+export const FLAT_LOW = 0xffff;
+export const FLAT_DATA_HIGH = PAGE_GRANULAR | BIG | 0xf0000 | PRESENT | NOT_SYSTEM | READ_WRITE | ACCESSED;
+
+/** Where a 32-bit TSS keeps ring 0's stack pointer. Its selector follows. */
+export const TSS_ESP0 = 4;
+
 // Types of system descriptor.
 export const TSS_16 = 1;
 export const LDT = 2;

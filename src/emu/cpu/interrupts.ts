@@ -27,6 +27,7 @@ import {
   typeOf,
 } from './descriptors.js';
 import { Fault, protectionFault } from './fault.js';
+import { enterFlatGate } from './flat-gates.js';
 import { SUPERVISOR } from './mmu.js';
 import {
   acceptCode,
@@ -62,8 +63,10 @@ export function enterHandler(cpu: Cpu, vector: number, source: InterruptSource, 
     observers.sightings++;
     observers.on.interrupt(vector, source);
   }
-  if (cpu.isProtected) enterThroughGate(cpu, vector, source, errorCode);
-  else enterInRealMode(cpu, vector);
+  if (!cpu.isProtected) enterInRealMode(cpu, vector);
+  else if (!(cpu.takesShortcuts && cpu.isFlat && enterFlatGate(cpu, vector, source === 'software', errorCode))) {
+    enterThroughGate(cpu, vector, source, errorCode);
+  }
   cpu.isHalted = false;
   cpu.trapsAfterInstruction = false;
 }

@@ -76,6 +76,7 @@ export class Jit implements Accelerator {
         return 0;
       },
     };
+    cpu.takesShortcuts = true;
     this.threaded = new ThreadedCode(cpu);
     words[THRESHOLD] = threshold;
     // An empty entry would otherwise match an unmapped address 0.

@@ -1,7 +1,6 @@
 // Segment registers, as interrupt handlers save and load them.
 import { DS, ES, FS, GS } from '../cpu/constants.js';
-import { ACCESSED, ATTRIBUTES, BIG, DPL_SHIFT, NOT_SYSTEM, PAGE_GRANULAR, PRESENT } from '../cpu/descriptors.js';
-import { READ_WRITE, SELECTOR_IN_LDT, SELECTOR_RPL } from '../cpu/descriptors.js';
+import { ATTRIBUTES, DPL_SHIFT, FLAT_DATA_HIGH, FLAT_LOW, SELECTOR_IN_LDT, SELECTOR_RPL } from '../cpu/descriptors.js';
 import { type Instruction, type Operand, REGISTER } from '../cpu/instruction.js';
 import { ESP, GDT_BASE, GDT_LIMIT, SEGMENT_ATTRIBUTES, SEGMENT_IS_FLAT, SELECTORS } from '../layout.js';
 import type { Emitter } from './emitter.js';
@@ -10,9 +9,6 @@ import { forDwords, inKernel, type Translation } from './translation.js';
 import { type Code, Op } from './wasm.js';
 
 const DESCRIPTOR_SIZE = 8;
-// The two words of a data descriptor that spans all of memory, without its privilege level.
-const FLAT_LOW = 0xffff;
-const FLAT_HIGH = PAGE_GRANULAR | BIG | 0xf0000 | PRESENT | NOT_SYSTEM | READ_WRITE | ACCESSED;
 
 /** Pushes the segment's byte offset in the shared arrays. */
 function offsetOf(emitter: Emitter, segment: Operand): Code {
@@ -38,7 +34,7 @@ function load(emitter: Emitter, segment: Operand): void {
   emitter.load(descriptor, 4, 4).set(B);
   emitter.bailIf(() => {
     emitter.load(descriptor, 4).with(Op.ne, FLAT_LOW);
-    code.get(B).with(Op.and, ~(SELECTOR_RPL << DPL_SHIFT)).with(Op.ne, FLAT_HIGH).op(Op.or);
+    code.get(B).with(Op.and, ~(SELECTOR_RPL << DPL_SHIFT)).with(Op.ne, FLAT_DATA_HIGH).op(Op.or);
     code.get(B).with(Op.shrU, DPL_SHIFT).with(Op.and, SELECTOR_RPL).get(A).with(Op.and, SELECTOR_RPL).op(Op.ltU).op(Op.or);
   });
   offsetOf(emitter, segment).get(B).with(Op.and, ATTRIBUTES).memory(Op.store, SEGMENT_ATTRIBUTES * 4);

@@ -1,6 +1,6 @@
 // Jumps, calls and returns that load CS, and so may change ring.
 import { NotEmulated } from '../../errors.js';
-import { EIP, SYSTEM_FLAGS } from '../../layout.js';
+import { EIP, SELECTORS, SYSTEM_FLAGS } from '../../layout.js';
 import { CS, DS, ES, FS, GENERAL_PROTECTION, GS, NT, SS, VM } from '../constants.js';
 import type { Cpu } from '../cpu.js';
 import {
@@ -16,6 +16,7 @@ import {
   typeOf,
 } from '../descriptors.js';
 import { protectionFault } from '../fault.js';
+import { leaveFlatGate } from '../flat-gates.js';
 import { MEMORY, type Semantics } from '../instruction.js';
 import {
   acceptCode,
@@ -88,6 +89,15 @@ function throughCallGate(cpu: Cpu, gate: Descriptor, isCall: boolean): void {
   commitCode(cpu, code, ring, eip);
 }
 
+/** An outer ring may not keep the data segments of an inner one. */
+function dropInnerSegments(cpu: Cpu, ring: number): void {
+  for (const index of DATA_SEGMENTS) {
+    const { attributes } = cpu.segments[index];
+    if (attributes === 0) cpu.words[SELECTORS + index] = 0;
+    else if (!isConformingCode(attributes) && privilegeOf(attributes) < ring) commitNullSegment(cpu, index, 0);
+  }
+}
+
 /** Pops `frameBytes` with CS:EIP at their start. `released` more bytes go from both stacks. */
 function returnFar(cpu: Cpu, size: number, frameBytes: number, released: number): void {
   const eip = cpu.readStack(0, size);
@@ -105,10 +115,7 @@ function returnFar(cpu: Cpu, size: number, frameBytes: number, released: number)
     const outerTop = cpu.readStack(popped, size);
     commitSegment(cpu, SS, stackDescriptor(cpu, cpu.readStack(popped + size, 2), ring, GENERAL_PROTECTION));
     cpu.setStackPointer((outerTop + released) | 0);
-    for (const index of DATA_SEGMENTS) {
-      const { attributes } = cpu.segments[index];
-      if (!isConformingCode(attributes) && privilegeOf(attributes) < ring) commitNullSegment(cpu, index, 0);
-    }
+    dropInnerSegments(cpu, ring);
   }
   commitCode(cpu, code, ring, eip);
 }
@@ -122,7 +129,9 @@ export const FAR_CONTROL: Record<string, Semantics> = {
     const savedFlags = cpu.readStack(2 * size, size);
     if (cpu.isProtected && cpu.ring === 0 && savedFlags & VM) throw new NotEmulated('virtual-8086 mode');
     const flags = poppedFlags(cpu, savedFlags, size);
-    returnFar(cpu, size, 3 * size, 0);
+    const mayTakeShortcut = cpu.takesShortcuts && cpu.isFlat && cpu.isProtected && cpu.ring === 0 && size === 4;
+    if (!(mayTakeShortcut && leaveFlatGate(cpu))) returnFar(cpu, size, 3 * size, 0);
+    else if (cpu.ring > 0) dropInnerSegments(cpu, cpu.ring);
     cpu.eflags = flags;
     cpu.observers.on.interruptReturn?.();
   },

@@ -1,0 +1,46 @@
+// Times a built Pintos tree's own tests under its own launcher and QEMU, and under repris.
+// node scripts/run-ts.js bench/suite.ts BUILD_DIR [TEST] [--rounds N]
+// The tree's `pintos` must be on PATH. The tests' outputs in BUILD_DIR are overwritten.
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { hardware, isInstalled, median, QEMU, race, REPRIS, speedRatio } from './measure.js';
+
+const { values, positionals } = parseArgs({
+  options: { rounds: { type: 'string', default: '1' } },
+  allowPositionals: true,
+});
+const [cwd, test] = [resolve(positionals[0] ?? '.'), positionals[1]];
+if (!isInstalled(QEMU) || !isInstalled('pintos')) {
+  console.error("This needs QEMU (on Debian: apt-get install qemu-system-x86), and the tree's utils folder on PATH.");
+  process.exit(2);
+}
+
+const filesOf = (pattern: RegExp): string[] =>
+  readdirSync(join(cwd, 'tests'), { recursive: true, encoding: 'utf8' }).filter((name) => pattern.test(name));
+const passes = (): string[] =>
+  filesOf(/\.result$/).filter((name) => readFileSync(join(cwd, 'tests', name), 'latin1').startsWith('PASS'));
+
+const verdicts = new Map<string, string[]>();
+const make = ['make', '-k', 'SIMULATOR=--qemu', test ? `${test}.result` : 'check'];
+const contenders = [
+  { name: 'repris', command: [...REPRIS, 'exec', '--traces', join(cwd, 'traces'), ...make] },
+  { name: 'qemu', command: make },
+].map((contender) => ({
+  ...contender,
+  cwd,
+  prepare: () => filesOf(/\.(output|result)$/).forEach((name) => rmSync(join(cwd, 'tests', name))),
+  conclude: () => void verdicts.set(contender.name, passes()),
+}));
+const [ours, theirs] = race(contenders, Number(values.rounds)).values();
+const [ourPasses, theirPasses] = verdicts.values();
+
+console.log(`${hardware()}, median of ${values.rounds} rounds`);
+console.log(`repris: ${median(ours.seconds).toFixed(2)} s, ${ourPasses.length} passed`);
+console.log(`QEMU: ${median(theirs.seconds).toFixed(2)} s, ${theirPasses.length} passed`);
+console.log(`${speedRatio(ours, theirs).toFixed(2)} times as fast`);
+const differing = [...ourPasses, ...theirPasses].filter(
+  (name) => ourPasses.includes(name) !== theirPasses.includes(name),
+);
+if (differing.length > 0) console.log(`The verdicts differ in ${differing.join(', ')}`);
+process.exitCode = differing.length > 0 ? 1 : 0;
