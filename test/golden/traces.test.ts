@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { findTraces } from '../../src/check/golden/find-traces.js';
 import { builtInKernel, readTrace } from '../../src/index.js';
@@ -26,6 +26,8 @@ test.each([
 );
 
 test('each faulty kernel is expected to break its own rule, and the others none', () => {
+  const kernels = readdirSync(packageFile('guest/images')).filter((name) => name !== 'programs');
+  expect(new Set(scenarios.map(({ image }) => image))).toEqual(new Set(kernels));
   expect(findTraces([packageFile('traces')])).toHaveLength(scenarios.length);
   for (const scenario of scenarios) {
     const { image, rule, alsoBreaks = [] } = scenario;

@@ -35,7 +35,9 @@ test('the source asks nothing of the locale, the calendar or the processor', () 
   const HOST_BOUND = /toLocale|localeCompare|\bIntl\.|new Date\b|process\.arch|endianness/;
   const sources = readdirSync(packageFile('src'), { recursive: true }).filter((name) => name.endsWith('.ts'));
   expect(sources.length).toBeGreaterThan(100);
-  expect(sources.filter((name) => HOST_BOUND.test(readFileSync(packageFile(`src/${name}`), 'utf8')))).toEqual([]);
+  const bound = sources.filter((name) => HOST_BOUND.test(readFileSync(packageFile(`src/${name}`), 'utf8')));
+  // That one asks so as not to use the code cache of another kind of host.
+  expect(bound).toEqual([join('cli', 'bundle-loader.ts')]);
 });
 
 test('the machine uses none of the functions of Math whose last bits are left to the host', () => {
