@@ -9,7 +9,7 @@
 #define USER_CODE 0x08048000
 #define USER_STACK (PHYS_BASE - PAGE_SIZE)
 
-enum { SYS_GETPID = 20, SYS_YIELD };
+enum { SYS_GETPID = 20, SYS_YIELD, SYS_RECEIVE, SYS_SEND };
 
 struct process {
   uint32_t *pagedir;
@@ -47,12 +47,12 @@ static void user_main(unsigned rounds) {
   uint32_t checksum = 0;
   for (unsigned round = 0; round < rounds; round++) {
     uint32_t pid = system_call(SYS_GETPID, 0, 0);
-    uint32_t length = system_call(SYS_READ, (uintptr_t)message, 1 + round % MAX_MESSAGE);
+    uint32_t length = system_call(SYS_RECEIVE, (uintptr_t)message, 1 + round % MAX_MESSAGE);
     for (uint32_t i = 0; i < length; i++) {
       checksum = mix(checksum, message[i] + pid);
       message[i] = checksum;
     }
-    system_call(SYS_WRITE, (uintptr_t)message, length);
+    system_call(SYS_SEND, (uintptr_t)message, length);
     system_call(SYS_YIELD, 0, 0);
   }
   system_call(SYS_EXIT, checksum, 0);
@@ -92,10 +92,10 @@ static void handle_system_call(struct intr_frame *frame) {
   case SYS_GETPID:
     frame->eax = current->pid;
     break;
-  case SYS_READ:
+  case SYS_RECEIVE:
     frame->eax = copy_message(checked(words[1], words[2]), mailbox, words[2]);
     break;
-  case SYS_WRITE:
+  case SYS_SEND:
     frame->eax = copy_message(mailbox, checked(words[1], words[2]), words[2]);
     break;
   case SYS_YIELD:

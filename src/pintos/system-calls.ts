@@ -60,7 +60,7 @@ export class SystemCalls implements Observer {
     const number = inspector.readWord(stackPointer);
     if (this.listener.follows?.(number) === false) return;
     const word = (n: number): number | undefined => inspector.readWord(stackPointer + 4 * n);
-    const [number, first] = [word(0), word(1)];
+    const first = word(1);
     if (this.listener.wants?.(number, first) === false) return;
     const call: SystemCall = {
       thread: runningThread(this.machine),
