@@ -26,8 +26,6 @@ export interface SystemCall {
 export interface SystemCallListener {
   /** A call that this refuses is not followed at all. */
   wants?(number: number | undefined, firstArgument: number | undefined): boolean;
-  /** Asked first. A call that is not followed costs little. */
-  follows?(number: number | undefined): boolean;
   entered?(call: SystemCall): void;
   /** `result` is EAX, signed. */
   returned?(call: SystemCall, result: number): void;
@@ -57,9 +55,8 @@ export class SystemCalls implements Observer {
     const { cpu, inspector, now } = this.machine;
     if (vector !== SYSTEM_CALL_VECTOR || cpu.ring !== USER_RING) return;
     const stackPointer = inspector.register(ESP);
-    const number = inspector.readWord(stackPointer);
-    if (this.listener.follows?.(number) === false) return;
     const word = (n: number): number | undefined => inspector.readWord(stackPointer + 4 * n);
+    const number = word(0);
     const first = word(1);
     if (this.listener.wants?.(number, first) === false) return;
     const call: SystemCall = {

@@ -26,7 +26,7 @@ export class Activity implements Observer {
     this.lastActiveAt = machine.now;
     this.idleTimeThen = machine.idleTime;
     this.systemCalls = new SystemCalls(machine, {
-      follows: (number) => {
+      wants: (number) => {
         this.callsLikePintos = true;
         return number === SystemCallNumber.read;
       },
