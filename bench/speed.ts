@@ -60,24 +60,25 @@ function contendersFor(file: string): Contender[] {
   const prepare = (): void => void (disk && copyFileSync(join(BUILD, 'disk.img'), disk));
   const withDisk = (...words: string[]): string[] => (disk ? words : []);
   const qemu = [QEMU, '-m', '16', '-kernel', elf, '-display', 'none', '-serial', 'stdio', '-net', 'none', '-no-reboot'];
-  const recordedDisk = withDisk(
-    ...['-drive', `file=${disk},format=raw,if=none,id=file`, '-drive', 'driver=blkreplay,if=none,image=file,id=hda'],
-    ...['-device', 'ide-hd,drive=hda'],
+  return (
+    [
+      {
+        name: 'record',
+        command: [...REPRIS, 'record', '-m', '16', '--multiboot', elf, '-o', trace, ...withDisk(`--hda=${disk}`)],
+      },
+      { name: 'qemu', command: [...qemu, ...withDisk('-drive', `file=${disk},format=raw`)] },
+      {
+        name: 'qemu-record',
+        command: [...qemu, '-icount', `shift=0,rr=record,rrfile=${join(scratch, 'qemu.rr')}`],
+      },
+      { name: 'v86', command: [process.execPath, resolve('bench/v86.js'), elf, ...withDisk(`${disk}`)] },
+      { name: 'replay', command: [...REPRIS, 'replay', trace] },
+      { name: 'check', command: [...REPRIS, 'check', trace] },
+    ]
+      // QEMU 7.2 stalls when it records this disk.
+      .filter(({ name }) => wanted.has(name) && !(disk && name === 'qemu-record'))
+      .map((contender) => ({ ...contender, prepare }))
   );
-  return [
-    {
-      name: 'record',
-      command: [...REPRIS, 'record', '-m', '16', '--multiboot', elf, '-o', trace, ...withDisk(`--hda=${disk}`)],
-    },
-    { name: 'qemu', command: [...qemu, ...withDisk('-drive', `file=${disk},format=raw`)] },
-    {
-      name: 'qemu-record',
-      command: [...qemu, '-icount', `shift=0,rr=record,rrfile=${join(scratch, 'qemu.rr')}`, ...recordedDisk],
-    },
-    { name: 'v86', command: [process.execPath, resolve('bench/v86.js'), elf, ...withDisk(`${disk}`)] },
-    { name: 'replay', command: [...REPRIS, 'replay', trace] },
-    { name: 'check', command: [...REPRIS, 'check', trace] },
-  ].flatMap((contender) => (wanted.has(contender.name) ? [{ ...contender, prepare }] : []));
 }
 
 /** A fast wrong answer is no result. */
@@ -100,10 +101,13 @@ for (const file of readdirSync(BUILD).filter((name) => name.endsWith('.elf'))) {
   const results = race(contendersFor(file), Number(values.rounds));
   requireSameChecksum(file, results);
   const of = (name: string): Result => results.get(name) as Result;
-  const ratios = columns.map(([ours, theirs]) => speedRatio(of(ours), of(theirs)));
+  const ratios = columns.map(([ours, theirs]) => (results.has(theirs) ? speedRatio(of(ours), of(theirs)) : NaN));
   // QEMU spends that one waiting for its own disk thread, which would flatter the mean.
   if (!file.startsWith('disk')) rows.push(ratios);
-  printRow(file.replace('.elf', ''), ...[median(of('record').seconds), ...ratios].map((value) => value.toFixed(2)));
+  printRow(
+    file.replace('.elf', ''),
+    ...[median(of('record').seconds), ...ratios].map((value) => (Number.isNaN(value) ? '' : value.toFixed(2))),
+  );
 }
 printRow(
   'geometric mean, without disk',

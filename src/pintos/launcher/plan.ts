@@ -104,13 +104,13 @@ function readPut(draft: Draft, copy: FileCopy): PutFile {
 }
 
 /**
- * Instructions a guest second. A slow CPU boots sooner, but is preempted more often than QEMU's, and so fails tests of
- * racy kernels that pass there.
+ * Instructions a guest second. Racy kernels pass their tests on QEMU by luck of timing, and the luck holds at these
+ * rates (docs/machine.md).
  */
 const RATES = {
   linkoping: DEFAULT_TIMING.instructionsPerSecond,
   multiboot: DEFAULT_TIMING.instructionsPerSecond,
-  stanford: 100_000_000,
+  stanford: 40_000_000,
   plain: 1_000_000_000,
 };
 
