@@ -1,10 +1,11 @@
+// The docs' examples, run as they are written. They need sh and git.
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packageFile } from '../../src/package-files.js';
 import { CLI, scratchFolder } from '../support/cli.js';
-import { examplesIn, writeLibraryExamples, writePintosTree } from './examples.js';
+import { examplesIn, writeLibraryExamples, writePintosTree } from '../library/examples.js';
 
 const TIMEOUT = 300_000;
 
@@ -35,7 +36,7 @@ test(
   TIMEOUT,
 );
 
-test.skipIf(spawnSync('sh', ['-c', 'git --version']).status !== 0)(
+test(
   'the commands and CI jobs for golden traces run, and git diff shows what an update changed',
   () => {
     const folder = scratchFolder();
