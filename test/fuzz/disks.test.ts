@@ -51,7 +51,7 @@ test.each([
       }
       expect(list(folder).filter((path) => path !== 'out')).toEqual(files);
     }),
-    rounds(15),
+    { ...rounds(15), examples: [[{ bytes: [], length: 0 }, lines[0]]] },
   );
   expect(outcomes).toEqual(new Set(['ran', 'refused']));
 });

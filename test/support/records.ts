@@ -3,7 +3,7 @@ import { fileHeader, packChunk, splitChunks, unpackChunk } from '../../src/trace
 import type { Trace } from '../../src/trace/reader.js';
 import { TraceWriter } from '../../src/trace/writer.js';
 
-export function recordsOf(trace: Uint8Array): any[] {
+export function recordsOf(trace: Uint8Array) {
   return splitChunks(trace).chunks.map(unpackChunk);
 }
 
@@ -12,14 +12,14 @@ export function traceOf(records: object[]) {
 }
 
 /** `change` gets the first record of each type by its name, and the list of all. */
-export function edited(trace: Uint8Array, change: (first: any, all: any[]) => void) {
+export function edited(trace: Uint8Array, change) {
   const records = recordsOf(trace);
   change(Object.fromEntries(records.toReversed().map((record) => [record.type, record])), records);
   return traceOf(records);
 }
 
 /** The same trace with other events. */
-export function withEvents(trace: Trace, events: any[]) {
+export function withEvents(trace: Trace, events) {
   const chunks: Uint8Array[] = [];
   const writer = new TraceWriter(trace.header, (bytes) => chunks.push(bytes));
   for (const event of events) writer.add(event);
