@@ -1,4 +1,4 @@
-// node scripts/run-ts.js bench/footprint.ts: peak memory against QEMU's, and what idle time adds to a trace. Needs GNU time.
+// Peak memory beside QEMU's, and what idle time adds to a trace: node scripts/run-ts.js bench/footprint.ts
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';

@@ -17,7 +17,9 @@ export function loadBundle(folder: string): LoadedBundle {
   // The build keeps it to ASCII, and puts a hash of the rest on its first line.
   const source = readFileSync(path, 'latin1');
   // V8 itself would take the cache of any source of the same length.
-  const tag = Buffer.from(`${source.slice(0, source.indexOf('\n'))} ${process.version} ${process.platform} ${process.arch}\n`);
+  const tag = Buffer.from(
+    `${source.slice(0, source.indexOf('\n'))} ${process.version} ${process.platform} ${process.arch}\n`,
+  );
   const script = new Script(source, { filename: path, cachedData: readCache(join(folder, CODE_CACHE), tag) });
   return {
     run: () => script.runInThisContext()(require, path),

@@ -25,22 +25,23 @@ export const SYSTEM_FLAGS = 13;
 export const INTERRUPT_REQUEST = 14;
 /** Which compiled region ran last. */
 export const LAST_REGION = 15;
-/** The six segment selectors, in the order of their encoding. */
+/** The six segment selectors, in the order of their encoding, then LDTR and TR. */
 export const SELECTORS = 16;
 /** 0, or TLB_USER in ring 3. */
-export const PRIVILEGE = 26;
+export const PRIVILEGE = 24;
 /** Always 0: the base or index of an address that has none. */
-export const ZERO = 27;
+export const ZERO = 25;
 /** How often a block is entered before it is compiled. */
-export const THRESHOLD = 28;
-/** The access that compiled code tells a `kernelData` observer of: its address, and twice its size plus 1 for a write. */
-export const DATA_ADDRESS = 24;
-export const DATA_KIND = 25;
+export const THRESHOLD = 26;
+/** The access that a `kernelData` observer is told of: its address, and twice its size plus 1 for a write. */
+export const DATA_ADDRESS = 27;
+export const DATA_KIND = 28;
 /** A read is not told of if its stamp in KNOWN_READS, masked, is one less than this. Both are 0 to tell of all. */
 export const STAMP_WANTED = 29;
 export const STAMP_MASK = 30;
 /** While this is not 0, no access is told of. */
 export const DATA_MUTED = 31;
+// Words 32 to 35 hold the floats below.
 /** By segment register: the upper word of its descriptor, and 1 if it is flat. */
 export const SEGMENT_ATTRIBUTES = 40;
 export const SEGMENT_IS_FLAT = 48;

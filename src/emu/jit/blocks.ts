@@ -51,7 +51,9 @@ function inReversePostorder(entry: Step): Block[] {
   const postorder: Block[] = [];
   const visit = (first: Step): Block => {
     const steps = [first];
-    for (let next = onlySuccessor(first); next && steps.length < MAX_REACH; next = onlySuccessor(next)) steps.push(next);
+    for (let next = onlySuccessor(first); next && steps.length < MAX_REACH; next = onlySuccessor(next)) {
+      steps.push(next);
+    }
     const block: Block = {
       steps,
       successors: [],

@@ -14,7 +14,8 @@ const ALL_REGISTERS = (2 << EDI) - 1;
 
 /** The body of the function. Its parameter is unused, and serves as the first local. */
 export function compileRegion(steps: Step[], privilege: number, usesWindows: boolean, watchesData: boolean): Code {
-  const emitter = new Emitter({ ...NOTHING_KNOWN, uncounted: 0, checkedPages: [steps[0].pageId] }, privilege, usesWindows, watchesData);
+  const atEntry = { ...NOTHING_KNOWN, uncounted: 0, checkedPages: [steps[0].pageId] };
+  const emitter = new Emitter(atEntry, privilege, usesWindows, watchesData);
   new RegionWriter(emitter).writeTree(arrangeBlocks(steps[0]));
 
   const body = new Code().append(DECLARE_LOCALS);
@@ -90,7 +91,8 @@ class RegionWriter {
     const { emitter } = this;
     const { steps } = block;
     emitter.eip = steps[0].eip;
-    if (block.checksBudget) emitter.bailIf((code) => code.get(BUDGET).with(Op.ltS, emitter.state.uncounted + block.reach));
+    const needed = emitter.state.uncounted + block.reach;
+    if (block.checksBudget) emitter.bailIf((code) => code.get(BUDGET).with(Op.ltS, needed));
     for (const step of steps) if (!this.writeStep(step)) return;
 
     const { edges, instruction } = steps[steps.length - 1];

@@ -51,7 +51,8 @@ export function entryField(code: Code, entry: number, word: number): Code {
 
 /** Sets the local `entry` for the address in the local `eip`. `ifMissing` takes a condition off the stack. */
 export function findEntry(code: Code, eip: number, entry: number, ifMissing: () => void): void {
-  code.get(eip).get(eip).with(Op.shrU, ENTRY_BITS).op(Op.xor).with(Op.and, ENTRY_MASK).with(Op.shl, ENTRY_SHIFT).set(entry);
+  code.get(eip).get(eip).with(Op.shrU, ENTRY_BITS).op(Op.xor);
+  code.with(Op.and, ENTRY_MASK).with(Op.shl, ENTRY_SHIFT).set(entry);
   entryField(code, entry, ENTRY_EIP).get(eip).op(Op.ne);
   ifMissing();
   tlbOffset(code.get(eip)).word(PRIVILEGE).with(Op.shl, 2).op(Op.add).memory(Op.load, TLB + TLB_CODE * 4);

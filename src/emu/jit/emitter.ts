@@ -1,8 +1,26 @@
 // What the translations of all instructions share: locals, exits, and access to registers and memory.
 import { SS } from '../cpu/constants.js';
 import { type Instruction, MEMORY, NO_REGISTER, type Operand, REGISTER } from '../cpu/instruction.js';
-import { BUDGET, DATA_ADDRESS, DATA_KIND, EBP, ESP, PAGE_MASK, PAGE_SIZE, RAM, TLB, TLB_DELTA, TLB_READ, TLB_WRITE } from '../layout.js';
-import { DATA_MUTED, KNOWN_READS, KNOWN_READS_FACTOR, KNOWN_READS_MASK, STAMP_MASK, STAMP_WANTED } from '../layout.js';
+import {
+  BUDGET,
+  DATA_ADDRESS,
+  DATA_KIND,
+  DATA_MUTED,
+  EBP,
+  ESP,
+  KNOWN_READS,
+  KNOWN_READS_FACTOR,
+  KNOWN_READS_MASK,
+  PAGE_MASK,
+  PAGE_SIZE,
+  RAM,
+  STAMP_MASK,
+  STAMP_WANTED,
+  TLB,
+  TLB_DELTA,
+  TLB_READ,
+  TLB_WRITE,
+} from '../layout.js';
 import { Exit, tlbOffset } from './dispatcher.js';
 import { pushCondition, UNKNOWN_FLAGS } from './flag-code.js';
 import { ADDRESS, ENTRY, PHYSICAL, WINDOW_LOCALS } from './locals.js';

@@ -60,9 +60,11 @@ export function pushCarryFlags(code: Code, isAdd: boolean, size: number, a: numb
   return pushCarryAndOverflow(code).op(Op.or);
 }
 
-/** Pushes one of two values, by whether the flags' formula is among `formulas`: now if it is known, else at run time. */
+/** Pushes one of two values, by whether the flags' formula is among `formulas`. It may choose at run time. */
 function choose({ code, state }: Emitter, formulas: number[], ifSo: () => void, otherwise: () => void): void {
-  if (state.flagKind !== UNKNOWN_FLAGS) return formulas.includes(state.flagKind & lazy.FORMULA_MASK) ? ifSo() : otherwise();
+  if (state.flagKind !== UNKNOWN_FLAGS) {
+    return formulas.includes(state.flagKind & lazy.FORMULA_MASK) ? ifSo() : otherwise();
+  }
   ifSo();
   otherwise();
   code.const(formulas.reduce((set, formula) => set | (1 << formula), 0));
@@ -100,7 +102,8 @@ export function pushArithmeticFlags(emitter: Emitter): Code {
   const workedOut = (): void => {
     pushResult(emitter).tee(FLAG_SCRATCH).op(Op.eqz).with(Op.shl, bitOf(ZF));
     code.get(FLAG_SCRATCH).with(Op.shrU, 31 - bitOf(SF)).with(Op.and, SF).op(Op.or).get(FLAG_SCRATCH);
-    shiftDown(emitter).with(Op.and, 0xff).op(Op.popcnt).with(Op.shl, bitOf(PF)).with(Op.and, PF).with(Op.xor, PF).op(Op.or);
+    shiftDown(emitter).with(Op.and, 0xff).op(Op.popcnt);
+    code.with(Op.shl, bitOf(PF)).with(Op.and, PF).with(Op.xor, PF).op(Op.or);
     choose(emitter, OPERAND_FORMULAS, ofOperands, () => code.get(FLAG_B));
     code.op(Op.or);
   };

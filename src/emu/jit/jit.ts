@@ -2,11 +2,32 @@ import { TF } from '../cpu/constants.js';
 import type { Cpu } from '../cpu/cpu.js';
 import type { Instruction } from '../cpu/instruction.js';
 import type { Accelerator, Interpreter } from '../cpu/interpreter.js';
-import { EIP, ENTRY_TABLE, LAST_REGION, type SharedMemory, SYSTEM_FLAGS, THRESHOLD } from '../layout.js';
-import { DATA_ADDRESS, DATA_KIND, TLB_CODE, tlbEntry } from '../layout.js';
+import {
+  DATA_ADDRESS,
+  DATA_KIND,
+  EIP,
+  ENTRY_TABLE,
+  LAST_REGION,
+  type SharedMemory,
+  SYSTEM_FLAGS,
+  THRESHOLD,
+  TLB_CODE,
+  tlbEntry,
+} from '../layout.js';
 import { compileRegion } from './compile.js';
-import { compileDispatcher, COUNTDOWNS, ENTRY_BLOCK, ENTRY_EIP, ENTRY_PAGE_ID, ENTRY_REGION } from './dispatcher.js';
-import { entryOf, Exit, GO_ON, MAX_REGIONS, THREADED_REGION } from './dispatcher.js';
+import {
+  compileDispatcher,
+  COUNTDOWNS,
+  ENTRY_BLOCK,
+  ENTRY_EIP,
+  ENTRY_PAGE_ID,
+  ENTRY_REGION,
+  entryOf,
+  Exit,
+  GO_ON,
+  MAX_REGIONS,
+  THREADED_REGION,
+} from './dispatcher.js';
 import { discoverRegion, type Step } from './region.js';
 import { compileEngine } from './threaded/engine.js';
 import { ThreadedCode } from './threaded/threaded-code.js';
@@ -14,7 +35,7 @@ import { watchesData } from './translate.js';
 import { type Imports, instantiate, type WasmFunction } from './wasm.js';
 
 /** Compiling an instruction costs about as much as running it this often as threaded code. */
-export const DEFAULT_THRESHOLD = 10000;
+const DEFAULT_THRESHOLD = 10000;
 /** The first time round, a block's instructions have yet to be decoded. */
 const THREADING_HEAT = 2;
 /** A first region is small, to be quick. One that is entered all the time is built again, larger. */
@@ -140,7 +161,8 @@ export class Jit implements Accelerator {
     const index = (this.lastIndex = (this.lastIndex % (MAX_REGIONS - 1)) + 1);
     this.discard(index);
     const countdown = this.threshold * ENTRIES_PER_THRESHOLD;
-    this.regions[index] = { entry: steps[0], fingerprint: 0, countdown, usesWindows: true, windowFailures: 0, firstFailureAt: 0 };
+    const windows = { usesWindows: true, windowFailures: 0, firstFailureAt: 0 };
+    this.regions[index] = { entry: steps[0], fingerprint: 0, countdown, ...windows };
     this.words[COUNTDOWNS + index] = countdown;
     instruction.region = index;
     this.install(index, steps);
@@ -163,7 +185,8 @@ export class Jit implements Accelerator {
 
   private install(index: number, steps: Step[]): void {
     const region = this.regions[index] as Region;
-    const fingerprint = steps.reduce((sum, { eip, pageId }) => (Math.imul(sum, 31) + eip + pageId) | 0, Number(region.usesWindows));
+    let fingerprint = Number(region.usesWindows);
+    for (const { eip, pageId } of steps) fingerprint = (Math.imul(fingerprint, 31) + eip + pageId) | 0;
     if (fingerprint === region.fingerprint && fingerprint !== 0) return;
     region.fingerprint = fingerprint;
     const body = compileRegion(steps, this.cpu.privilege, region.usesWindows, watchesData(this.cpu));

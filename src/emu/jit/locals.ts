@@ -20,7 +20,9 @@ export const DECLARE_LOCALS = [2, WIDE - 1, I32, 1, I64];
 
 /** Loads the flags, the budget, and the general registers in a bit mask. */
 export function loadState(code: Code, registers: number): void {
-  for (let word = 0; word <= BUDGET; word++) if (word >= FLAG_KIND || registers & (1 << word)) code.word(word).set(word);
+  for (let word = 0; word <= BUDGET; word++) {
+    if (word >= FLAG_KIND || registers & (1 << word)) code.word(word).set(word);
+  }
 }
 
 export function storeState(code: Code, registers: number): void {

@@ -156,7 +156,8 @@ function plainShifter(operator: number): Shifter {
 
 function doubleShifter(isLeft: boolean): Shifter {
   return (code, pushCount) => {
-    code.get(isLeft ? A : B).op(Op.extendU).const64(0, 32).op(Op.i64Shl).get(isLeft ? B : A).op(Op.extendU).op(Op.i64Or);
+    code.get(isLeft ? A : B).op(Op.extendU).const64(0, 32).op(Op.i64Shl);
+    code.get(isLeft ? B : A).op(Op.extendU).op(Op.i64Or);
     pushCount().op(Op.extendU).op(isLeft ? Op.i64Shl : Op.i64ShrU);
     return (isLeft ? code.const64(0, 32).op(Op.i64ShrU) : code).op(Op.wrap);
   };
@@ -178,7 +179,8 @@ function shift(isLeft: boolean, shifter: Shifter): Translation {
       shifter(code, pushCount, first.size).set(RESULT);
       shifter(code, () => pushCount().with(Op.sub, 1), first.size).tee(SCRATCH);
       code.with(Op.shrU, isLeft ? first.size * 8 - 1 : 0).with(Op.and, CF);
-      code.get(SCRATCH).get(RESULT).op(Op.xor).with(Op.shl, topShift(first.size)).with(Op.shrS, 31).with(Op.and, OF).op(Op.or);
+      code.get(SCRATCH).get(RESULT).op(Op.xor).with(Op.shl, topShift(first.size));
+      code.with(Op.shrS, 31).with(Op.and, OF).op(Op.or);
       if (constant === null) setFlagsUnlessZero(emitter, first.size, pushCount);
       else flags.setFlagsOfResult(emitter, first.size, RESULT);
       emitter.write(first, place, RESULT);
@@ -209,12 +211,14 @@ function changeFlags(emitter: Emitter, mask: number): void {
 
 function rotate(isLeft: boolean): Translation {
   return {
-    accepts: ({ first, second }) => first.size === 4 && second.kind === IMMEDIATE && (second.value & SHIFT_COUNT_MASK) !== 0,
+    accepts: ({ first, second }) =>
+      first.size === 4 && second.kind === IMMEDIATE && (second.value & SHIFT_COUNT_MASK) !== 0,
     emit(emitter, instruction) {
       const { code } = emitter;
       const place = loadOperands(emitter, instruction, true);
       code.get(A).get(B).op(isLeft ? Op.rotl : Op.rotr).tee(RESULT).with(isLeft ? Op.and : Op.shrU, isLeft ? CF : 31);
-      code.get(RESULT).with(isLeft ? Op.rotr : Op.rotl, 1).get(RESULT).op(Op.xor).with(Op.shrS, 31).with(Op.and, OF).op(Op.or);
+      code.get(RESULT).with(isLeft ? Op.rotr : Op.rotl, 1).get(RESULT).op(Op.xor);
+      code.with(Op.shrS, 31).with(Op.and, OF).op(Op.or);
       changeFlags(emitter, CF | OF);
       emitter.write(instruction.first, place, RESULT);
     },

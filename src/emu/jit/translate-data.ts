@@ -2,8 +2,7 @@
 import { ARITHMETIC_FLAGS, DF, FLAGS_ALWAYS_SET, IF, IOPL, TF } from '../cpu/constants.js';
 import { type Instruction, NO_REGISTER, REGISTER } from '../cpu/instruction.js';
 import { UNPRIVILEGED_FLAGS } from '../cpu/instructions/data.js';
-import { BUDGET, EAX, EBP, EDI, EDX, ESP, INTERRUPT_REQUEST } from '../layout.js';
-import { SHADOW_AT, SLICE_END, SYSTEM_FLAGS } from '../layout.js';
+import { BUDGET, EAX, EBP, EDI, EDX, ESP, INTERRUPT_REQUEST, SHADOW_AT, SLICE_END, SYSTEM_FLAGS } from '../layout.js';
 import type { Emitter } from './emitter.js';
 import { pushArithmeticFlags, setArithmeticFlags } from './flag-code.js';
 import { A, B, RESULT } from './locals.js';
@@ -163,7 +162,8 @@ export const DATA: Record<string, Translation> = {
       emitter.bailIf(() => code.word(INTERRUPT_REQUEST));
       code.word(SYSTEM_FLAGS).with(Op.and, IF).op(Op.eqz).op(Op.if).op(NO_RESULT);
       code.const(0).const(0).memory(Op.f64Load, SLICE_END * 8);
-      code.get(BUDGET).with(Op.sub, state.uncounted + 1).op(Op.f64FromS).op(Op.f64Sub).memory(Op.f64Store, SHADOW_AT * 8);
+      code.get(BUDGET).with(Op.sub, state.uncounted + 1).op(Op.f64FromS);
+      code.op(Op.f64Sub).memory(Op.f64Store, SHADOW_AT * 8);
       changeSystemFlags(code, Op.or, IF);
       code.op(Op.end);
     },

@@ -35,7 +35,8 @@ function load(emitter: Emitter, segment: Operand): void {
   emitter.bailIf(() => {
     emitter.load(descriptor, 4).with(Op.ne, FLAT_LOW);
     code.get(B).with(Op.and, ~(SELECTOR_RPL << DPL_SHIFT)).with(Op.ne, FLAT_DATA_HIGH).op(Op.or);
-    code.get(B).with(Op.shrU, DPL_SHIFT).with(Op.and, SELECTOR_RPL).get(A).with(Op.and, SELECTOR_RPL).op(Op.ltU).op(Op.or);
+    code.get(B).with(Op.shrU, DPL_SHIFT).with(Op.and, SELECTOR_RPL);
+    code.get(A).with(Op.and, SELECTOR_RPL).op(Op.ltU).op(Op.or);
   });
   offsetOf(emitter, segment).get(B).with(Op.and, ATTRIBUTES).memory(Op.store, SEGMENT_ATTRIBUTES * 4);
   emitter.close();

@@ -9,7 +9,7 @@ import type { Translation } from './translation.js';
 /** The instructions that compilers emit most. The interpreter is called for the rest. */
 export const TRANSLATIONS: Readonly<Record<string, Translation | undefined>> = { ...ARITHMETIC, ...DATA, ...SEGMENTS };
 
-/** These may be handed to the interpreter after their operand was checked, and an observer would then hear of it twice. */
+/** These may go to the interpreter after their operand was checked, and an observer would hear of it twice. */
 const LEAVE_AFTER_ACCESS = ['push', 'pop', 'callnear', 'div', 'idiv'];
 
 /** These leave their target in the local RESULT. */
@@ -23,7 +23,8 @@ export function watchesData({ ring, observers }: Cpu): boolean {
 export function isCompilable(instruction: Instruction, cpu: Cpu): boolean {
   const { mnemonic, first, second, segment } = instruction;
   const translation = TRANSLATIONS[mnemonic];
-  if (!translation || instruction.hasBreakpoint || instruction.touchesDevice || instruction.addressSize !== 4) return false;
+  if (!translation || instruction.addressSize !== 4) return false;
+  if (instruction.hasBreakpoint || instruction.touchesDevice) return false;
   const touchesMemory = (first.kind === MEMORY || second.kind === MEMORY) && mnemonic !== 'lea' && mnemonic !== 'nop';
   if (touchesMemory && segment !== SS && segment !== DS && segment !== ES) return false;
   if (touchesMemory && segment !== SS && watchesData(cpu) && LEAVE_AFTER_ACCESS.includes(mnemonic)) return false;

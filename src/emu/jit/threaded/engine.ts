@@ -113,9 +113,9 @@ function writeHandler(emitter: HandlerEmitter, shape: string): void {
 function instructionOf(shape: string): Instruction {
   const [mnemonic, ...notations] = shape.split(' ');
   const instruction = new Instruction(mnemonic, () => {});
-  const operands = notations.map(
-    ([kind, size], n): Operand => ({ kind: kind === 'm' ? MEMORY : REGISTER, size: Number(size), value: FIRST_OPERAND + n }),
-  );
+  const operands = notations.map(([kind, size], n): Operand => {
+    return { kind: kind === 'm' ? MEMORY : REGISTER, size: Number(size), value: FIRST_OPERAND + n };
+  });
   [instruction.first = NO_OPERAND, instruction.second = NO_OPERAND, instruction.third = NO_OPERAND] = operands;
   return instruction;
 }

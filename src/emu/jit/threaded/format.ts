@@ -68,7 +68,8 @@ const OPERAND_CODES = 10;
 const HANDLERS = new Map<string, Map<number, number>>();
 SHAPES.forEach((shape, index) => {
   const [mnemonic, ...operands] = shape.split(' ');
-  const key = operands.reduceRight((rest, [kind, size]) => rest * OPERAND_CODES + operandCode(kind === 'm', Number(size)), 0);
+  const codes = operands.map(([kind, size]) => operandCode(kind === 'm', Number(size)));
+  const key = codes.reduceRight((rest, code) => rest * OPERAND_CODES + code, 0);
   HANDLERS.set(mnemonic, (HANDLERS.get(mnemonic) ?? new Map()).set(key, FIRST_SHAPE_HANDLER + index));
 });
 

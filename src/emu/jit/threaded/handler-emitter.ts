@@ -77,6 +77,7 @@ export class HandlerEmitter extends Emitter {
   }
 
   private addressOf(register: number): Code {
-    return register < FIRST_OPERAND ? this.code.const(register * 4) : this.field(Field.operands[register - FIRST_OPERAND]);
+    if (register < FIRST_OPERAND) return this.code.const(register * 4);
+    return this.field(Field.operands[register - FIRST_OPERAND]);
   }
 }
