@@ -1,6 +1,8 @@
 // Makes the kernel's own scheduler take the CPU from a thread, by holding the CPU still until its time slice is used up.
 import { NEVER } from '../../emu/clock.js';
 import { USER_RING } from '../../emu/cpu/constants.js';
+import { TR } from '../../emu/cpu/cpu.js';
+import { TSS_ESP0 } from '../../emu/cpu/descriptors.js';
 import { EBP, ESP, PAGE_MASK } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Observer, Unsubscribe } from '../../emu/observers.js';
@@ -94,6 +96,11 @@ export class Preemptor implements Driver, Observer {
         if (this.grips.length > 0) this.see(inspector.readWord(inspector.register(ESP) + 8) ?? this.lastPage);
       };
       this.stops.push(observers.breakAt(switchThreads, { reached }));
+    } else {
+      // A kernel with user programs puts each new thread's stack in the TSS.
+      const start = (run.machine.cpu.segments[TR].base + TSS_ESP0) >>> 0;
+      const hit = (): void => this.see(runningThread(this.machine));
+      this.stops.push(observers.watch({ start, end: start + 1, reads: false, writes: true, hit }));
     }
     if (sleepers?.sleepAddress !== undefined) {
       const reached = (): void => {
