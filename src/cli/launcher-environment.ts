@@ -3,4 +3,6 @@ export const ENVIRONMENT = {
   traces: 'REPRIS_TRACES',
   noJit: 'REPRIS_NO_JIT',
   noFastForward: 'REPRIS_NO_FAST_FORWARD',
+  /** Set only for its own workers: where the stand-ins are. */
+  workerFolder: 'REPRIS_WORKER_FOLDER',
 } as const;

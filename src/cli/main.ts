@@ -1,31 +1,13 @@
-import { InputError, NotEmulated } from '../emu/errors.js';
 import { COMMANDS } from './command-table.js';
-import { ExitStatus } from './exit-status.js';
-import { status } from './host/output.js';
-
-const OUT_OF_MEMORY =
-  "This computer did not grant the memory for the machine's RAM and disks. Free some, or raise `ulimit -v` and " +
-  '`ulimit -d`. Under a limit on address space, NODE_OPTIONS=--disable-wasm-trap-handler saves 10 GB of it.';
+import { exitStatusOf } from './failures.js';
+import { ENVIRONMENT } from './launcher-environment.js';
 
 async function main([name, ...argv]: string[]): Promise<number> {
-  try {
-    const command = COMMANDS.find((known) => known.name === name);
-    if (command) return await (await command.load()).run(argv);
-    return await (await import('./overview.js')).run(name, argv);
-  } catch (error) {
-    if (error instanceof InputError) {
-      status(error.message);
-      return ExitStatus.badInput;
-    }
-    if (error instanceof RangeError && /allocat/i.test(error.message)) {
-      status(OUT_OF_MEMORY);
-      return ExitStatus.badInput;
-    }
-    const detail = error instanceof NotEmulated ? error.message : ((error as Error).stack ?? String(error));
-    status(`This is a fault in repris, not in your kernel. Please report it.\n${detail}`);
-    return ExitStatus.notEmulated;
-  }
+  const workerFolder = process.env[ENVIRONMENT.workerFolder];
+  if (workerFolder) return (await import('./exec/launch-worker.js')).work(workerFolder);
+  const command = COMMANDS.find((known) => known.name === name);
+  return command ? (await command.load()).run(argv) : (await import('./overview.js')).run(name, argv);
 }
 
 // All output is written synchronously, so nothing is lost by not waiting for background compilation.
-void main(process.argv.slice(2)).then((exitStatus) => process.exit(exitStatus));
+void exitStatusOf(() => main(process.argv.slice(2))).then((exitStatus) => process.exit(exitStatus));

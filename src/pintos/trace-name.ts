@@ -1,9 +1,8 @@
 // Naming the trace of a run that a makefile starts.
-import { fstatSync, readdirSync, statSync } from 'node:fs';
+import { readdirSync, type Stats, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { LaunchPlan } from './launcher/index.js';
 
-const STDOUT = 1;
 /** Linköping's makefiles filter the second into the first. */
 const OUTPUT_SUFFIX = /\.(output|allput)$/;
 /** The kernel actions that start a test. */
@@ -13,9 +12,8 @@ const RUN_ACTIONS = ['run', 'rtkt', 'rukt'];
  * The course's makefiles send a run's output to tests/…/NAME.output. That tells apart tests that run the same program,
  * as every persistence test does. Only a name that two folders share keeps its folder.
  */
-function testOfOutput(cwd: string): string | undefined {
+function testOfOutput(cwd: string, output: Stats): string | undefined {
   const tests = join(cwd, 'tests');
-  const output = fstatSync(STDOUT);
   if (!output.isFile() || !statSync(tests, { throwIfNoEntry: false })?.isDirectory()) return undefined;
   const paths = readdirSync(tests, { recursive: true, encoding: 'utf8' });
   const found = paths.find((path) => {
@@ -36,6 +34,6 @@ function testOfArguments({ kernelArguments, gets }: LaunchPlan): string {
   return words.join('-').replace(/[^\w.+-]/g, '_');
 }
 
-export function tracePathFor(folder: string, plan: LaunchPlan): string {
-  return join(folder, `${testOfOutput(plan.cwd) ?? testOfArguments(plan)}.trace`);
+export function tracePathFor(folder: string, plan: LaunchPlan, output: Stats): string {
+  return join(folder, `${testOfOutput(plan.cwd, output) ?? testOfArguments(plan)}.trace`);
 }

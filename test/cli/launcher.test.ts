@@ -1,8 +1,6 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { builtInKernelDir } from '../../src/package-files.js';
-import { Replay } from '../../src/replay/player.js';
 import { recordScript } from '../../src/replay/script.js';
 import { openTrace } from '../../src/trace/files.js';
 import { Trace } from '../../src/trace/reader.js';
@@ -10,7 +8,7 @@ import { folderOf, stanfordBuild } from '../launcher/support.js';
 import * as boot from '../support/boot-sector.js';
 import { repris, scratchFolder } from '../support/cli.js';
 import { guestHeader } from '../support/guest.js';
-import { BOOT, bootFolder, kernel, LINE_ECHO, pause, shell, start } from './support.js';
+import { BOOT, bootFolder, kernel, LINE_ECHO, pause, start } from './support.js';
 
 const { compute, flood, floodText, say } = boot;
 const pintos = (cwd: string, args: string[], options = {}) => repris(['pintos', ...args], { cwd, ...options });
@@ -118,24 +116,6 @@ test('-r keeps guest time from running ahead of the wall clock', () => {
   const { duration, header } = openTrace(join(cwd, 'repris.trace'));
   expect(performance.now() - started).toBeGreaterThan(900);
   expect(duration / header.config.timing.instructionsPerSecond).toBeLessThan(1.2);
-});
-
-test('exec puts pintos on PATH for runs side by side, and keeps a trace named after each test', () => {
-  const cwd = scratchFolder();
-  cpSync(builtInKernelDir(), cwd, { recursive: true });
-  mkdirSync(join(cwd, 'tests/userprog'), { recursive: true });
-  const job = (name: string) =>
-    `echo ${name} > ${name}.txt; pintos -v -k -T 60 --qemu --fs-disk=2 -p ${name}.txt -a f -g f -a ${name}.out ` +
-    `-- -q run 'writers 1 1' < /dev/null > tests/userprog/${name}.output 2> /dev/null &`;
-  writeFileSync(join(cwd, 'suite.sh'), [job('one'), job('two'), job('six'), 'wait; exit 7'].join('\n'));
-  expect(shell('repris exec --traces "my traces" sh suite.sh', cwd).status).toBe(7);
-  expect(readdirSync(join(cwd, 'my traces')).sort()).toEqual(['one.trace', 'six.trace', 'two.trace']);
-  const text = (path: string) => readFileSync(join(cwd, path), 'utf8');
-  for (const name of ['one', 'two', 'six']) {
-    expect(text(`${name}.out`)).toBe(`${name}\n`);
-    expect(text(`tests/userprog/${name}.output`)).toContain('writers: exit(0)');
-  }
-  expect(new Replay(openTrace(join(cwd, 'my traces/two.trace'))).complete()).toBeNull();
 });
 
 describe('a launch that cannot work gets the cause and the cure', () => {

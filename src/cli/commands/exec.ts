@@ -1,17 +1,15 @@
 import { spawn } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import { InputError } from '../../emu/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
-import { packageFile } from '../../package-files.js';
 import { explainFileErrors } from '../../trace/file-errors.js';
 import { createCommand, parse, withEngineOptions } from '../arguments.js';
+import { LaunchPool } from '../exec/launch-pool.js';
+import { writeStandIns } from '../exec/stand-ins.js';
 import { SignalGuard, signalStatus } from '../host/signals.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
-
-/** The names that makefiles call, and our command for each. Linköping's call `spintos` outside Linux. */
-const STAND_INS = { pintos: 'pintos', spintos: 'pintos', 'pintos-mkdisk': 'pintos-mkdisk' };
 
 export async function run(argv: string[]): Promise<number> {
   const command = withEngineOptions(
@@ -27,25 +25,17 @@ export async function run(argv: string[]): Promise<number> {
   const folder = explainFileErrors('make a temporary folder', () => mkdtempSync(join(tmpdir(), 'repris-')));
   try {
     writeStandIns(folder);
-    return await runChild(command.args, {
+    const env = {
       ...process.env,
       PATH: `${folder}${delimiter}${process.env.PATH ?? ''}`,
       ...(traces === undefined ? {} : { [ENVIRONMENT.traces]: resolve(traces) }),
       ...(jit ? {} : { [ENVIRONMENT.noJit]: '1' }),
       ...(fastForward ? {} : { [ENVIRONMENT.noFastForward]: '1' }),
-    });
+    };
+    new LaunchPool(folder, env);
+    return await runChild(command.args, env);
   } finally {
     rmSync(folder, { recursive: true, force: true });
-  }
-}
-
-function writeStandIns(folder: string): void {
-  const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
-  const repris = [process.execPath, packageFile('dist/repris.cjs')].map(quoted).join(' ');
-  for (const [name, command] of Object.entries(STAND_INS)) {
-    // Node would read all those certificates at every start, for a program that uses no network.
-    const script = `#!/bin/sh\nunset NODE_EXTRA_CA_CERTS\nexec ${repris} ${command} "$@"\n`;
-    explainFileErrors('write a temporary file', () => writeFileSync(join(folder, name), script, { mode: 0o755 }));
   }
 }
 

@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { fstatSync, mkdirSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
 import {
   BadOption,
@@ -16,10 +16,12 @@ import { print, printLines, status } from '../host/output.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
 import { helpText, keyboardOf } from '../machine-arguments.js';
 
+const STDOUT = 1;
 /** What the course's script exits with for a bad option. */
 const BAD_OPTION = 1;
 
-export async function run(argv: string[]): Promise<number> {
+/** `outputFile` is where standard output ends up, which names the trace. */
+export async function run(argv: string[], outputFile?: Stats): Promise<number> {
   return asLauncher(async () => {
     const options = parseLauncherArguments(argv);
     if (options.help) {
@@ -36,7 +38,7 @@ export async function run(argv: string[]): Promise<number> {
     const result = await launch(plan, {
       keys: null,
       keyboard: keyboardOf(options),
-      trace: await traceFor(plan),
+      trace: await traceFor(plan, outputFile),
       engine: { jit: !process.env[ENVIRONMENT.noJit], fastForward: !process.env[ENVIRONMENT.noFastForward] },
       endsWhenStarved: plan.run.timeoutSeconds === null,
     });
@@ -56,11 +58,11 @@ export async function asLauncher(command: () => Promise<number> | number): Promi
   }
 }
 
-async function traceFor(plan: LaunchPlan): Promise<LaunchOptions['trace']> {
+async function traceFor(plan: LaunchPlan, outputFile = fstatSync(STDOUT)): Promise<LaunchOptions['trace']> {
   const folder = process.env[ENVIRONMENT.traces];
   if (!folder) return null;
   const { headerOf } = await import('../trace-header.js');
-  const path = tracePathFor(folder, plan);
+  const path = tracePathFor(folder, plan, outputFile);
   explainFileErrors(`make the folder ${dirname(path)}`, () => mkdirSync(dirname(path), { recursive: true }));
   return { path, header: headerOf(plan), alwaysReplaces: true };
 }

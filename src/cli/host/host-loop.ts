@@ -36,6 +36,7 @@ export class HostLoop {
   private isLeaving = false;
   private interrupt: (() => void) | undefined;
   private waitedMs = 0;
+  private readonly start = { hostMs: nowMs(), usage: process.cpuUsage() };
   private lastCheckpoint = { hostMs: nowMs(), at: 0 };
   /** The host time at which the paced clock would have shown 0. */
   private paceOriginMs = nowMs();
@@ -117,8 +118,8 @@ export class HostLoop {
 
   private hasTimedOut(): boolean {
     const limitMs = (this.options.timeoutSeconds ?? Infinity) * 1000;
-    if (nowMs() < limitMs) return false;
-    const { user, system } = process.cpuUsage();
+    if (nowMs() - this.start.hostMs < limitMs) return false;
+    const { user, system } = process.cpuUsage(this.start.usage);
     return (user + system) / 1000 + this.waitedMs >= limitMs;
   }
 }

@@ -4,17 +4,25 @@ import { promisify } from 'node:util';
 import { visibleLines } from '../../replay/text.js';
 import { explainFileErrors } from '../../trace/file-errors.js';
 
-const STDOUT = 1;
-const STDERR = 2;
 const RETRY_MILLISECONDS = 2;
 const CLOSED_CODES = ['EPIPE', 'EIO', 'ECONNRESET'];
 const NEWLINE = 0x0a;
 
+let stdout = 1;
+let stderr = 2;
 let isMidLine = false;
 let isClosed = false;
 let isPipe: boolean | undefined;
 
-/** Whether the reader of standard output has gone. What is printed after that is dropped, and a verdict still stands. */
+/** Starts afresh on other file descriptors. */
+export function redirectOutput(output: number, errors: number): void {
+  [stdout, stderr] = [output, errors];
+  isMidLine = isClosed = false;
+  // They are ours alone, and always drained.
+  isPipe = false;
+}
+
+/** Whether the reader of standard output has gone. What is printed after that is dropped; a verdict still stands. */
 export function isOutputClosed(): boolean {
   return isClosed;
 }
@@ -43,7 +51,7 @@ export function print(data: string | Uint8Array): void {
   if (isClosed || bytes.length === 0) return;
   isMidLine = bytes.at(-1) !== NEWLINE;
   try {
-    writeAll(STDOUT, bytes);
+    writeAll(stdout, bytes);
   } catch (error) {
     noteFailure(error);
   }
@@ -52,12 +60,12 @@ export function print(data: string | Uint8Array): void {
 /** Like `print`, but signals are heard while a pipe is full. Nothing else may be printed until it is done. */
 export async function printInBackground(bytes: Uint8Array): Promise<void> {
   if (bytes.length === 0) return;
-  isPipe ??= fstatSync(STDOUT).isFIFO() || fstatSync(STDOUT).isSocket();
+  isPipe ??= fstatSync(stdout).isFIFO() || fstatSync(stdout).isSocket();
   if (!isPipe) return print(bytes);
   isMidLine = bytes.at(-1) !== NEWLINE;
   for (let done = 0; done < bytes.length && !isClosed;) {
     try {
-      done += (await promisify(write)(STDOUT, bytes.subarray(done))).bytesWritten;
+      done += (await promisify(write)(stdout, bytes.subarray(done))).bytesWritten;
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') return noteFailure(error);
       await new Promise((resolve) => setTimeout(resolve, RETRY_MILLISECONDS));
@@ -72,7 +80,7 @@ export function printLines(lines: readonly string[]): void {
 
 export function printError(text: string): void {
   try {
-    writeAll(STDERR, Buffer.from(text));
+    writeAll(stderr, Buffer.from(text));
   } catch {
     // There is nowhere left to report it.
   }
@@ -81,7 +89,7 @@ export function printError(text: string): void {
 /** A message for the user. It may quote a guest or a trace, so control characters are made visible. */
 export function status(message: string): void {
   // Opening `process.stdout` on a pipe would make it non-blocking for all who share it.
-  const endsLine = isMidLine && fstatSync(STDOUT).isCharacterDevice() && process.stdout.isTTY;
+  const endsLine = isMidLine && fstatSync(stdout).isCharacterDevice() && process.stdout.isTTY;
   printError(`${endsLine ? '\n' : ''}repris: ${visibleLines(message)}\n`);
   if (endsLine) isMidLine = false;
 }

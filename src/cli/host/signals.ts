@@ -31,7 +31,7 @@ export class SignalGuard {
   release(): void {
     const { received } = this;
     for (const signal of SIGNALS) process.off(signal, this.listener);
-    process.once('exit', closeTerminal);
+    process.off('exit', closeTerminal).on('exit', closeTerminal);
     if (received) setTimeout(() => process.kill(process.pid, received), GRACE_MS).unref();
   }
 }

@@ -1,0 +1,57 @@
+// The scripts that `repris exec` puts first on PATH.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { packageFile } from '../../package-files.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
+import { ExitStatus } from '../exit-status.js';
+
+/** The names that makefiles call, and our command for each. Linköping's call `spintos` outside Linux. */
+const STAND_INS = { pintos: 'pintos', spintos: 'pintos', 'pintos-mkdisk': 'pintos-mkdisk' };
+
+/** The pipe in the stand-ins' folder on which each asks for a run, by its process id. */
+export const REQUESTS = 'requests';
+
+/** What a stand-in and its worker share. Their names are the stand-in's process id and these. */
+export const JobFile = {
+  /** A pipe: the worker's process id, and later the exit status, a line each. */
+  reply: '.reply',
+  /** A pipe. */
+  output: '.output',
+  errors: '.errors',
+} as const;
+
+function quoted(word: string): string {
+  return `'${word.replaceAll("'", `'\\''`)}'`;
+}
+
+/** Hands a run to a worker if it is set up as a course's tests are: no input, and two files for the output. */
+function handOver(folder: string): string {
+  const [requests, job] = [quoted(join(folder, REQUESTS)), `${quoted(folder)}/$$`];
+  const [reply, output, errors] = [JobFile.reply, JobFile.output, JobFile.errors].map((suffix) => job + suffix);
+  return `fd=/proc/$$/fd
+if [ $fd/0 -ef /dev/null ] && [ -f $fd/1 ] && [ -f $fd/2 ] && ! [ $fd/1 -ef $fd/2 ] && [ -p ${requests} ] &&
+  kill -0 ${process.pid} 2>/dev/null && mkfifo ${reply} ${output} 2>/dev/null; then
+  echo $$ 1<>${requests}
+  exec 3<${reply}
+  if read -r worker <&3; then
+    trap 'kill $worker' HUP INT TERM
+    cat ${output} &
+    # A signal cuts the first read short.
+    read -r status <&3 || read -r status <&3 || echo 'repris: The process that did this run was killed.' >&2
+    wait
+    if [ -s ${errors} ]; then cat ${errors} >&2; fi
+    exit \${status:-${ExitStatus.notEmulated}}
+  fi
+fi
+`;
+}
+
+export function writeStandIns(folder: string): void {
+  const repris = [process.execPath, packageFile('dist/repris.cjs')].map(quoted).join(' ');
+  for (const [name, command] of Object.entries(STAND_INS)) {
+    // Node would read all those certificates at every start, for a program that uses no network.
+    const direct = `unset NODE_EXTRA_CA_CERTS\nexec ${repris} ${command} "$@"\n`;
+    const script = `#!/bin/sh\n${command === 'pintos' ? handOver(folder) : ''}${direct}`;
+    explainFileErrors('write a temporary file', () => writeFileSync(join(folder, name), script, { mode: 0o755 }));
+  }
+}

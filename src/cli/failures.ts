@@ -1,0 +1,26 @@
+import { InputError, NotEmulated } from '../emu/errors.js';
+import { ExitStatus } from './exit-status.js';
+import { status } from './host/output.js';
+
+const OUT_OF_MEMORY =
+  "This computer did not grant the memory for the machine's RAM and disks. Free some, or raise `ulimit -v` and " +
+  '`ulimit -d`. Under a limit on address space, NODE_OPTIONS=--disable-wasm-trap-handler saves 10 GB of it.';
+
+/** Runs a command, and turns what it throws into a message and an exit status. */
+export async function exitStatusOf(command: () => Promise<number>): Promise<number> {
+  try {
+    return await command();
+  } catch (error) {
+    if (error instanceof InputError) {
+      status(error.message);
+      return ExitStatus.badInput;
+    }
+    if (error instanceof RangeError && /allocat/i.test(error.message)) {
+      status(OUT_OF_MEMORY);
+      return ExitStatus.badInput;
+    }
+    const detail = error instanceof NotEmulated ? error.message : ((error as Error).stack ?? String(error));
+    status(`This is a fault in repris, not in your kernel. Please report it.\n${detail}`);
+    return ExitStatus.notEmulated;
+  }
+}
