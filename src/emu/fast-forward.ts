@@ -10,6 +10,10 @@ const MAX_BACKOFF = 64_000_000;
 const MIN_PROBE_LENGTH = 500;
 const MAX_PROBE_LENGTH = 8000;
 const BACKOFF_PER_PROBED_INSTRUCTION = 1000;
+/** Compiled code runs this many rounds of a loop in the time that a probe of it takes. */
+const ROUNDS_PER_PROBE = 200;
+/** If alarms come closer than that, the loop is run, and probed only this often. */
+const RESTS_PER_SECOND = 50;
 /** Slices are counted in 32 bits. */
 const MAX_SLICE = 1 << 30;
 
@@ -17,6 +21,8 @@ export interface FastForwardState {
   probeAt: number;
   backoff: number;
   lastPeriod: number;
+  disturbedAt: number;
+  restTime: number | null;
   spinTime: number;
 }
 
@@ -51,6 +57,9 @@ export class FastForward {
   private period = 0;
   /** A guest goes back to the same loop after each tick, so a probe always has room for the one found last. */
   private lastPeriod = 0;
+  private disturbedAt = 0;
+  /** Time run since a loop was found and not worth skipping. It counts as spinning if the next probe finds one too. */
+  private restTime: number | null = null;
   /** The observers' count of sightings before the proving round. A loop that they see is not skipped. */
   private sightings = 0;
 
@@ -62,9 +71,10 @@ export class FastForward {
 
   /** Something from outside the CPU has happened. */
   disturb(): void {
-    if (this.probe) this.giveUp();
+    if (this.probe) this.postpone();
     this.period = 0;
-    this.probeAt = Math.max(this.probeAt, this.cpu.clock.now + SETTLE_TIME);
+    this.disturbedAt = this.cpu.clock.now;
+    this.probeAt = Math.max(this.probeAt, this.disturbedAt + SETTLE_TIME);
   }
 
   /** Moves time forward, at most to `end`. No alarm may come before that. */
@@ -76,13 +86,15 @@ export class FastForward {
       this.spinTime += clock.now - start;
     } else if (start < this.probeAt) {
       this.runUntil(Math.min(end, this.probeAt));
+      if (this.restTime !== null) this.restTime += clock.now - start;
     } else {
       this.continueProbe(end);
     }
   }
 
   save(): FastForwardState {
-    return { probeAt: this.probeAt, backoff: this.backoff, lastPeriod: this.lastPeriod, spinTime: this.spinTime };
+    const { probeAt, backoff, lastPeriod, disturbedAt, restTime, spinTime } = this;
+    return { probeAt, backoff, lastPeriod, disturbedAt, restTime, spinTime };
   }
 
   restore(state: FastForwardState): void {
@@ -176,14 +188,23 @@ export class FastForward {
   }
 
   private succeed(probe: Probe): void {
+    const { now, nextAlarm, instructionsPerSecond } = this.cpu.clock;
     this.probe = null;
-    this.period = this.lastPeriod = this.cpu.clock.now - probe.startedAt;
+    this.period = this.lastPeriod = now - probe.startedAt;
+    this.spinTime += this.restTime ?? 0;
+    this.restTime = nextAlarm - this.disturbedAt < this.period * ROUNDS_PER_PROBE ? 0 : null;
+    if (this.restTime !== null) this.probeAt = now + Math.ceil(instructionsPerSecond / RESTS_PER_SECOND);
     this.sightings = probe.sightings;
     this.isStuck = !this.hadInterruptsOn;
     this.backoff = Math.max(MIN_BACKOFF, Math.floor(this.backoff / 4));
   }
 
   private giveUp(): void {
+    this.restTime = null;
+    this.postpone();
+  }
+
+  private postpone(): void {
     this.probe = null;
     this.probeAt = this.cpu.clock.now + this.backoff;
     this.backoff = Math.min(MAX_BACKOFF, this.backoff * 2);

@@ -71,8 +71,9 @@ export class Mmu {
 
   write(address: number, size: number, value: number, privilege: number): void {
     const physical = this.direct(address, size, TLB_WRITE, privilege);
-    if (physical === NOT_DIRECT || this.journal) this.writeSlowly(address, size, value, privilege);
-    else this.writeRam(physical, size, value);
+    if (physical === NOT_DIRECT) return this.writeSlowly(address, size, value, privilege);
+    if (this.journal) this.noteInJournal(this.journal, physical, size);
+    this.writeRam(physical, size, value);
   }
 
   /** Takes the fault that a write would, so that an instruction can check before it changes anything. */
@@ -205,9 +206,13 @@ export class Mmu {
   private beforeRamWrite(physical: number, size: number): void {
     this.memory.markWritten(physical >>> PAGE_SHIFT);
     this.code?.beforeWrite(physical, size);
+    for (let word = physical >>> 2; word <= (physical + size - 1) >>> 2; word++) this.tlb.beforeWrite(word << 2);
+    if (this.journal) this.noteInJournal(this.journal, physical, size);
+  }
+
+  private noteInJournal(journal: Map<number, number>, physical: number, size: number): void {
     for (let word = physical >>> 2; word <= (physical + size - 1) >>> 2; word++) {
-      this.tlb.beforeWrite(word << 2);
-      if (this.journal && !this.journal.has(word)) this.journal.set(word, this.memory.words[word]);
+      if (!journal.has(word)) journal.set(word, this.memory.words[word]);
     }
   }
 

@@ -35,17 +35,18 @@ import { watchesData } from './translate.js';
 import { type Imports, instantiate, type WasmFunction } from './wasm.js';
 
 /** Compiling an instruction costs about as much as running it this often as threaded code. */
-const DEFAULT_THRESHOLD = 10000;
+const DEFAULT_THRESHOLD = 20_000;
 /** The first time round, a block's instructions have yet to be decoded. */
 const THREADING_HEAT = 2;
 /** A first region is small, to be quick. One that is entered all the time is built again, larger. */
 const FIRST_MAX_STEPS = 120;
 const HOT_MAX_STEPS = 600;
-const ENTRIES_PER_THRESHOLD = 15;
+const ENTRIES_PER_THRESHOLD = 8;
 const COUNTDOWN_GROWTH = 8;
 const MAX_COUNTDOWN = 1 << 30;
 /** A branch is followed if its target has this share of the heat that would compile it. */
 const WARM_SHARE = 1 / 16;
+const SWALLOWED_SHARE = 1 / 4;
 /** A region gives up stack windows if they fail this often, with on average less than this time between. */
 const WINDOW_FAILURES = 256;
 const WINDOW_FAILURE_GAP = 5000;
@@ -165,6 +166,8 @@ export class Jit implements Accelerator {
     this.regions[index] = { entry: steps[0], fingerprint: 0, countdown, ...windows };
     this.words[COUNTDOWNS + index] = countdown;
     instruction.region = index;
+    // The blocks that it swallows are as hot, but from now on they run inside it.
+    for (const step of steps) this.threaded.limitHeat(step.instruction, this.threshold * SWALLOWED_SHARE);
     this.install(index, steps);
     return true;
   }

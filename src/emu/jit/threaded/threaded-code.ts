@@ -31,6 +31,10 @@ export class ThreadedCode {
     return block === 0 ? heat : this.words[block >> 2];
   }
 
+  limitHeat(instruction: Instruction, most: number): void {
+    if (instruction.block !== 0) this.words[instruction.block >> 2] = Math.min(this.heatOf(instruction), most);
+  }
+
   clear(): void {
     for (const instruction of this.starts) instruction.block = 0;
     this.starts = [];
