@@ -9,7 +9,7 @@ const SETUP_EFFORT = 5;
 const EVENT_EFFORT = 2;
 const DISK_BYTES_PER_CHUNK = 4 << 20;
 /** Counted in list items and block bytes. It bounds what a recording holds in memory. */
-const EVENT_CHUNK_WEIGHT = 1 << 17;
+const EVENT_CHUNK_WEIGHT = 1 << 15;
 
 /** Turns a run into the bytes of a trace as it goes. Each call of `output` is a whole chunk. */
 export class TraceWriter {
