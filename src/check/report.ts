@@ -1,5 +1,5 @@
 // Findings and reports as text.
-import { counted, grouped, visible } from '../replay/text.js';
+import { counted, grouped, visible } from '../text.js';
 import type { CheckReport } from './checker.js';
 import type { Finding, RuleOff } from './finding.js';
 

@@ -5,8 +5,6 @@ import { COMMANDS } from './command-table.js';
 import { ExitStatus } from './exit-status.js';
 import { print, printError } from './host/output.js';
 
-export const MOST_WORKERS = 256;
-
 export function createCommand(name: string): Command {
   const summary = COMMANDS.find((command) => command.name === name)?.summary ?? '';
   return new Command(`repris ${name}`.trim())

@@ -1,4 +1,4 @@
-import { grouped } from '../replay/text.js';
+import { grouped } from '../text.js';
 import type { Trace } from '../trace/reader.js';
 import { ExitStatus } from './exit-status.js';
 import { status } from './host/output.js';

@@ -7,7 +7,7 @@ const OUT_OF_MEMORY =
   '`ulimit -d`. Under a limit on address space, NODE_OPTIONS=--disable-wasm-trap-handler saves 10 GB of it.';
 
 /** Runs a command, and turns what it throws into a message and an exit status. */
-export async function exitStatusOf(command: () => Promise<number>): Promise<number> {
+export async function reportingFailure(command: () => Promise<number>): Promise<number> {
   try {
     return await command();
   } catch (error) {

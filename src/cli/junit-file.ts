@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { type JunitSuite, junitXml } from '../replay/junit.js';
+import { type JunitSuite, junitXml } from '../check/junit.js';
 import { explainFileErrors } from '../trace/file-errors.js';
 
 export function saveJunit(path: string, suites: JunitSuite[]): void {

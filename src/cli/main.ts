@@ -1,5 +1,5 @@
 import { COMMANDS } from './command-table.js';
-import { exitStatusOf } from './failures.js';
+import { reportingFailure } from './failures.js';
 import { ENVIRONMENT } from './launcher-environment.js';
 
 async function main([name, ...argv]: string[]): Promise<number> {
@@ -10,4 +10,4 @@ async function main([name, ...argv]: string[]): Promise<number> {
 }
 
 // All output is written synchronously, so nothing is lost by not waiting for background compilation.
-void exitStatusOf(() => main(process.argv.slice(2))).then((exitStatus) => process.exit(exitStatus));
+void reportingFailure(() => main(process.argv.slice(2))).then((exitStatus) => process.exit(exitStatus));

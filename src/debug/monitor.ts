@@ -1,5 +1,5 @@
 // gdb's `monitor` commands.
-import { grouped, latin1, readableLine, screenLines } from '../replay/text.js';
+import { grouped, latin1, readableLine, screenLines } from '../text.js';
 import type { Subject } from './subject.js';
 import { Timeline } from './timeline.js';
 

@@ -10,7 +10,7 @@ import { tryLoadSymbols } from '../replay/kernel-symbols.js';
 import { requireTypableOnPs2 } from '../replay/key-text.js';
 import type { ScriptOptions } from '../replay/script.js';
 import { type Key, keysOf } from '../replay/typist.js';
-import { explainFileErrors } from '../trace/files.js';
+import { explainFileErrors } from '../trace/file-errors.js';
 import type { Expectations, TraceHeader } from '../trace/schema.js';
 import { ENGINE_KEYS, type EngineOptions, requireKnownOptions } from './options.js';
 

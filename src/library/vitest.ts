@@ -5,7 +5,7 @@ import { expect, type MatcherState } from 'vitest';
 import { judgeGolden, rulesOf } from '../check/golden/judge.js';
 import { withExpectations } from '../check/golden/rewrite.js';
 import { InputError, NotEmulated } from '../emu/errors.js';
-import { visibleLines } from '../replay/text.js';
+import { visibleLines } from '../text.js';
 import { saveTrace } from '../trace/files.js';
 import { check } from './commands.js';
 import { requireKnownOptions } from './options.js';

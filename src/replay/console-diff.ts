@@ -6,7 +6,7 @@ import type { Console } from './console.js';
 import { describeEnding, ORDERLY_ENDINGS } from './endings.js';
 import { compilePatterns, withoutMatches } from './line-patterns.js';
 import { screenRepeatsSerial } from './teletype.js';
-import { readableLine, screenLines, visible } from './text.js';
+import { readableLine, screenLines, visible } from '../text.js';
 
 export { compilePatterns };
 

@@ -5,7 +5,7 @@ import type { Machine } from '../emu/machine.js';
 import type { Trace } from '../trace/reader.js';
 import type { Ending, TraceEvent } from '../trace/schema.js';
 import { Replay } from './player.js';
-import { latin1 } from './text.js';
+import { latin1 } from '../text.js';
 import { type Key, PROMPT_LENGTH } from './typist.js';
 
 export interface Console {

@@ -3,7 +3,7 @@ import { hex, hexBytes } from '../emu/format.js';
 import type { TraceEvent } from '../trace/schema.js';
 import { type DescribeCode, describeEnding } from './endings.js';
 import type { EndEvent, Mismatch } from './player.js';
-import { escaped, grouped, visible } from './text.js';
+import { escaped, grouped, visible } from '../text.js';
 
 /** A register is `name`, or `read/written` where the two differ. */
 const DEVICES: readonly [device: string, firstPort: number, registers: string][] = [

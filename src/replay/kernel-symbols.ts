@@ -2,7 +2,7 @@
 import type { MachineConfig } from '../emu/config.js';
 import { InputError } from '../emu/errors.js';
 import { type PackedSymbols, packSymbols, symbolsMatchKernel } from '../symbols/pack.js';
-import { readInputFile } from '../trace/files.js';
+import { readInputFile } from '../trace/input-file.js';
 
 const MAX_KERNEL_OBJECT_BYTES = 256 << 20;
 

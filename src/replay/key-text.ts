@@ -1,7 +1,7 @@
 // Keys as people give them: in a --type argument, or in a text file from any editor.
 import { keystrokeFor } from '../emu/devices/keymap.js';
 import { InputError } from '../emu/errors.js';
-import { escaped, visible } from './text.js';
+import { escaped, visible } from '../text.js';
 
 const ESCAPES: Readonly<Record<string, number>> = { r: 0x0d, n: 0x0a, t: 0x09, '\\': 0x5c };
 const BYTE_ORDER_MARKS: readonly [mark: number[], encoding: string][] = [

@@ -7,7 +7,7 @@ import { Symbols } from '../symbols/symbols.js';
 import type { Ending, TraceHeader } from '../trace/schema.js';
 import { type DescribeCode, describeEnding } from './endings.js';
 import { loadSymbols } from './kernel-symbols.js';
-import { visible } from './text.js';
+import { visible } from '../text.js';
 
 /** The running code is to blame for these, and is often a small helper that says little by itself. */
 const ENDINGS_WITH_CALLERS: readonly Ending['kind'][] = ['halted', 'stuck', 'timeout', 'triple-fault'];

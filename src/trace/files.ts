@@ -7,8 +7,6 @@ import { readInputFile } from './input-file.js';
 import { MAX_TRACE_BYTES } from './limits.js';
 import { Trace } from './reader.js';
 
-export { explainFileErrors, readInputFile };
-
 const PARTIAL_SUFFIX = '.partial';
 
 export function openTrace(path: string): Trace {

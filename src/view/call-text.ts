@@ -3,7 +3,7 @@ import { isUserMemory } from '../check/console/processes.js';
 import { hex } from '../emu/format.js';
 import type { Inspector } from '../emu/inspector.js';
 import type { SystemCall } from '../pintos/system-calls.js';
-import { escaped } from '../replay/text.js';
+import { escaped } from '../text.js';
 
 /** `sent` and `received` are buffers. The next argument is the length of the first, and the result of the second. */
 type Parameter = 'number' | 'string' | 'sent' | 'received';

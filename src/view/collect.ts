@@ -3,7 +3,7 @@ import { checkTrace, type CheckTraceOptions, type TraceCheck } from '../check/ch
 import { reportLines } from '../check/report.js';
 import { describeEvent, namesOf } from '../replay/describe-events.js';
 import { describeEnding } from '../replay/endings.js';
-import { grouped } from '../replay/text.js';
+import { grouped } from '../text.js';
 import { codeDescriber } from '../replay/trace-symbols.js';
 import type { Symbols } from '../symbols/symbols.js';
 import type { Trace } from '../trace/reader.js';

@@ -2,7 +2,7 @@
 import { hex } from '../../emu/format.js';
 import type { Inspector } from '../../emu/inspector.js';
 import { STDIN, STDOUT, type SystemCall, SystemCallNumber } from '../../pintos/system-calls.js';
-import { latin1 } from '../../replay/text.js';
+import { latin1 } from '../../text.js';
 import { likeliest } from './marks.js';
 import { isUserMemory, pageOf, processAt } from './processes.js';
 import type { Call, ConsoleState } from './state.js';

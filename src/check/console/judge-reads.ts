@@ -1,5 +1,5 @@
 // The rules for reads from the keyboard. Reads that overlap are judged together, once the last has ended.
-import { counted } from '../../replay/text.js';
+import { counted } from '../../text.js';
 import { judgeEcho } from './judge-echo.js';
 import { brokenRun, doubt, fits, queuedKeys, type Run, serialOrder, take, takeNext, unbrokenRun } from './key-order.js';
 import type { ConsoleListener } from './listener.js';

@@ -1,5 +1,5 @@
 // The rules for a write to the screen that has returned.
-import { counted } from '../../replay/text.js';
+import { counted } from '../../text.js';
 import { likeliest, type Mark } from './marks.js';
 import { commonPrefix, holdsInOrder, matchWrite } from './output-match.js';
 import { type Call, canFollowScreen, type ConsoleState, quoted } from './state.js';

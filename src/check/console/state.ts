@@ -2,7 +2,7 @@
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Keyboard } from '../../emu/observers.js';
 import { runningThread, type SystemCall } from '../../pintos/system-calls.js';
-import { escaped } from '../../replay/text.js';
+import { escaped } from '../../text.js';
 import type { Finding } from '../finding.js';
 import type { Process } from './listener.js';
 import type { Mark } from './marks.js';

@@ -1,5 +1,5 @@
 // An exploration as text.
-import { counted, grouped, visible } from '../../replay/text.js';
+import { counted, grouped, visible } from '../../text.js';
 import { listed } from '../kernel/context.js';
 import { findingLines, rulesOffLines, shellWord } from '../report.js';
 import type { Exploration, ExploredFinding, Failure, Stop, Typing } from './explore.js';

@@ -1,6 +1,6 @@
 // What is wrong with a run, and whether another run had the same fault.
 import { type DescribeCode, describeEnding } from '../../replay/endings.js';
-import { readableLine } from '../../replay/text.js';
+import { readableLine } from '../../text.js';
 import type { Ending } from '../../trace/schema.js';
 import type { Finding } from '../finding.js';
 import type { Transcript } from './transcript.js';

@@ -2,7 +2,7 @@
 import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 import { InputError } from '../../emu/errors.js';
-import { explainFileErrors } from '../../trace/files.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
 
 const EXTENSION = '.trace';
 

@@ -6,7 +6,7 @@ import { compilePatterns, diffConsoles } from '../../replay/console-diff.js';
 import { readConsole } from '../../replay/console.js';
 import { describeMismatch } from '../../replay/describe-events.js';
 import { describeEnding, ORDERLY_ENDINGS } from '../../replay/endings.js';
-import { counted, grouped } from '../../replay/text.js';
+import { counted, grouped } from '../../text.js';
 import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
 import { openTrace } from '../../trace/files.js';
 import { Trace } from '../../trace/reader.js';

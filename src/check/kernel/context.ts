@@ -1,6 +1,6 @@
 // What the kernel rules share.
 import type { KernelModel, KernelThread } from '../../pintos/kernel/model.js';
-import { visible } from '../../replay/text.js';
+import { visible } from '../../text.js';
 import type { Finding, NamedStack } from '../finding.js';
 import type { Suppressions } from './suppressions.js';
 

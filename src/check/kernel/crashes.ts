@@ -4,7 +4,7 @@ import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
 import type { KernelListener, KernelModel } from '../../pintos/kernel/model.js';
 import { describeEnding } from '../../replay/endings.js';
-import { screenLines, visible } from '../../replay/text.js';
+import { screenLines, visible } from '../../text.js';
 import { codeDescriber } from '../../replay/trace-symbols.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import type { Ending } from '../../trace/schema.js';

@@ -5,7 +5,7 @@ import { PHYS_BASE } from '../../pintos/kernel/layout.js';
 import type { KernelModel, KernelThread } from '../../pintos/kernel/model.js';
 import { isKeyboardRead, type SystemCalls } from '../../pintos/system-calls.js';
 import { describeEnding } from '../../replay/endings.js';
-import { counted } from '../../replay/text.js';
+import { counted } from '../../text.js';
 import { codeDescriber } from '../../replay/trace-symbols.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import type { Ending } from '../../trace/schema.js';

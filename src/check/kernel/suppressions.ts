@@ -2,9 +2,9 @@
 import { InputError } from '../../emu/errors.js';
 import { packageFile } from '../../package-files.js';
 import { decodeText } from '../../replay/key-text.js';
-import { visible } from '../../replay/text.js';
+import { visible } from '../../text.js';
 import type { Symbols } from '../../symbols/symbols.js';
-import { readInputFile } from '../../trace/files.js';
+import { readInputFile } from '../../trace/input-file.js';
 
 const KINDS = ['data-race', 'lock-order', 'lock-held-at-exit', 'sleep-in-interrupt', 'no-order'] as const;
 const SUBJECTS = ['variable', 'function', 'file', 'access'] as const;

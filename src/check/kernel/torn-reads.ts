@@ -2,7 +2,7 @@
 import type { Machine } from '../../emu/machine.js';
 import type { KernelModel } from '../../pintos/kernel/model.js';
 import { STDIN, type SystemCall, type SystemCallListener, SystemCallNumber } from '../../pintos/system-calls.js';
-import { escaped, grouped, visible } from '../../replay/text.js';
+import { escaped, grouped, visible } from '../../text.js';
 import type { FindingLog, Stateful } from './context.js';
 import { findTear, type Tear, type Transfer } from './file-history.js';
 

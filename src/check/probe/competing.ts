@@ -1,6 +1,6 @@
 // Runs the contests: undisturbed first, and then under many schedules.
 import { STDIN, STDOUT, SystemCallNumber } from '../../pintos/system-calls.js';
-import { counted } from '../../replay/text.js';
+import { counted } from '../../text.js';
 import { keysOf } from '../../replay/typist.js';
 import { CONSOLE_RULE_NAMES, type ConsoleRule } from '../console/rule-names.js';
 import { activityOf } from '../explore/activities.js';

@@ -1,6 +1,6 @@
 // What probe found: for a student, as a class table, and for CI.
-import type { JunitSuite } from '../../replay/junit.js';
-import { counted, visible } from '../../replay/text.js';
+import type { JunitSuite } from '../junit.js';
+import { counted, visible } from '../../text.js';
 import { CONSOLE_RULE_NAMES } from '../console/rule-names.js';
 import { storyLines } from '../explore/story.js';
 import { findingLines, shellWord } from '../report.js';

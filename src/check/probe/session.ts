@@ -5,7 +5,7 @@ import { captureSerial } from '../../replay/console.js';
 import { describeEnding } from '../../replay/endings.js';
 import { Recorder } from '../../replay/recorder.js';
 import { Run } from '../../replay/run.js';
-import { latin1, visible } from '../../replay/text.js';
+import { latin1, visible } from '../../text.js';
 import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
 import type { Ending, TraceHeader } from '../../trace/schema.js';
 import { ConsoleRules } from '../console/console-rules.js';

@@ -9,7 +9,7 @@ import { IN_HANDLER } from '../../debug/subject.js';
 import { Timeline } from '../../debug/timeline.js';
 import { InputError } from '../../emu/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
-import { counted, grouped } from '../../replay/text.js';
+import { counted, grouped } from '../../text.js';
 import { symbolsOf } from '../../replay/trace-symbols.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { openTrace } from '../../trace/files.js';

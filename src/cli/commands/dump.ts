@@ -4,7 +4,7 @@ import { readConsole } from '../../replay/console.js';
 import { describeEvent, DEVICE_NAMES, namesOf, registersOf } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
 import type { EndEvent } from '../../replay/player.js';
-import { escaped, grouped, screenLines, visible, visibleJson } from '../../replay/text.js';
+import { escaped, grouped, screenLines, visible, visibleJson } from '../../text.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
 import type { TraceEvent } from '../../trace/schema.js';

@@ -1,6 +1,5 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { isatty } from 'node:tty';
 import { CONSOLE_RULE_NAMES } from '../../check/console/rule-names.js';
 import { unlessAborted } from '../../check/explore/batches.js';
 import {
@@ -18,23 +17,21 @@ import { readSuppressions } from '../../check/kernel/suppressions.js';
 import { InputError, NotEmulated } from '../../emu/errors.js';
 import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
 import { compilePatterns } from '../../replay/console-diff.js';
-import { grouped } from '../../replay/text.js';
-import { explainFileErrors, saveTrace } from '../../trace/files.js';
+import { grouped } from '../../text.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
+import { saveTrace } from '../../trace/files.js';
 import { ExitStatus } from '../exit-status.js';
-import { print, printError, printLines, status } from '../host/output.js';
+import { print, printLines, status } from '../host/output.js';
+import { showProgress } from '../host/progress.js';
 import { SignalGuard, signalStatus } from '../host/signals.js';
 import * as machineArguments from '../machine-arguments.js';
+import { MOST_RUNS, MOST_SEED, MOST_WORKERS } from '../search-limits.js';
 import { parseShard } from '../shard.js';
 import { headerOf } from '../trace-header.js';
 
 const DEFAULT_TRACE = 'explore.trace';
-const MOST_RUNS = 10_000_000;
-const MOST_SEED = 2 ** 32 - 1;
-const MOST_WORKERS = 256;
 const BAR_WIDTH = 30;
 const REDRAW_MILLISECONDS = 100;
-const STDERR = 2;
-const CLEAR_LINE = '\r\x1b[K';
 /** Races are looked for before the search. */
 const SEARCHED_RULES = [...CONSOLE_RULE_NAMES, ...KERNEL_RULE_NAMES, ...OWN_RULES].filter(
   (rule) => rule !== 'data-race',
@@ -87,7 +84,7 @@ function progressBar(): ExploreOptions['onProgress'] {
     if (done < total && Date.now() - drawnAt < REDRAW_MILLISECONDS) return;
     drawnAt = Date.now();
     const bar = '#'.repeat(Math.floor((BAR_WIDTH * done) / total)).padEnd(BAR_WIDTH, '.');
-    printError(`${CLEAR_LINE}[${bar}] ${grouped(done)} of ${grouped(total)} schedules`);
+    showProgress(`[${bar}] ${grouped(done)} of ${grouped(total)} schedules`);
   };
 }
 
@@ -130,7 +127,6 @@ export async function run(argv: string[]): Promise<number> {
     print(machineArguments.machineHelpText(USAGE, OPTIONS));
     return ExitStatus.fine;
   }
-  const isTerminal = isatty(STDERR);
   const interruption = new AbortController();
   const { signal } = interruption;
   const shardText = machineArguments.valueOf(options, 'shard');
@@ -142,7 +138,7 @@ export async function run(argv: string[]): Promise<number> {
     shard,
     failsOn: rulesOf(options),
     signal,
-    onProgress: isTerminal ? progressBar() : undefined,
+    onProgress: progressBar(),
   };
   if (shard && shard.count > (search.runs ?? DEFAULT_RUNS)) {
     throw new InputError(`--runs counts the schedules of all shards together. Give at least ${shard.count}.`);
@@ -157,8 +153,8 @@ export async function run(argv: string[]): Promise<number> {
   });
   try {
     const scenario = scenarioOf(options);
-    if (isTerminal) printError('Booting, and looking for places to preempt');
-    const searching = explore(scenario, search).finally(() => isTerminal && printError(CLEAR_LINE));
+    showProgress('Booting, and looking for places to preempt');
+    const searching = explore(scenario, search).finally(() => showProgress(''));
     const exploration = await unlessAborted(signal, searching);
     if (exploration) report(exploration, path, options);
     else status('Interrupted before any schedule was tried.');

@@ -1,4 +1,3 @@
-import { isatty } from 'node:tty';
 import { DEFAULT_SEED } from '../../check/explore/explore.js';
 import type { SearchOptions } from '../../check/probe/competing.js';
 import { buildIn, findSource } from '../../check/probe/kernel.js';
@@ -6,15 +5,12 @@ import { DEFAULT_PROBE_RUNS, probe, probeAll } from '../../check/probe/probe.js'
 import { classLines, junitSuite, probeLines, type SavedReport } from '../../check/probe/report.js';
 import { TraceFolder } from '../../check/probe/trace-folder.js';
 import { builtInKernelDir } from '../../package-files.js';
-import { createCommand, MOST_WORKERS, numberWithin, parse } from '../arguments.js';
+import { createCommand, numberWithin, parse } from '../arguments.js';
 import { ExitStatus } from '../exit-status.js';
-import { printError, printLines, status } from '../host/output.js';
+import { printLines, status } from '../host/output.js';
+import { showProgress } from '../host/progress.js';
 import { saveJunit } from '../junit-file.js';
-
-const MOST_RUNS = 10_000_000;
-const MOST_SEED = 2 ** 32 - 1;
-const STDERR = 2;
-const CLEAR_LINE = '\r\x1b[K';
+import { MOST_RUNS, MOST_SEED, MOST_WORKERS } from '../search-limits.js';
 
 interface Options extends SearchOptions {
   output?: string;
@@ -57,18 +53,19 @@ function defaultTree(): string {
 }
 
 async function probeTrees(trees: string[], search: SearchOptions, folder: TraceFolder): Promise<SavedReport[]> {
-  const show = isatty(STDERR) ? (text: string): void => printError(CLEAR_LINE + text) : (): void => {};
   const reports: SavedReport[] = [];
   try {
     if (trees.length === 1) {
-      return [folder.save(await probe(trees[0], { ...search, onProgress: (doing) => show(`Trying ${doing}`) }))];
+      return [
+        folder.save(await probe(trees[0], { ...search, onProgress: (doing) => showProgress(`Trying ${doing}`) })),
+      ];
     }
-    show(`0 of ${trees.length} trees`);
+    showProgress(`0 of ${trees.length} trees`);
     for await (const report of probeAll(trees, search))
-      show(`${reports.push(folder.save(report))} of ${trees.length} trees`);
+      showProgress(`${reports.push(folder.save(report))} of ${trees.length} trees`);
     return reports;
   } finally {
-    show('');
+    showProgress('');
   }
 }
 

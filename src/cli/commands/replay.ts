@@ -5,7 +5,7 @@ import { replayAgainst } from '../../replay/against.js';
 import { describeMismatch } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
 import { Replay } from '../../replay/player.js';
-import { counted, screenLines } from '../../replay/text.js';
+import { counted, screenLines } from '../../text.js';
 import { codeDescriber, explainEnding, symbolsOf } from '../../replay/trace-symbols.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';

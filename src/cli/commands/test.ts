@@ -7,21 +7,15 @@ import { shareTasks } from '../../check/task-pool.js';
 import { InputError } from '../../emu/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { compilePatterns } from '../../replay/console-diff.js';
-import type { JunitCase } from '../../replay/junit.js';
-import { counted, visible } from '../../replay/text.js';
-import { explainFileErrors, saveTrace } from '../../trace/files.js';
-import {
-  collect,
-  createCommand,
-  engineOptions,
-  MOST_WORKERS,
-  numberWithin,
-  parse,
-  withEngineOptions,
-} from '../arguments.js';
+import type { JunitCase } from '../../check/junit.js';
+import { counted, visible } from '../../text.js';
+import { explainFileErrors } from '../../trace/file-errors.js';
+import { saveTrace } from '../../trace/files.js';
+import { collect, createCommand, engineOptions, numberWithin, parse, withEngineOptions } from '../arguments.js';
 import { ExitStatus } from '../exit-status.js';
 import { printLines, status } from '../host/output.js';
 import { saveJunit } from '../junit-file.js';
+import { MOST_WORKERS } from '../search-limits.js';
 import { parseShard, type Shard } from '../shard.js';
 
 const DEFAULT_FOLDER = 'traces';

@@ -3,7 +3,7 @@ import { closeSync, openSync, readFileSync, rmSync, statSync, writeSync } from '
 import { join } from 'node:path';
 import { run as runLauncher } from '../commands/pintos.js';
 import { ExitStatus } from '../exit-status.js';
-import { exitStatusOf } from '../failures.js';
+import { reportingFailure } from '../failures.js';
 import { redirectOutput } from '../host/output.js';
 import { JobFile } from './stand-ins.js';
 
@@ -22,7 +22,7 @@ async function serve(folder: string, standIn: number): Promise<number> {
   // Both ends are open now, and the process id may be used again.
   for (const suffix of [JobFile.reply, JobFile.output]) rmSync(pathOf(suffix));
   redirectOutput(output, errors);
-  const exitStatus = await exitStatusOf(() => runLauncher(argv, outputFile));
+  const exitStatus = await reportingFailure(() => runLauncher(argv, outputFile));
   closeSync(output);
   closeSync(errors);
   writeSync(reply, `${exitStatus}\n`);

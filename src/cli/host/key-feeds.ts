@@ -2,7 +2,7 @@
 import { fstatSync, readSync } from 'node:fs';
 import { keystrokeFor } from '../../emu/devices/keymap.js';
 import type { Keyboard } from '../../emu/observers.js';
-import { escaped } from '../../replay/text.js';
+import { escaped } from '../../text.js';
 import { keysOf, type Typist } from '../../replay/typist.js';
 import { status } from './output.js';
 

@@ -7,7 +7,7 @@ import { finishLaunch, type FinishReport, type LaunchPlan } from '../../pintos/l
 import { describeEnding } from '../../replay/endings.js';
 import { FailureWatch } from '../../replay/failure-watch.js';
 import { Run } from '../../replay/run.js';
-import { counted } from '../../replay/text.js';
+import { counted } from '../../text.js';
 import { type Key, Typist } from '../../replay/typist.js';
 import { Watchdog } from '../../replay/watchdog.js';
 import type { Ending, TraceHeader } from '../../trace/schema.js';

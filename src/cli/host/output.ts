@@ -1,7 +1,7 @@
 // Standard output and error, written synchronously: a slow reader holds us back, and nothing is left behind at exit.
 import { fstatSync, write, writeSync } from 'node:fs';
 import { promisify } from 'node:util';
-import { visibleLines } from '../../replay/text.js';
+import { visibleLines } from '../../text.js';
 import { explainFileErrors } from '../../trace/file-errors.js';
 
 const RETRY_MILLISECONDS = 2;

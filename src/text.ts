@@ -1,6 +1,6 @@
 // Guest bytes as text that is safe to print.
-import { COLUMNS, ROWS } from '../emu/devices/vga.js';
-import type { Screen } from '../emu/inspector.js';
+import { COLUMNS, ROWS } from './emu/devices/vga.js';
+import type { Screen } from './emu/inspector.js';
 
 const NAMED_ESCAPES: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t', '\\': '\\\\' };
 /** Control characters, and those that reorder or hide text. */
