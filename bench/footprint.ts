@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { hardware, isInstalled, QEMU, REPRIS } from './measure.js';
 
 const KERNEL = 'guest/images/reference/kernel.o';
-const LINES = [6000, 60_000];
+const LINES = [10_000, 100_000];
 
 if (!isInstalled('time') || !isInstalled(QEMU)) {
   console.error('This needs GNU time and QEMU. On Debian: apt-get install time qemu-system-x86');

@@ -59,7 +59,7 @@ export function decodeEvents(flat: unknown[], start: number, disks: readonly (Ui
     if (kind === 0 || (size !== 1 && size !== 2 && size !== 4)) throw damaged(`${code} is no kind of event`);
     const direction = code & PORT_OUT ? 'out' : 'in';
     const port = count(0xffff);
-    if (kind === PORT_VALUE) return { at, type: 'port', port, direction, size, value: count(2 ** (8 * size) - 1) };
+    if (kind === PORT_VALUE) return { at, type: 'port', port, direction, size, value: count(-1 >>> (32 - 8 * size)) };
     return { at, type: 'port', port, direction, size, data: kind === PORT_BLOCK ? block(size) : sector() };
   };
 

@@ -8,8 +8,8 @@ import { isCue, type TraceEnd, type TraceEvent, type TraceHeader } from './schem
 const SETUP_EFFORT = 5;
 const EVENT_EFFORT = 2;
 const DISK_BYTES_PER_CHUNK = 4 << 20;
-/** Counted in list items and block bytes. It bounds what a recording holds in memory. */
-const EVENT_CHUNK_WEIGHT = 1 << 15;
+/** Counted in list items and block bytes. A longer list would be a large object to V8, and fresh memory each time. */
+const EVENT_CHUNK_WEIGHT = 1 << 13;
 
 /** Turns a run into the bytes of a trace as it goes. Each call of `output` is a whole chunk. */
 export class TraceWriter {
