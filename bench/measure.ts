@@ -38,6 +38,12 @@ export function isInstalled(program: string): boolean {
   return spawnSync(program, ['--version'], { stdio: 'ignore' }).error === undefined;
 }
 
+export function requireCourseLauncher(): void {
+  if (isInstalled(QEMU) && spawnSync('sh', ['-c', 'command -v pintos']).status === 0) return;
+  console.error("This needs QEMU (on Debian: apt-get install qemu-system-x86), and the tree's utils folder on PATH.");
+  process.exit(2);
+}
+
 export function race(contenders: Contender[], rounds: number): Map<string, Result> {
   const results = new Map(contenders.map(({ name }) => [name, { seconds: [] as number[], stdout: '' }]));
   // Node would spend a tenth of a second on these certificates, in us and in v86 alike.

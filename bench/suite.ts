@@ -1,20 +1,17 @@
 // Times a built Pintos tree's own tests under its own launcher and QEMU, and under repris.
-// node scripts/run-ts.js bench/suite.ts BUILD_DIR [TEST] [--rounds N]
-// The tree's `pintos` must be on PATH. The tests' outputs in BUILD_DIR are overwritten.
+// node scripts/run-ts.js bench/suite.ts BUILD_DIR [--rounds N]
+// The tree's `pintos` must be on PATH. The tests' outputs in BUILD_DIR are overwritten, and traces/ is added.
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { hardware, isInstalled, median, QEMU, race, REPRIS, speedRatio } from './measure.js';
+import { hardware, median, race, REPRIS, requireCourseLauncher, speedRatio } from './measure.js';
 
 const { values, positionals } = parseArgs({
   options: { rounds: { type: 'string', default: '1' } },
   allowPositionals: true,
 });
-const [cwd, test] = [resolve(positionals[0] ?? '.'), positionals[1]];
-if (!isInstalled(QEMU) || !isInstalled('pintos')) {
-  console.error("This needs QEMU (on Debian: apt-get install qemu-system-x86), and the tree's utils folder on PATH.");
-  process.exit(2);
-}
+const cwd = resolve(positionals[0] ?? '.');
+requireCourseLauncher();
 
 const filesOf = (pattern: RegExp): string[] =>
   readdirSync(join(cwd, 'tests'), { recursive: true, encoding: 'utf8' }).filter((name) => pattern.test(name));
@@ -22,7 +19,7 @@ const passes = (): string[] =>
   filesOf(/\.result$/).filter((name) => readFileSync(join(cwd, 'tests', name), 'latin1').startsWith('PASS'));
 
 const verdicts = new Map<string, string[]>();
-const make = ['make', '-k', 'SIMULATOR=--qemu', test ? `${test}.result` : 'check'];
+const make = ['make', '-k', 'SIMULATOR=--qemu', 'check'];
 const contenders = [
   { name: 'repris', command: [...REPRIS, 'exec', '--traces', join(cwd, 'traces'), ...make] },
   { name: 'qemu', command: make },

@@ -18,6 +18,8 @@ export class LaunchPool {
     const requests = join(folder, REQUESTS);
     // A worker finds a stand-in's arguments and folder in /proc.
     if (process.platform !== 'linux' || spawnSync('mkfifo', [requests]).status !== 0) return;
+    // It starts while make is still reading its files.
+    this.idle.add(this.startWorker());
     let text = '';
     const pipe = new Socket({ fd: openSync(requests, constants.O_RDWR | constants.O_NONBLOCK), writable: false });
     pipe.on('data', (bytes) => {
@@ -40,7 +42,8 @@ export class LaunchPool {
   private startWorker(): ChildProcess {
     const env = { ...this.env, NODE_EXTRA_CA_CERTS: undefined, [ENVIRONMENT.workerFolder]: this.folder };
     const worker = fork(packageFile('dist/repris.cjs'), { env, stdio: ['ignore', 'ignore', 'inherit', 'ipc'] });
-    return worker.on('exit', () => this.idle.delete(worker));
+    const forget = (): void => void this.idle.delete(worker);
+    return worker.on('exit', forget).on('error', forget);
   }
 
   /** A stand-in whose worker died may be waiting for someone to open its pipes. */
