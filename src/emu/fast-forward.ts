@@ -132,7 +132,7 @@ export class FastForward {
         interpreter.step();
         if (interpreter.isPaused) return;
         if (this.deviceAccesses() !== probe.deviceAccesses || cpu.fpuUses !== probe.fpuUses) return this.giveUp();
-        if (cpu.interruptsEnabled) this.hadInterruptsOn = true;
+        this.hadInterruptsOn ||= cpu.interruptsEnabled;
         if (words[EIP] !== probe.eip || !this.hasRegisters(probe.registers)) continue;
         if (this.hasMemory(probe.journal)) return this.succeed(probe);
         // The first round may still have been tidying up after an interrupt.

@@ -94,6 +94,8 @@ export class Inspector {
   }
 
   private physicalOf(address: number, cr3: number | undefined): number | undefined {
-    return (cr3 === undefined ? this.cpu.mmu.tlb.lookUp(address) : undefined) ?? this.mapping(address, cr3)?.physical;
+    return (
+      (cr3 === undefined ? this.cpu.mmu.tlb.lookUp(address | 0) : undefined) ?? this.mapping(address, cr3)?.physical
+    );
   }
 }

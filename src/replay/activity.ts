@@ -81,7 +81,7 @@ export class Activity implements Observer {
   }
 
   touch(): void {
-    this.lastActiveAt = this.machine.now;
+    this.lastActiveAt = this.machine.clock.now;
     this.idleTimeThen = this.machine.idleTime;
   }
 }

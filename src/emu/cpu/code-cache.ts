@@ -1,5 +1,6 @@
 import { PAGE_MASK, PAGE_SHIFT, PAGE_SIZE, TLB_CODE, TLB_DELTA, tlbEntry } from '../layout.js';
 import type { Observers } from '../observers.js';
+import { MAX_INSTRUCTION_LENGTH } from './constants.js';
 import { decode } from './decoder.js';
 import type { Instruction } from './instruction.js';
 import type { CodeGuard, Mmu } from './mmu.js';
@@ -16,7 +17,9 @@ const WORDS_PER_PAGE = PAGE_SIZE >> 2;
  * An id is never used twice: compiled code checks the id in the TLB and needs no other invalidation.
  */
 export class CodePage {
-  readonly instructions = new Array<Instruction | undefined>(PAGE_SIZE);
+  /** For each offset, an index into `instructions`. An array that long would be work for the garbage collector. */
+  private readonly indexes = new Uint16Array(PAGE_SIZE);
+  private readonly instructions: (Instruction | undefined)[] = [undefined];
   readonly bytes = new Uint8Array(PAGE_SIZE);
   /** 0xff for each byte that has been decoded. */
   readonly mask = new Uint8Array(PAGE_SIZE);
@@ -31,6 +34,15 @@ export class CodePage {
     readonly is32Bit: boolean,
   ) {}
 
+  instructionAt(offset: number): Instruction | undefined {
+    return this.instructions[this.indexes[offset]];
+  }
+
+  add(offset: number, instruction: Instruction): Instruction {
+    this.indexes[offset] ||= this.instructions.length;
+    return (this.instructions[this.indexes[offset]] = instruction);
+  }
+
   matches(ram: Int32Array, frame: number): boolean {
     const { byteWords, maskWords } = this;
     const start = frame * WORDS_PER_PAGE;
@@ -44,34 +56,46 @@ export class CodeCache implements CodeGuard {
   private readonly pagesByAddress = new Map<number, CodePage[]>();
   private readonly pagesByFrame = new Map<number, CodePage[]>();
   private lastId = 0;
+  private decodingAt = 0;
+  private readonly byteInRam: (n: number) => number;
 
   constructor(
     private readonly words: Int32Array,
     private readonly mmu: Mmu,
     private readonly observers: Observers,
   ) {
+    const ram = mmu.memory.bytes;
+    this.byteInRam = (n) => ram[this.decodingAt + n];
     mmu.code = this;
   }
 
   /** The instruction at a linear address. Throws the fault of fetching it. */
   fetch(address: number, privilege: number, is32Bit: boolean): Instruction {
-    const page = this.pageById(this.words[tlbEntry(address) + TLB_CODE + privilege]);
+    const entry = tlbEntry(address);
+    const id = this.words[entry + TLB_CODE + privilege];
+    const page = id === 0 ? null : this.pages[id % MAX_PAGES];
     if (page !== null && page.is32Bit === is32Bit) {
-      const instruction = page.instructions[address & PAGE_MASK];
+      const offset = address & PAGE_MASK;
+      const instruction = page.instructionAt(offset);
       if (instruction !== undefined) {
         const { tailPageId } = instruction;
-        const tailEntry = tailPageId === 0 ? 0 : tlbEntry(address + PAGE_SIZE);
-        if (tailPageId === 0 || tailPageId === this.words[tailEntry + TLB_CODE + privilege]) return instruction;
+        if (tailPageId === 0 || tailPageId === this.mappedPage(address + PAGE_SIZE, privilege)?.id) return instruction;
+      } else if (offset <= PAGE_SIZE - MAX_INSTRUCTION_LENGTH) {
+        return this.decodeWithin(page, address, (address + this.words[entry + TLB_DELTA]) | 0);
       }
     }
     return this.fetchSlowly(address, privilege, is32Bit);
   }
 
+  mappedPage(address: number, privilege: number): CodePage | null {
+    return this.pageById(this.words[tlbEntry(address) + TLB_CODE + privilege]);
+  }
+
   /** The page that is mapped at an address, or else the one that was used there last. Disturbs nothing. */
   likelyPage(address: number, privilege: number): CodePage | undefined {
-    const mapped = this.pageById(this.words[tlbEntry(address) + TLB_CODE + privilege]);
-    const candidates = mapped ? [mapped] : this.pagesByAddress.get(address & ~PAGE_MASK);
-    return candidates?.find((page) => page.privilege === privilege && page.is32Bit);
+    const mapped = this.mappedPage(address, privilege);
+    if (mapped) return mapped.is32Bit ? mapped : undefined;
+    return this.pagesByAddress.get(address & ~PAGE_MASK)?.find((page) => page.privilege === privilege && page.is32Bit);
   }
 
   holdsCode(frame: number): boolean {
@@ -97,7 +121,7 @@ export class CodeCache implements CodeGuard {
 
   forgetAddress(address: number): void {
     for (const page of this.pagesByAddress.get(address & ~PAGE_MASK) ?? []) {
-      if (page.instructions[address & PAGE_MASK]) this.evict(page);
+      if (page.instructionAt(address & PAGE_MASK)) this.evict(page);
     }
   }
 
@@ -109,11 +133,21 @@ export class CodeCache implements CodeGuard {
     return id === 0 ? null : this.pages[id % MAX_PAGES];
   }
 
+  /** The usual case of `fetchSlowly`: the page is mapped, and no instruction from here can leave it. */
+  private decodeWithin(page: CodePage, address: number, physical: number): Instruction {
+    const offset = address & PAGE_MASK;
+    this.decodingAt = physical;
+    const instruction = decode(this.byteInRam, page.is32Bit);
+    instruction.hasBreakpoint = this.observers.breakpoints.has(address | 0);
+    this.cover(page, physical >>> PAGE_SHIFT, offset, offset + instruction.length);
+    return page.add(offset, instruction);
+  }
+
   private fetchSlowly(address: number, privilege: number, is32Bit: boolean): Instruction {
     const offset = address & PAGE_MASK;
     const tailAddress = ((address | PAGE_MASK) + 1) | 0;
     const head = this.map(address, privilege, is32Bit);
-    const known = head.page?.instructions[offset];
+    const known = head.page?.instructionAt(offset);
     if (known && (!known.tailPageId || known.tailPageId === this.map(tailAddress, privilege, is32Bit).page?.id)) {
       return known;
     }
@@ -133,8 +167,7 @@ export class CodeCache implements CodeGuard {
       this.cover(tail.page, tail.frame, 0, offset + instruction.length - PAGE_SIZE);
       instruction.tailPageId = tail.page.id;
     }
-    head.page.instructions[offset] = instruction;
-    return instruction;
+    return head.page.add(offset, instruction);
   }
 
   private map(address: number, privilege: number, is32Bit: boolean): MappedCode {

@@ -103,7 +103,7 @@ export class Cpu {
   privilege = SUPERVISOR;
   is32Bit = false;
   stackMask = 0xffff;
-  /** 32-bit code whose CS, SS, DS and ES span all of memory: the only mode that is compiled. */
+  /** 32-bit code whose CS, SS, DS and ES span all of memory: the only mode in which all code is compiled. */
   isFlat = false;
 
   private readonly counts: Float64Array;

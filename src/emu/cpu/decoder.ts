@@ -2,14 +2,16 @@ import { EAX, EBP, EBX, ECX, EDI, EDX, ESI, ESP } from '../layout.js';
 import { CS, DS, ES, FS, GS, MAX_INSTRUCTION_LENGTH, SS } from './constants.js';
 import { protectionFault } from './fault.js';
 import {
+  blankInstruction,
   IMMEDIATE,
-  Instruction,
+  type Instruction,
   MEMORY,
   NO_REGISTER,
   type Operand,
   REGISTER,
   REP_EQUAL,
   REP_NOT_EQUAL,
+  type Semantics,
 } from './instruction.js';
 import { SEMANTICS } from './instructions/index.js';
 import { BLOCK_ENDERS, LOCKABLE, OPCODES, opcodeKey } from './opcodes.js';
@@ -26,6 +28,19 @@ const SEGMENT_PREFIXES: ReadonlyMap<number, number> = new Map([
   [0x64, FS],
   [0x65, GS],
 ]);
+const IS_PREFIX = new Uint8Array(0x100);
+for (const byte of [
+  OPERAND_SIZE_PREFIX,
+  ADDRESS_SIZE_PREFIX,
+  REP_EQUAL,
+  REP_NOT_EQUAL,
+  LOCK_PREFIX,
+  ...SEGMENT_PREFIXES.keys(),
+]) {
+  IS_PREFIX[byte] = 1;
+}
+const FIXED_SIZES: Readonly<Record<string, number | undefined>> = { b: 1, w: 2, d: 4 };
+const OPCODES_PER_BYTE = 0x100;
 const MOD_REGISTER = 3;
 const BASES_16 = [EBX, EBX, EBP, EBP, ESI, EDI, EBP, EBX];
 const INDEXES_16 = [ESI, EDI, ESI, EDI, NO_REGISTER, NO_REGISTER, NO_REGISTER, NO_REGISTER];
@@ -37,9 +52,19 @@ const REGISTER_OPERANDS = SIZES.map((size) =>
   Array.from({ length: EDI + 1 }, (_, value): Operand => ({ kind: REGISTER, size, value })),
 );
 
+/** An operand as the opcode table writes it. */
+interface OperandForm {
+  letter: string;
+  /** 0 for the instruction's operand size. */
+  size: number;
+  /** It is stored as one signed byte. */
+  isShort: boolean;
+}
+
 interface Form {
   mnemonic: string;
-  operands: string[];
+  run: Semantics;
+  operands: OperandForm[];
   hasModrm: boolean;
   needsMemory: boolean;
   /** The ModRM byte names a register, whatever its mod field says. */
@@ -48,7 +73,11 @@ interface Form {
 }
 
 /** One form for a plain opcode, eight for a group. Parsed on first use, to keep start-up short. */
-const formsByOpcode = new Map<number, Form[]>();
+const formsByOpcode = new Array<Form[] | undefined>(2 * OPCODES_PER_BYTE).fill(undefined);
+
+function parseOperand([letter, sizeLetter]: string): OperandForm {
+  return { letter, size: FIXED_SIZES[sizeLetter] ?? 0, isShort: sizeLetter === 's' };
+}
 
 function parseForm(entry = 'invalid'): Form {
   const [mnemonic, ...operands] = entry.split(' ');
@@ -56,7 +85,8 @@ function parseForm(entry = 'invalid'): Form {
   const needsMemory = operands.some((operand) => operand[0] === 'M');
   return {
     mnemonic,
-    operands,
+    run: SEMANTICS[mnemonic],
+    operands: operands.map(parseOperand),
     hasModrm,
     needsMemory,
     ignoresMod: operands.includes('Rd'),
@@ -64,44 +94,41 @@ function parseForm(entry = 'invalid'): Form {
   };
 }
 
-function formsOf(opcode: number): Form[] {
-  let forms = formsByOpcode.get(opcode);
-  if (!forms) {
-    const key = opcodeKey(opcode);
-    const members = key in OPCODES ? [] : Array.from({ length: 8 }, (_, reg) => OPCODES[`${key}/${reg}`]);
-    forms = members.some(Boolean) ? members.map((entry) => parseForm(entry)) : [parseForm(OPCODES[key])];
-    formsByOpcode.set(opcode, forms);
-  }
-  return forms;
+function parseForms(opcode: number): Form[] {
+  const key = opcodeKey(opcode);
+  const members = key in OPCODES ? [] : Array.from({ length: 8 }, (_, reg) => OPCODES[`${key}/${reg}`]);
+  return members.some(Boolean) ? members.map((entry) => parseForm(entry)) : [parseForm(OPCODES[key])];
 }
 
 /** `byteAt` gives the instruction's nth byte, and may throw the fault of fetching it. */
 export function decode(byteAt: (n: number) => number, is32Bit: boolean): Instruction {
-  return new Decoding(byteAt, is32Bit).finish();
+  return decoder.decode(byteAt, is32Bit);
 }
 
-class Decoding {
-  private readonly instruction = new Instruction('invalid', SEMANTICS.invalid);
-  private segmentOverride: number | undefined;
+class Decoder {
+  private instruction = blankInstruction('invalid', () => {});
+  private byteAt: (n: number) => number = () => 0;
+  private segmentOverride: number | undefined = undefined;
   private isLocked = false;
 
-  constructor(
-    private readonly byteAt: (n: number) => number,
-    private readonly is32Bit: boolean,
-  ) {}
-
-  finish(): Instruction {
-    const { instruction } = this;
-    instruction.operandSize = instruction.addressSize = this.is32Bit ? 4 : 2;
-    instruction.segment = DS;
-    let opcode = this.skipPrefixes();
+  decode(byteAt: (n: number) => number, is32Bit: boolean): Instruction {
+    const instruction = (this.instruction = blankInstruction('invalid', SEMANTICS.invalid, is32Bit ? 4 : 2));
+    this.byteAt = byteAt;
+    this.segmentOverride = undefined;
+    this.isLocked = false;
+    let opcode = this.byte();
+    while (IS_PREFIX[opcode]) {
+      this.applyPrefix(opcode, is32Bit ? 2 : 4);
+      opcode = this.byte();
+    }
     if (opcode === TWO_BYTE_ESCAPE) opcode = (opcode << 8) | this.byte();
     instruction.opcode = opcode & 0xff;
 
-    const forms = formsOf(opcode);
+    const forms = (formsByOpcode[opcode > 0xff ? OPCODES_PER_BYTE + instruction.opcode : opcode] ??=
+      parseForms(opcode));
     const hasModrm = forms.length > 1 || forms[0].hasModrm;
     if (hasModrm) instruction.modrm = this.byte();
-    const { mnemonic, operands, needsMemory, ignoresMod, endsBlock } =
+    const { mnemonic, run, operands, needsMemory, ignoresMod, endsBlock } =
       forms[forms.length > 1 ? (instruction.modrm >> 3) & 7 : 0];
     const hasMemory = hasModrm && instruction.modrm >> 6 !== MOD_REGISTER && !ignoresMod;
     if (hasMemory && instruction.addressSize === 4) this.address32();
@@ -115,23 +142,17 @@ class Decoding {
     if (!hasMemory && needsMemory) return instruction;
     if (this.isLocked && !(LOCKABLE.has(mnemonic) && instruction.first.kind === MEMORY)) return instruction;
     instruction.mnemonic = mnemonic;
-    instruction.run = SEMANTICS[mnemonic];
+    instruction.run = run;
     instruction.endsBlock = endsBlock;
     return instruction;
   }
 
-  /** Returns the first byte that is no prefix. */
-  private skipPrefixes(): number {
-    const otherSize = this.is32Bit ? 2 : 4;
-    for (;;) {
-      const byte = this.byte();
-      if (byte === OPERAND_SIZE_PREFIX) this.instruction.operandSize = otherSize;
-      else if (byte === ADDRESS_SIZE_PREFIX) this.instruction.addressSize = otherSize;
-      else if (byte === REP_EQUAL || byte === REP_NOT_EQUAL) this.instruction.repeat = byte;
-      else if (byte === LOCK_PREFIX) this.isLocked = true;
-      else if (SEGMENT_PREFIXES.has(byte)) this.segmentOverride = SEGMENT_PREFIXES.get(byte);
-      else return byte;
-    }
+  private applyPrefix(byte: number, otherSize: number): void {
+    if (byte === OPERAND_SIZE_PREFIX) this.instruction.operandSize = otherSize;
+    else if (byte === ADDRESS_SIZE_PREFIX) this.instruction.addressSize = otherSize;
+    else if (byte === REP_EQUAL || byte === REP_NOT_EQUAL) this.instruction.repeat = byte;
+    else if (byte === LOCK_PREFIX) this.isLocked = true;
+    else this.segmentOverride = SEGMENT_PREFIXES.get(byte);
   }
 
   private address32(): void {
@@ -165,11 +186,10 @@ class Decoding {
     else if (mod === 2 || base === NO_REGISTER) instruction.displacement = this.signed(instruction.addressSize);
   }
 
-  private operand(notation: string, hasMemory: boolean): Operand {
+  private operand(form: OperandForm, hasMemory: boolean): Operand {
     const { instruction } = this;
-    const sizeLetter = notation[1];
-    const size = sizeLetter === 'b' ? 1 : sizeLetter === 'w' ? 2 : sizeLetter === 'd' ? 4 : instruction.operandSize;
-    switch (notation[0]) {
+    const size = form.size || instruction.operandSize;
+    switch (form.letter) {
       case 'E':
       case 'M':
       case 'R':
@@ -190,11 +210,11 @@ class Decoding {
         instruction.displacement = this.signed(instruction.addressSize);
         return MEMORY_OPERANDS[size];
       case 'I':
-        return { kind: IMMEDIATE, size, value: this.signed(sizeLetter === 's' ? 1 : size) & (-1 >>> (32 - size * 8)) };
+        return { kind: IMMEDIATE, size, value: this.signed(form.isShort ? 1 : size) & (-1 >>> (32 - size * 8)) };
       case 'J':
-        return { kind: IMMEDIATE, size, value: this.signed(sizeLetter === 's' ? 1 : size) };
+        return { kind: IMMEDIATE, size, value: this.signed(form.isShort ? 1 : size) };
       default:
-        return { kind: IMMEDIATE, size: 1, value: Number(notation) };
+        return { kind: IMMEDIATE, size: 1, value: Number(form.letter) };
     }
   }
 
@@ -209,3 +229,5 @@ class Decoding {
     return this.byteAt(this.instruction.length++);
   }
 }
+
+const decoder = new Decoder();

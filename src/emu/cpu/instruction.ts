@@ -1,3 +1,4 @@
+import { DS } from './constants.js';
 import type { Cpu } from './cpu.js';
 
 export const REGISTER = 0;
@@ -24,43 +25,70 @@ export const REP_EQUAL = 0xf3;
 export type Semantics = (cpu: Cpu, instruction: Instruction) => void;
 
 /** One decoded instruction, as the interpreter and the compiler both see it. Operands are in Intel's order. */
-export class Instruction {
-  length = 0;
+export interface Instruction {
+  mnemonic: string;
+  run: Semantics;
+  length: number;
   /** The last opcode byte; its low four bits are the condition of jcc, setcc and cmovcc. */
-  opcode = 0;
-  modrm = 0;
-  operandSize = 4;
-  addressSize = 4;
-  repeat = REP_NONE;
-  first = NO_OPERAND;
-  second = NO_OPERAND;
-  third = NO_OPERAND;
+  opcode: number;
+  modrm: number;
+  operandSize: number;
+  addressSize: number;
+  repeat: number;
+  first: Operand;
+  second: Operand;
+  third: Operand;
 
   // The memory operand: segment:[base + (index << scale) + displacement].
-  segment = 0;
-  base = NO_REGISTER;
-  index = NO_REGISTER;
-  scale = 0;
-  displacement = 0;
+  segment: number;
+  base: number;
+  index: number;
+  scale: number;
+  displacement: number;
 
   /** Control may go elsewhere than to the next instruction, or go on in another mode. */
-  endsBlock = false;
+  endsBlock: boolean;
   /** For an instruction that crosses a page boundary, the id of the code page that holds its tail. */
-  tailPageId = 0;
-  hasBreakpoint = false;
+  tailPageId: number;
+  hasBreakpoint: boolean;
   /** It has reached a memory-mapped device, which compiled code cannot. */
-  touchesDevice = false;
+  touchesDevice: boolean;
   /** How often the interpreter has started a block here. */
-  heat = 0;
+  heat: number;
   /** Where an indirect jump or call last went. */
-  lastTarget = 0;
+  lastTarget: number;
   /** The address of the threaded code that starts here, or 0. */
-  block = 0;
+  block: number;
   /** The compiled region that starts here, or 0. */
-  region = 0;
+  region: number;
+}
 
-  constructor(
-    public mnemonic: string,
-    public run: Semantics,
-  ) {}
+/** No class, as V8 copies a literal in one go even before it has optimised anything. */
+export function blankInstruction(mnemonic: string, run: Semantics, size = 4): Instruction {
+  return {
+    mnemonic,
+    run,
+    length: 0,
+    opcode: 0,
+    modrm: 0,
+    operandSize: size,
+    addressSize: size,
+    repeat: REP_NONE,
+    first: NO_OPERAND,
+    second: NO_OPERAND,
+    third: NO_OPERAND,
+    segment: DS,
+    base: NO_REGISTER,
+    index: NO_REGISTER,
+    scale: 0,
+    displacement: 0,
+    endsBlock: false,
+    tailPageId: 0,
+    hasBreakpoint: false,
+    touchesDevice: false,
+    heat: 0,
+    lastTarget: 0,
+    block: 0,
+    region: 0,
+  };
 }

@@ -83,7 +83,7 @@ export class Interpreter {
     let wasHandedOver = false;
     while (words[BUDGET] > 0) {
       const instruction = this.fetch();
-      if (isAtBlockStart && accelerator !== null && cpu.isFlat && !(words[SYSTEM_FLAGS] & TF)) {
+      if (isAtBlockStart && accelerator !== null && !(words[SYSTEM_FLAGS] & TF)) {
         const budget = words[BUDGET];
         wasHandedOver = accelerator.enter(instruction);
         isAtBlockStart = !wasHandedOver;

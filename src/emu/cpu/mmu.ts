@@ -206,7 +206,7 @@ export class Mmu {
   private beforeRamWrite(physical: number, size: number): void {
     this.memory.markWritten(physical >>> PAGE_SHIFT);
     this.code?.beforeWrite(physical, size);
-    for (let word = physical >>> 2; word <= (physical + size - 1) >>> 2; word++) this.tlb.beforeWrite(word << 2);
+    this.tlb.beforeWrite(physical, size);
     if (this.journal) this.noteInJournal(this.journal, physical, size);
   }
 

@@ -114,11 +114,16 @@ export class Tlb {
     this.words[entry + TLB_CODE] = this.words[entry + TLB_CODE + TLB_USER] = 0;
   }
 
-  /** Call before the guest changes a word of RAM on the slow path. */
-  beforeWrite(physical: number): void {
+  /** Call before the guest changes RAM on the slow path, within one frame. */
+  beforeWrite(physical: number, size: number): void {
     const frame = physical >>> PAGE_SHIFT;
-    if (!this.isTable[frame]) return;
-    const index = (physical & PAGE_MASK) >> 2;
+    const last = ((physical & PAGE_MASK) + size - 1) >> 2;
+    for (let index = (physical & PAGE_MASK) >> 2; index <= last && this.isTable[frame]; index++) {
+      this.dropEntry(frame, index);
+    }
+  }
+
+  private dropEntry(frame: number, index: number): void {
     let isInUse = frame === this.directoryFrame;
     if (isInUse && this.slotsByIndex[index]) this.dropSlots((slot) => slot.index === index);
     for (const slot of this.slots) {

@@ -89,7 +89,9 @@ export class Pic implements PortDevice {
   }
 
   setLine(line: number, level: boolean): void {
-    setLevel(line < 8 ? this.state.master : this.state.slave, line & 7, level);
+    const chip = line < 8 ? this.state.master : this.state.slave;
+    if (((chip.levels & (1 << (line & 7))) !== 0) === level && !(chip.icw1 & ICW1_LEVEL)) return;
+    setLevel(chip, line & 7, level);
     this.update();
   }
 

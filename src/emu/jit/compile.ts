@@ -3,7 +3,7 @@ import type { Instruction } from '../cpu/instruction.js';
 import { BUDGET, EDI, EIP, PAGE_MASK, TLB_CODE, tlbEntry } from '../layout.js';
 import { arrangeBlocks, type Block } from './blocks.js';
 import { Exit, GO_ON } from './dispatcher.js';
-import { Emitter, EXIT_BITS, NOTHING_KNOWN, type PathState, type StackPointer } from './emitter.js';
+import { type Emitter, EXIT_BITS, NOTHING_KNOWN, type PathState, type StackPointer } from './emitter.js';
 import { UNKNOWN_FLAGS } from './flag-code.js';
 import { DECLARE_LOCALS, loadState, RESULT, storeState, WIDE } from './locals.js';
 import type { Step } from './region.js';
@@ -12,13 +12,17 @@ import { Code, I64, INTERPRET_FUNCTION, NO_RESULT, Op } from './wasm.js';
 
 const ALL_REGISTERS = (2 << EDI) - 1;
 
+/** Whoever enters a region has checked its first page. */
+export function stateAtEntry({ pageId }: Step): PathState {
+  return { ...NOTHING_KNOWN, uncounted: 0, checkedPages: [pageId] };
+}
+
 /** The body of the function. Its parameter is unused, and serves as the first local. */
-export function compileRegion(steps: Step[], privilege: number, usesWindows: boolean, watchesData: boolean): Code {
-  const atEntry = { ...NOTHING_KNOWN, uncounted: 0, checkedPages: [steps[0].pageId] };
-  const emitter = new Emitter(atEntry, privilege, usesWindows, watchesData);
+export function compileRegion(steps: Step[], emitter: Emitter): Code {
   new RegionWriter(emitter).writeTree(arrangeBlocks(steps[0]));
 
   const body = new Code().append(DECLARE_LOCALS);
+  body.callsHost = emitter.code.callsHost;
   loadState(body, emitter.usedRegisters | emitter.writtenRegisters);
   body.op(Op.block).op(I64).append(emitter.code.bytes).op(Op.unreachable).op(Op.end).set(WIDE);
   body.const(0).get(WIDE).const64(0, 32).op(Op.i64ShrU).op(Op.wrap).memory(Op.store, EIP * 4);
@@ -33,7 +37,7 @@ export function callInterpreter(emitter: Emitter, instruction: Instruction, regi
   storeState(code, registers);
   code.const(0);
   emitter.currentEip().memory(Op.store, EIP * 4);
-  emitter.nextEip(instruction).op(Op.call).op(INTERPRET_FUNCTION).tee(RESULT).with(Op.ne, GO_ON);
+  emitter.nextEip(instruction).call(INTERPRET_FUNCTION).tee(RESULT).with(Op.ne, GO_ON);
   code.op(Op.if).op(NO_RESULT).get(RESULT).op(Op.return).op(Op.end);
   loadState(code, registers);
 }

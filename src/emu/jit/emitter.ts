@@ -266,7 +266,7 @@ export class Emitter {
     code.const(0).get(BUDGET).with(Op.add, -this.state.uncounted).memory(Op.store, BUDGET * 4);
     code.const(0).get(ADDRESS).memory(Op.store, DATA_ADDRESS * 4);
     code.const(0).const(2 * size + Number(isWrite)).memory(Op.store, DATA_KIND * 4);
-    this.currentEip().op(Op.call).op(OBSERVE_FUNCTION).op(Op.drop).op(Op.end);
+    this.currentEip().call(OBSERVE_FUNCTION).op(Op.drop).op(Op.end);
   }
 
   /** Turns the offset of a TLB entry on the stack into its read or write tag. */

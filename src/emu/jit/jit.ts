@@ -14,7 +14,7 @@ import {
   TLB_CODE,
   tlbEntry,
 } from '../layout.js';
-import { compileRegion } from './compile.js';
+import { compileRegion, stateAtEntry } from './compile.js';
 import {
   compileDispatcher,
   COUNTDOWNS,
@@ -28,6 +28,8 @@ import {
   MAX_REGIONS,
   THREADED_REGION,
 } from './dispatcher.js';
+import { Emitter } from './emitter.js';
+import { RealModeLoops } from './real-mode.js';
 import { discoverRegion, type Step } from './region.js';
 import { compileEngine } from './threaded/engine.js';
 import { ThreadedCode } from './threaded/threaded-code.js';
@@ -36,6 +38,10 @@ import { type Imports, instantiate, type WasmFunction } from './wasm.js';
 
 /** Compiling an instruction costs about as much as running it this often as threaded code. */
 const DEFAULT_THRESHOLD = 20_000;
+/** A loop pays sooner, and is compiled before the functions that it calls, which then need no regions of their own. */
+const LOOP_HEAD_START = 7 / 8;
+/** Real mode has no threaded code, and the interpreter is much slower. */
+const REAL_MODE_SHARE = 1 / 100;
 /** The first time round, a block's instructions have yet to be decoded. */
 const THREADING_HEAT = 2;
 /** A first region is small, to be quick. One that is entered all the time is built again, larger. */
@@ -67,6 +73,7 @@ export class Jit implements Accelerator {
   private readonly words: Int32Array;
   private readonly imports: Imports;
   private readonly threaded: ThreadedCode;
+  private readonly realMode: RealModeLoops;
   private engine: 'none' | 'plain' | 'observing' = 'none';
   private dispatch: WasmFunction | null = null;
   /** A ring, so that the oldest region makes room. The first place is THREADED_REGION's. */
@@ -99,15 +106,17 @@ export class Jit implements Accelerator {
       },
     };
     cpu.takesShortcuts = true;
-    this.threaded = new ThreadedCode(cpu);
+    this.threaded = new ThreadedCode(cpu, Math.floor(threshold * LOOP_HEAD_START));
+    this.realMode = new RealModeLoops(cpu, this.imports, threshold * REAL_MODE_SHARE);
     words[THRESHOLD] = threshold;
     // An empty entry would otherwise match an unmapped address 0.
     words[entryOf(0) + ENTRY_PAGE_ID] = NO_PAGE;
   }
 
   enter(instruction: Instruction): boolean {
-    if (instruction.region === 0 && !this.warmUp(instruction)) return false;
     const { words, cpu } = this;
+    if (!cpu.isFlat) return this.realMode.enter(instruction);
+    if (instruction.region === 0 && !this.warmUp(instruction)) return false;
     const eip = words[EIP];
     const entry = entryOf(eip);
     words[entry + ENTRY_EIP] = eip;
@@ -192,8 +201,8 @@ export class Jit implements Accelerator {
     for (const { eip, pageId } of steps) fingerprint = (Math.imul(fingerprint, 31) + eip + pageId) | 0;
     if (fingerprint === region.fingerprint && fingerprint !== 0) return;
     region.fingerprint = fingerprint;
-    const body = compileRegion(steps, this.cpu.privilege, region.usesWindows, watchesData(this.cpu));
-    this.imports.regions.set(index, instantiate(body, this.imports));
+    const emitter = new Emitter(stateAtEntry(steps[0]), this.cpu.privilege, region.usesWindows, watchesData(this.cpu));
+    this.imports.regions.set(index, instantiate(compileRegion(steps, emitter), this.imports));
   }
 
   private noteWindowFailure(index: number): void {

@@ -56,7 +56,7 @@ export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat, hea
     return pages.get(address);
   };
   const heatAt = (eip: number): number => {
-    const instruction = pageAt(eip)?.instructions[eip & PAGE_MASK];
+    const instruction = pageAt(eip)?.instructionAt(eip & PAGE_MASK);
     return instruction ? heatOf(instruction) : 0;
   };
 
@@ -89,7 +89,7 @@ export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat, hea
     let step = context.steps.get(edge.eip);
     if (!step) {
       const page = pageAt(edge.eip);
-      const instruction = page?.instructions[edge.eip & PAGE_MASK];
+      const instruction = page?.instructionAt(edge.eip & PAGE_MASK);
       // Stopping only where a block starts keeps the number of different entries down.
       if (!page || !instruction || (steps.length >= maxSteps && instruction.heat > 0)) continue;
       if (steps.length >= 2 * maxSteps) continue;

@@ -76,6 +76,7 @@ const PATCHABLE_LENGTH = 5;
 /** A function body being written. Methods chain in the order of the stack machine. */
 export class Code {
   length = 0;
+  callsHost = false;
   private buffer = new Uint8Array(1 << 12);
 
   get bytes(): Uint8Array {
@@ -159,6 +160,12 @@ export class Code {
     return this.op(operator).op(0).unsigned(offset);
   }
 
+  /** `index` is INTERPRET_FUNCTION or OBSERVE_FUNCTION. */
+  call(index: number): this {
+    this.callsHost = true;
+    return this.op(Op.call).op(index);
+  }
+
   /** Pushes the shared word with this index. */
   word(index: number): this {
     return this.const(0).memory(Op.load, index * 4);
@@ -205,29 +212,30 @@ export type Imports = {
   regions: WebAssembly.Table;
 };
 
-function preamble(importsTable: boolean): Uint8Array {
-  const imports = [
-    [...name('host'), ...name('memory'), Kind.memory, NO_MAXIMUM, 0],
-    [...name('host'), ...name('interpret'), Kind.function, THE_TYPE],
-    [...name('host'), ...name('observe'), Kind.function, THE_TYPE],
-    [...name('host'), ...name('regions'), Kind.table, FUNCTION_REFERENCE, NO_MAXIMUM, 0],
-  ];
+const MEMORY_IMPORT = [...name('host'), ...name('memory'), Kind.memory, NO_MAXIMUM, 0];
+const FUNCTION_IMPORTS = ['interpret', 'observe'].map((each) => [...name('host'), ...name(each), Kind.function, THE_TYPE]);
+const TABLE_IMPORT = [...name('host'), ...name('regions'), Kind.table, FUNCTION_REFERENCE, NO_MAXIMUM, 0];
+
+function preamble(functions: number[][], tables: number[][]): Uint8Array {
   return Uint8Array.from([
     ...MAGIC_AND_VERSION,
     ...section(Section.type, [FUNCTION_TYPE, 1, I32, 1, I32]),
-    ...section(Section.import, ...imports.slice(0, importsTable ? 4 : 3)),
+    ...section(Section.import, MEMORY_IMPORT, ...functions, ...tables),
     ...section(Section.function, [THE_TYPE]),
-    ...section(Section.export, [...name('run'), Kind.function, OBSERVE_FUNCTION + 1]),
+    ...section(Section.export, [...name('run'), Kind.function, functions.length]),
   ]);
 }
 
-// V8 gives each instance that imports a table its own copy to keep up to date, so only the dispatcher does.
-const PREAMBLES = [preamble(false), preamble(true)];
+// A module imports only what it uses: V8 compiles a wrapper for its functions, and keeps it a copy of a table.
+const PLAIN_PREAMBLE = preamble([], []);
+const CALLING_PREAMBLE = preamble(FUNCTION_IMPORTS, []);
+const DISPATCHING_PREAMBLE = preamble([], [TABLE_IMPORT]);
 
 /** `body` starts with its declaration of locals. */
 export function instantiate(body: Code, host: Imports, importsTable = false): WasmFunction {
   const header = new Code().op(1).unsigned(body.length);
-  const module = new Code().append(PREAMBLES[Number(importsTable)]).op(Section.code);
+  const opening = importsTable ? DISPATCHING_PREAMBLE : body.callsHost ? CALLING_PREAMBLE : PLAIN_PREAMBLE;
+  const module = new Code().append(opening).op(Section.code);
   module.unsigned(header.length + body.length).append(header.bytes).append(body.bytes);
   const instance = new WebAssembly.Instance(new WebAssembly.Module(module.bytes as Uint8Array<ArrayBuffer>), { host });
   return instance.exports.run as WasmFunction;

@@ -9,7 +9,7 @@ import { SUPERVISOR } from '../mmu.js';
 const TSS_IO_MAP = 0x66;
 
 export function checkPortAccess(cpu: Cpu, port: number, size: number): void {
-  if (cpu.hasIoPrivilege) return;
+  if (cpu.ring === 0 || cpu.hasIoPrivilege) return;
   const tss = cpu.segments[TR];
   const readWord = (offset: number): number => {
     if (offset + 1 > tss.limit >>> 0) throw protectionFault();

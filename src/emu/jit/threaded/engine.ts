@@ -1,13 +1,13 @@
 // The one WebAssembly function that runs threaded code. Its handlers come from the compiler's own translations.
-import { Instruction, MEMORY, NO_OPERAND, type Operand, REGISTER } from '../../cpu/instruction.js';
+import { blankInstruction, type Instruction, MEMORY, NO_OPERAND, type Operand, REGISTER } from '../../cpu/instruction.js';
 import { BUDGET, EIP, PRIVILEGE, THRESHOLD } from '../../layout.js';
 import { callInterpreter } from '../compile.js';
 import { ENTRY_BLOCK, ENTRY_REGION, entryField, Exit, findEntry, THREADED_REGION } from '../dispatcher.js';
 import { NOTHING_KNOWN } from '../emitter.js';
-import { A, DECLARE_LOCALS, loadState, RESULT, storeState } from '../locals.js';
+import { A, B, DECLARE_LOCALS, loadState, RESULT, storeState } from '../locals.js';
 import { INDIRECT_BRANCHES, TRANSLATIONS } from '../translate.js';
 import { type Code, Op } from '../wasm.js';
-import { Field, FIRST_SHAPE_HANDLER, HEADER_SIZE, RECORD_SIZE, SHAPES } from './format.js';
+import { Field, FIRST_SHAPE_HANDLER, HANDLED, HEADER_SIZE, RECORD_SIZE } from './format.js';
 import { FIRST_OPERAND, HandlerEmitter, PRIVILEGE_OFFSET, RECORD, TO_INTERPRETER } from './handler-emitter.js';
 
 const [TO_EXIT, TO_BLOCK, TO_TARGET, TO_RECORD, TO_CONTINUE] = ['exit', 'block', 'target', 'record', 'continue'];
@@ -31,13 +31,23 @@ export function compileEngine(watchesData: boolean): Code {
   // The next block is in RESULT. Anything but threaded code there is the dispatcher's business.
   code.const(0).get(RESULT).memory(Op.store, EIP * 4);
   findEntry(code, RESULT, A, () => emitter.branch(TO_EXIT, Op.brIf));
-  entryField(code, A, ENTRY_BLOCK).set(RECORD);
-  entryField(code, A, ENTRY_REGION).with(Op.eq, THREADED_REGION);
-  emitter.branch(TO_BLOCK, Op.brIf);
+  entryField(code, A, ENTRY_REGION).with(Op.ne, THREADED_REGION);
+  emitter.branch(TO_EXIT, Op.brIf);
+  followEntry(emitter);
   emitter.close();
   emitter.close();
   storeState(code, 0);
   return code.const(Exit.dispatch).op(Op.end);
+}
+
+/** Takes the record's own guess if the entry in A agrees, so that the CPU can run ahead while it finds that out. */
+function followEntry(emitter: HandlerEmitter): void {
+  const { code } = emitter;
+  code.get(RECORD).tee(B).memory(Op.load, Field.nextBlock).tee(RECORD);
+  entryField(code, A, ENTRY_BLOCK).op(Op.eq);
+  emitter.branch(TO_BLOCK, Op.brIf);
+  entryField(code.get(B), A, ENTRY_BLOCK).tee(RECORD).memory(Op.store, Field.nextBlock);
+  emitter.branch(TO_BLOCK);
 }
 
 function leaveIf(emitter: HandlerEmitter): void {
@@ -65,13 +75,13 @@ function runRecords(emitter: HandlerEmitter): void {
   code.get(BUDGET).with(Op.leS, 0);
   leaveIf(emitter);
 
-  const handlers = [TO_INTERPRETER, TO_CONTINUE, ...SHAPES];
+  const handlers = [TO_INTERPRETER, TO_CONTINUE, ...HANDLED];
   for (const label of handlers) emitter.open(Op.block, label);
   emitter.field(Field.handler, 1).op(Op.brTable).unsigned(handlers.length - 1);
   for (let handler = 0; handler < handlers.length; handler++) code.unsigned(handlers.length - 1 - handler);
   for (let handler = handlers.length - 1; handler >= FIRST_SHAPE_HANDLER; handler--) {
     emitter.close();
-    writeHandler(emitter, SHAPES[handler - FIRST_SHAPE_HANDLER]);
+    writeHandler(emitter, HANDLED[handler - FIRST_SHAPE_HANDLER]);
   }
 
   emitter.close();
@@ -89,20 +99,27 @@ function goToNextRecord(emitter: HandlerEmitter): void {
   emitter.branch(TO_RECORD);
 }
 
-function writeHandler(emitter: HandlerEmitter, shape: string): void {
+function writeHandler(emitter: HandlerEmitter, shapes: readonly string[]): void {
   const { code } = emitter;
-  const instruction = instructionOf(shape);
-  const { mnemonic } = instruction;
+  const instructions = shapes.map(instructionOf);
+  const { mnemonic } = instructions[instructions.length - 1];
   emitter.state = { ...emitter.state, ...NOTHING_KNOWN };
-  TRANSLATIONS[mnemonic]?.emit(emitter, instruction);
-  code.get(BUDGET).with(Op.sub, 1).set(BUDGET);
-  if (DIRECT_BRANCHES.includes(mnemonic)) {
-    emitter.field(Field.constant);
-    if (mnemonic === 'jcc') {
-      emitter.nextEip();
-      emitter.condition().op(Op.select);
+  for (const instruction of instructions) {
+    if (instruction !== instructions[0]) {
+      code.get(RECORD).with(Op.add, RECORD_SIZE).set(RECORD).get(BUDGET).op(Op.eqz);
+      emitter.branch(TO_RECORD, Op.brIf);
     }
-    code.set(RESULT);
+    TRANSLATIONS[instruction.mnemonic]?.emit(emitter, instruction);
+    code.get(BUDGET).with(Op.sub, 1).set(BUDGET);
+  }
+  if (DIRECT_BRANCHES.includes(mnemonic)) {
+    emitter.field(Field.constant).set(RESULT);
+    if (mnemonic === 'jcc') {
+      emitter.condition();
+      emitter.branch(TO_TARGET, Op.brIf);
+      code.get(RECORD).with(Op.add, RECORD_SIZE).set(RECORD);
+      emitter.currentEip().set(RESULT);
+    }
   } else if (!INDIRECT_BRANCHES.includes(mnemonic)) {
     return goToNextRecord(emitter);
   }
@@ -112,9 +129,10 @@ function writeHandler(emitter: HandlerEmitter, shape: string): void {
 /** One that stands for all of its shape. */
 function instructionOf(shape: string): Instruction {
   const [mnemonic, ...notations] = shape.split(' ');
-  const instruction = new Instruction(mnemonic, () => {});
+  const instruction = blankInstruction(mnemonic, () => {});
   const operands = notations.map(([kind, size], n): Operand => {
-    return { kind: kind === 'm' ? MEMORY : REGISTER, size: Number(size), value: FIRST_OPERAND + n };
+    if (kind === 'm') instruction.index = FIRST_OPERAND;
+    return { kind: kind === 'r' ? REGISTER : MEMORY, size: Number(size), value: FIRST_OPERAND + n };
   });
   [instruction.first = NO_OPERAND, instruction.second = NO_OPERAND, instruction.third = NO_OPERAND] = operands;
   return instruction;

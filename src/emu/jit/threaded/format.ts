@@ -1,5 +1,5 @@
 // Threaded code: each instruction as a record in shared memory, which names a ready-made handler and its operands.
-import { type Instruction, MEMORY } from '../../cpu/instruction.js';
+import { type Instruction, MEMORY, NO_REGISTER } from '../../cpu/instruction.js';
 
 export const RECORD_SIZE = 32;
 
@@ -20,6 +20,8 @@ export const Field = {
   isNegated: 31,
   /** No instruction has both this and a third operand. */
   conditionMask: 16,
+  /** The block that this record last led to. No branch has a second operand. */
+  nextBlock: 12,
 } as const;
 
 /** The word before a block's first record counts how often the block has been entered. */
@@ -36,10 +38,11 @@ function shapes(mnemonics: string, ...operandLists: string[]): string[] {
 }
 
 /**
- * What has a handler: the forms that compilers emit most. An operand is m for memory or r for a register or an
- * immediate, then its size in bytes. Each shape costs time at every start.
+ * What has a handler: the forms that compilers emit most. An operand is r for a register or an immediate, m for
+ * memory, or b for memory without an index; then its size in bytes. Each shape costs time at every start.
  */
-export const SHAPES: readonly string[] = [
+const SHAPES: readonly string[] = [
+  ...['mov r4 b4', 'mov b4 r4', 'cmp b4 r4'],
   ...shapes('mov add sub cmp and or xor adc sbb', 'r4 r4', 'r4 m4', 'm4 r4'),
   ...shapes('mov cmp test and or', 'r1 r1', 'm1 r1'),
   ...shapes('mov cmp', 'r1 m1', 'm2 r2'),
@@ -58,26 +61,53 @@ export const SHAPES: readonly string[] = [
   ...shapes('nop ret leave pusha popa pushf popf cli sti cld cbw cwd', ''),
 ];
 
-/** An operand as a digit in base OPERAND_CODES; 0 where there is none. */
-function operandCode(isMemory: boolean, size: number): number {
-  return 2 * size + (isMemory ? 1 : 0);
-}
-const OPERAND_CODES = 10;
+/** Pairs that come often enough to share a handler, which saves a jump and lets `jcc` know how its flags were set. */
+const PAIRS: readonly (readonly string[])[] = [
+  ...['cmp r4 r4', 'cmp b4 r4', 'test r4 r4', 'test r1 r1'].map((first) => [first, 'jcc r4']),
+  ...['push r4', 'mov b4 r4'].map((first) => [first, 'call r4']),
+  ...['pop r4', 'leave'].map((first) => [first, 'ret']),
+  ['push r4', 'mov r4 r4'],
+  ['mov r4 b4', 'mov b4 r4'],
+];
+
+/** By handler number, from FIRST_SHAPE_HANDLER on: the shapes that each runs. */
+export const HANDLED: readonly (readonly string[])[] = [...SHAPES.map((shape) => [shape]), ...PAIRS];
+
+const KINDS = 'rmb';
+/** An operand is a digit in this base: its size and its index in KINDS. It is 0 where there is none. */
+const OPERAND_CODES = 5 * KINDS.length;
+const HANDLER_CODES = 0x100;
+
+const handlerNumber = (shape: string): number => FIRST_SHAPE_HANDLER + SHAPES.indexOf(shape);
 
 /** By mnemonic, then by the operands' codes. */
 const HANDLERS = new Map<string, Map<number, number>>();
-SHAPES.forEach((shape, index) => {
+for (const shape of SHAPES) {
   const [mnemonic, ...operands] = shape.split(' ');
-  const codes = operands.map(([kind, size]) => operandCode(kind === 'm', Number(size)));
+  const codes = operands.map(([kind, size]) => Number(size) * KINDS.length + KINDS.indexOf(kind));
   const key = codes.reduceRight((rest, code) => rest * OPERAND_CODES + code, 0);
-  HANDLERS.set(mnemonic, (HANDLERS.get(mnemonic) ?? new Map()).set(key, FIRST_SHAPE_HANDLER + index));
-});
+  HANDLERS.set(mnemonic, (HANDLERS.get(mnemonic) ?? new Map()).set(key, handlerNumber(shape)));
+}
+
+const PAIR_HANDLERS = new Map(
+  PAIRS.map(([first, second], index) => [
+    handlerNumber(first) * HANDLER_CODES + handlerNumber(second),
+    FIRST_SHAPE_HANDLER + SHAPES.length + index,
+  ]),
+);
 
 /** For an instruction that can be compiled. */
-export function handlerOf({ mnemonic, operandSize, first, second, third }: Instruction): number {
+export function handlerOf({ mnemonic, operandSize, first, second, third, index }: Instruction): number {
   // Nothing in such a shape tells the two sizes apart.
   if (first.size === 0 && operandSize !== 4) return INTERPRET_HANDLER;
-  const rest = operandCode(second.kind === MEMORY, second.size) + OPERAND_CODES * operandCode(false, third.size);
-  const key = operandCode(first.kind === MEMORY, first.size) + OPERAND_CODES * rest;
-  return HANDLERS.get(mnemonic)?.get(key) ?? INTERPRET_HANDLER;
+  const handlers = HANDLERS.get(mnemonic);
+  const sizes = KINDS.length * (first.size + OPERAND_CODES * (second.size + OPERAND_CODES * third.size));
+  const memoryDigit = first.kind === MEMORY ? 1 : second.kind === MEMORY ? OPERAND_CODES : 0;
+  const withoutIndex = index === NO_REGISTER ? handlers?.get(sizes + 2 * memoryDigit) : undefined;
+  return withoutIndex ?? handlers?.get(sizes + memoryDigit) ?? INTERPRET_HANDLER;
+}
+
+/** The handler that runs two records in a row, if there is one. */
+export function pairHandlerOf(first: number, second: number): number | undefined {
+  return PAIR_HANDLERS.get(first * HANDLER_CODES + second);
 }

@@ -1,3 +1,4 @@
+import { type Instruction, NO_REGISTER } from '../../cpu/instruction.js';
 import { EDI, TLB } from '../../layout.js';
 import { Emitter, LOADS, NOTHING_KNOWN, STORES } from '../emitter.js';
 import { pushFlagsToTest } from '../flag-code.js';
@@ -44,9 +45,10 @@ export class HandlerEmitter extends Emitter {
     this.addressOf(register).get(VALUE).memory(STORES[size], 0);
   }
 
-  override effectiveAddress(): Code {
+  override effectiveAddress({ index }: Instruction): Code {
     this.field(Field.base, 1).memory(Op.load, 0);
     this.field(Field.displacement).op(Op.add);
+    if (index === NO_REGISTER) return this.code;
     this.field(Field.index, 1).memory(Op.load, 0);
     return this.field(Field.scale, 1).op(Op.shl).op(Op.add);
   }

@@ -4,7 +4,7 @@ import { CONDITION_MASKS } from '../../cpu/flags.js';
 import { IMMEDIATE, type Instruction, NO_REGISTER, type Operand, REGISTER } from '../../cpu/instruction.js';
 import { PAGE_MASK, THREADED_CODE, THREADED_CODE_SIZE, ZERO } from '../../layout.js';
 import { isCompilable, watchesData } from '../translate.js';
-import { CONTINUE_HANDLER, Field, handlerOf, HEADER_SIZE, INTERPRET_HANDLER, RECORD_SIZE } from './format.js';
+import { CONTINUE_HANDLER, Field, handlerOf, HEADER_SIZE, INTERPRET_HANDLER, pairHandlerOf, RECORD_SIZE } from './format.js';
 
 const MAX_BLOCK_INSTRUCTIONS = 64;
 const MAX_BLOCK_SIZE = HEADER_SIZE + (MAX_BLOCK_INSTRUCTIONS + 1) * RECORD_SIZE;
@@ -17,7 +17,11 @@ export class ThreadedCode {
   /** The first instruction of each block. */
   private starts: Instruction[] = [];
 
-  constructor(private readonly cpu: Cpu) {
+  /** A block that ends a loop starts with `loopHeadStart` more heat than it has earned. */
+  constructor(
+    private readonly cpu: Cpu,
+    private readonly loopHeadStart: number,
+  ) {
     this.words = cpu.words;
     this.bytes = new Uint8Array(cpu.words.buffer);
   }
@@ -45,21 +49,28 @@ export class ThreadedCode {
   add(start: number): void {
     const { cpu } = this;
     const page = cpu.code.likelyPage(start, cpu.privilege);
-    let instruction = page?.instructions[start & PAGE_MASK];
+    let instruction = page?.instructionAt(start & PAGE_MASK);
     if (!page || !instruction) return;
     instruction.block = this.end;
     this.starts.push(instruction);
-    this.words[this.end >> 2] = instruction.heat;
+    const header = this.end >> 2;
+    this.words[header] = instruction.heat;
     this.end += HEADER_SIZE;
     let eip = start;
+    let previous = INTERPRET_HANDLER;
     for (let count = 0; instruction && count < MAX_BLOCK_INSTRUCTIONS; count++) {
       // The tail of an instruction that crosses pages is checked only by the interpreter.
       const hasHandler = instruction.tailPageId === 0 && isCompilable(instruction, cpu);
       this.writeOperands(instruction, eip);
-      this.finishRecord(hasHandler ? handlerOf(instruction) : INTERPRET_HANDLER, eip);
+      const handler = hasHandler ? handlerOf(instruction) : INTERPRET_HANDLER;
+      const pair = pairHandlerOf(previous, handler);
+      if (pair !== undefined) this.bytes[this.end - RECORD_SIZE + Field.handler] = pair;
+      previous = pair ?? handler;
+      this.finishRecord(handler, eip);
       eip = (eip + instruction.length) | 0;
+      if (instruction.mnemonic === 'jcc' && instruction.first.value < 0) this.words[header] += this.loopHeadStart;
       if (instruction.endsBlock || (eip & ~PAGE_MASK) !== page.address) break;
-      instruction = page.instructions[eip & PAGE_MASK];
+      instruction = page.instructionAt(eip & PAGE_MASK);
     }
     this.finishRecord(CONTINUE_HANDLER, eip);
   }
