@@ -3,7 +3,7 @@ import { tryLoadSymbols } from '../replay/kernel-symbols.js';
 import type { TraceHeader } from '../trace/schema.js';
 import { status } from './host/output.js';
 
-export function headerOf({ config, recipe, kernelObjectPath }: LaunchPlan): TraceHeader {
+export function headerOf({ config, recipe, kernelObjectPath, blanks }: LaunchPlan): TraceHeader {
   const symbols = tryLoadSymbols(kernelObjectPath, config, status);
-  return { config, recipe, symbols, expectations: { findings: [], ignore: [] } };
+  return { config, recipe, symbols, blanks, expectations: { findings: [], ignore: [] } };
 }

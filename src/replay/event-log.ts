@@ -3,8 +3,12 @@ import type { Direction, Observer } from '../emu/observers.js';
 import { type BlockEvent, MAX_BLOCK_BYTES, type TraceEvent } from '../trace/schema.js';
 import type { Run } from './run.js';
 
-/** `eip` is the instruction that caused the event, or that it came before. */
-export type EventSink = (event: TraceEvent, eip: number) => void;
+export interface EventSink {
+  /** `eip` is the instruction that caused the event, or that it came before. */
+  add(event: TraceEvent, eip: number): void;
+  /** Most events are of this kind, so it comes without an object. The instruction is still under way. */
+  addPortValue(at: number, port: number, direction: Direction, size: number, value: number): void;
+}
 
 /** Turns what a run does into trace events, for a recording to store or a replay to compare. */
 export class EventLog implements Observer {
@@ -31,8 +35,8 @@ export class EventLog implements Observer {
   }
 
   port(port: number, direction: Direction, size: number, value: number): void {
-    const { now, inspector } = this.machine;
-    this.emit({ at: now, type: 'port', port, direction, size, value }, inspector.instructionAddress);
+    if (this.block) this.flush();
+    this.sink.addPortValue(this.machine.clock.now, port, direction, size, value);
   }
 
   portBlock(port: number, direction: Direction, size: number, data: Uint8Array): void {
@@ -66,11 +70,11 @@ export class EventLog implements Observer {
     const data = this.blockBytes.slice(0, this.blockLength);
     this.block = null;
     this.blockLength = 0;
-    this.sink({ at, type, port, direction, size, data }, eip);
+    this.sink.add({ at, type, port, direction, size, data }, eip);
   }
 
   private emit(event: TraceEvent, eip: number): void {
     this.flush();
-    this.sink(event, eip);
+    this.sink.add(event, eip);
   }
 }

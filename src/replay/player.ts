@@ -1,4 +1,5 @@
 import { Machine, type MachineOptions } from '../emu/machine.js';
+import type { Direction } from '../emu/observers.js';
 import type { Trace } from '../trace/reader.js';
 import { type Ending, OUTSIDE_ENDINGS, type TraceEvent } from '../trace/schema.js';
 import { EventLog } from './event-log.js';
@@ -63,7 +64,10 @@ export class Replay {
   ) {
     this.run = new Run(new Machine(trace.header.config, options));
     this.batches = trace.eventBatches();
-    this.log = new EventLog(this.run, (event, eip) => this.compare(event, eip));
+    this.log = new EventLog(this.run, {
+      add: this.compare.bind(this),
+      addPortValue: this.comparePortValue.bind(this),
+    });
     this.run.drivers.push(new Player(trace, () => this.log.takeHash()));
   }
 
@@ -95,6 +99,10 @@ export class Replay {
       this.position = 0;
     }
     return this.batch[this.position];
+  }
+
+  private comparePortValue(at: number, port: number, direction: Direction, size: number, value: number): void {
+    this.compare({ at, type: 'port', port, direction, size, value }, this.machine.inspector.instructionAddress);
   }
 
   private compare(actual: TraceEvent, eip: number): void {

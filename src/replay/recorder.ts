@@ -17,8 +17,8 @@ export class Recorder implements Driver {
     header: Omit<TraceHeader, 'config'>,
     output: (bytes: Uint8Array) => void,
   ) {
-    const writer = (this.writer = new TraceWriter({ ...header, config: run.machine.config }, output));
-    this.log = new EventLog(run, (event) => writer.add(event));
+    this.writer = new TraceWriter({ ...header, config: run.machine.config }, output);
+    this.log = new EventLog(run, this.writer);
     run.drivers.unshift(this);
   }
 

@@ -14,6 +14,10 @@ const FILE_HEADER_SIZE = SIGNATURE.length + 1;
 /** Stored length, unpacked length, the payload's checksum, and the checksum of those three. */
 const CHUNK_HEADER_SIZE = 16;
 
+/** Brotli's. More of either would cost a short run a twentieth of its time, to save a tenth of its trace. */
+const QUALITY = 2;
+const WINDOW_BITS = 16;
+
 const LFS_POINTER = 'version https://git-lfs';
 
 const msgpack = new Packr({
@@ -28,12 +32,20 @@ export function fileHeader(): Uint8Array {
   return Buffer.concat([SIGNATURE, Uint8Array.of(FORMAT_VERSION)]);
 }
 
-/** `effort` is Brotli's quality. */
-export function packChunk(record: object, effort: number, tally = new SizeTally()): Uint8Array {
-  const unpacked = msgpack.pack(record);
+/** The bytes are only lent. */
+export function packValue(value: unknown): Uint8Array {
+  return msgpack.pack(value);
+}
+
+/** `unpacked` is a record in MessagePack. */
+export function packChunk(unpacked: Uint8Array, tally = new SizeTally()): Uint8Array {
   requireChunkSize(unpacked.length);
   const payload = brotliCompressSync(unpacked, {
-    params: { [constants.BROTLI_PARAM_QUALITY]: effort, [constants.BROTLI_PARAM_SIZE_HINT]: unpacked.length },
+    params: {
+      [constants.BROTLI_PARAM_QUALITY]: QUALITY,
+      [constants.BROTLI_PARAM_LGWIN]: WINDOW_BITS,
+      [constants.BROTLI_PARAM_SIZE_HINT]: unpacked.length,
+    },
   });
   tally.addChunk(CHUNK_HEADER_SIZE + payload.length, unpacked.length);
   const header = Buffer.alloc(CHUNK_HEADER_SIZE);

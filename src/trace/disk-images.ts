@@ -1,8 +1,8 @@
 // Initial disks are stored without their zeros, and a block that equals one of their sectors is stored as a reference.
 import { SECTOR_SIZE } from '../emu/config.js';
-import { Hasher } from '../emu/hash.js';
+import { crc32 } from './crc32.js';
+import type { BlankArea } from './schema.js';
 
-const WORDS_PER_SECTOR = SECTOR_SIZE / 4;
 /** Disks are scanned for zeros in pieces of this many sectors. */
 const SECTORS_PER_PIECE = 8;
 const ZERO_PIECE = new Uint8Array(SECTORS_PER_PIECE * SECTOR_SIZE);
@@ -20,7 +20,7 @@ export interface SectorPlace {
 }
 
 /** The stretches of an image that are not all zeros, each at most `longest` bytes. */
-export function usedRuns(image: Uint8Array, longest: number): SectorRun[] {
+export function usedRuns(image: Uint8Array, longest: number, blanks: readonly BlankArea[] = []): SectorRun[] {
   const runs: SectorRun[] = [];
   let start = 0;
   const closeRun = (end: number): void => {
@@ -28,6 +28,13 @@ export function usedRuns(image: Uint8Array, longest: number): SectorRun[] {
     start = end;
   };
   for (let offset = 0; offset < image.length; offset += ZERO_PIECE.length) {
+    const blank = blanks.find((area) => offset >= area.start && offset + ZERO_PIECE.length <= area.start + area.size);
+    if (blank) {
+      closeRun(offset);
+      start += ZERO_PIECE.length * Math.floor((blank.start + blank.size - offset) / ZERO_PIECE.length);
+      offset = start - ZERO_PIECE.length;
+      continue;
+    }
     const piece = image.subarray(offset, offset + ZERO_PIECE.length);
     const isEmpty = Buffer.compare(piece, ZERO_PIECE.subarray(0, piece.length)) === 0;
     if (isEmpty || offset - start >= longest) closeRun(offset);
@@ -44,27 +51,18 @@ export function sectorOf(image: Uint8Array, sector: number): Uint8Array {
 /** Finds a sector of the initial disks by its contents. */
 export class SectorIndex {
   private readonly places = new Map<number, SectorPlace>();
-  private readonly words = new Int32Array(WORDS_PER_SECTOR);
-  private readonly bytes = new Uint8Array(this.words.buffer);
 
   constructor(private readonly disks: readonly (Uint8Array | null)[]) {}
 
   add(disk: number, { sector, data }: SectorRun): void {
     for (let n = 0; n < Math.floor(data.length / SECTOR_SIZE) && this.places.size < MAX_INDEXED_SECTORS; n++) {
-      this.places.set(this.keyOf(sectorOf(data, n)), { disk, sector: sector + n });
+      this.places.set(crc32(sectorOf(data, n)), { disk, sector: sector + n });
     }
   }
 
   find(data: Uint8Array): SectorPlace | undefined {
-    const place = data.length === SECTOR_SIZE ? this.places.get(this.keyOf(data)) : undefined;
+    const place = data.length === SECTOR_SIZE ? this.places.get(crc32(data)) : undefined;
     const image = place && this.disks[place.disk];
     return image && Buffer.compare(sectorOf(image, place.sector), data) === 0 ? place : undefined;
-  }
-
-  private keyOf(sector: Uint8Array): number {
-    this.bytes.set(sector);
-    const hasher = new Hasher();
-    hasher.words(this.words, 0, WORDS_PER_SECTOR);
-    return hasher.high;
   }
 }

@@ -1,8 +1,10 @@
 // Events as one flat list: a code, the time since the previous event, and the code's fields.
 import { SECTOR_SIZE } from '../emu/config.js';
-import { damaged } from './chunks.js';
+import type { Direction } from '../emu/observers.js';
+import { damaged, packValue } from './chunks.js';
 import { type SectorIndex, sectorOf } from './disk-images.js';
 import { asBytes, asCount, asHash } from './fields.js';
+import type { PackedList } from './packed-list.js';
 import { MAX_BLOCK_BYTES, type TraceEvent } from './schema.js';
 
 // A port code is one of these, plus PORT_OUT for a write, plus the size in bytes.
@@ -18,22 +20,45 @@ const PS2_KEY = 2;
 const STALL = 3;
 const HASH = 4;
 
-export type FlatEvents = (number | string | Uint8Array)[];
+function accessCode(direction: Direction, size: number): number {
+  return (direction === 'out' ? PORT_OUT : 0) | size;
+}
 
-export function encodeEvent(flat: FlatEvents, event: TraceEvent, delay: number, sectors: SectorIndex): void {
+export function encodePortValue(
+  list: PackedList,
+  delay: number,
+  port: number,
+  direction: Direction,
+  size: number,
+  value: number,
+): void {
+  list.addNumber(PORT_VALUE | accessCode(direction, size));
+  list.addNumber(delay);
+  list.addNumber(port);
+  list.addNumber(value);
+}
+
+export function encodeEvent(list: PackedList, event: TraceEvent, delay: number, sectors: SectorIndex): void {
   if (event.type === 'port') {
-    const access = (event.direction === 'out' ? PORT_OUT : 0) | event.size;
-    if ('value' in event) {
-      flat.push(PORT_VALUE | access, delay, event.port, event.value);
-      return;
-    }
+    if ('value' in event) return encodePortValue(list, delay, event.port, event.direction, event.size, event.value);
     const place = sectors.find(event.data);
-    if (place) flat.push(PORT_SECTOR | access, delay, event.port, place.disk, place.sector);
-    else flat.push(PORT_BLOCK | access, delay, event.port, event.data);
-  } else if (event.type === 'irq') flat.push(IRQ, delay, event.line, event.vector);
-  else if (event.type === 'input') flat.push(event.keyboard === 'serial' ? SERIAL_KEY : PS2_KEY, delay, event.byte);
-  else if (event.type === 'stall') flat.push(STALL, delay, event.duration);
-  else flat.push(HASH, delay, event.hash);
+    list.addNumbers((place ? PORT_SECTOR : PORT_BLOCK) | accessCode(event.direction, event.size), delay);
+    list.addNumber(event.port);
+    if (place) list.addNumbers(place.disk, place.sector);
+    else list.addPacked(packValue(event.data));
+  } else if (event.type === 'irq') {
+    list.addNumbers(IRQ, delay);
+    list.addNumbers(event.line, event.vector);
+  } else if (event.type === 'input') {
+    list.addNumbers(event.keyboard === 'serial' ? SERIAL_KEY : PS2_KEY, delay);
+    list.addNumber(event.byte);
+  } else if (event.type === 'stall') {
+    list.addNumbers(STALL, delay);
+    list.addNumber(event.duration);
+  } else {
+    list.addNumbers(HASH, delay);
+    list.addPacked(packValue(event.hash));
+  }
 }
 
 export function decodeEvents(flat: unknown[], start: number, disks: readonly (Uint8Array | null)[]): TraceEvent[] {

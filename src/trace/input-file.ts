@@ -24,7 +24,9 @@ export function readInputFile(
       checkStart?.(bytes.subarray(0, length));
       while (length === bytes.length && length <= limit) {
         // A pipe has no size. One byte to spare shows where a file ends.
-        bytes = Buffer.concat([bytes], Math.min(limit, Math.max(stats.size, 2 * length)) + 1);
+        const larger = Buffer.alloc(Math.min(limit, Math.max(stats.size, 2 * length)) + 1);
+        larger.set(bytes);
+        bytes = larger;
         length = fill(descriptor, bytes, length);
       }
       if (length > limit) throw refusal(tooLarge);

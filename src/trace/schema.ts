@@ -66,6 +66,15 @@ export interface TraceHeader {
   /** The kernel's symbols, or null. `validatePackedSymbols` reads them. */
   symbols: unknown;
   expectations: Expectations;
+  /** Not stored. It spares the writer from reading them, which would make the host map each page. */
+  blanks?: readonly BlankArea[];
+}
+
+/** Bytes of a disk that are known to be zeros. */
+export interface BlankArea {
+  drive: number;
+  start: number;
+  size: number;
 }
 
 export function isInput(event: TraceEvent): event is InputEvent {

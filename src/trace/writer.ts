@@ -1,72 +1,89 @@
-import { fileHeader, packChunk } from './chunks.js';
+import type { Direction } from '../emu/observers.js';
+import { fileHeader, packChunk, packValue } from './chunks.js';
 import { SectorIndex, type SectorRun, usedRuns } from './disk-images.js';
-import { encodeEvent, type FlatEvents } from './event-codec.js';
+import { encodeEvent, encodePortValue } from './event-codec.js';
 import { SizeTally } from './limits.js';
-import { isCue, type TraceEnd, type TraceEvent, type TraceHeader } from './schema.js';
+import { PackedList } from './packed-list.js';
+import { type BlankArea, isCue, type TraceEnd, type TraceEvent, type TraceHeader } from './schema.js';
 
-/** Symbols and disks are most of a short trace and are worth some effort. Events repeat so much that little will do. */
-const SETUP_EFFORT = 5;
-const EVENT_EFFORT = 2;
 const DISK_BYTES_PER_CHUNK = 4 << 20;
-/** Counted in list items and block bytes. A longer list would be a large object to V8, and fresh memory each time. */
-const EVENT_CHUNK_WEIGHT = 1 << 13;
+/** A replay holds one chunk's events as objects, so chunks are small. */
+const EVENT_BYTES_PER_CHUNK = 24 << 10;
 
 /** Turns a run into the bytes of a trace as it goes. Each call of `output` is a whole chunk. */
 export class TraceWriter {
   private readonly sectors: SectorIndex;
   private readonly tally = new SizeTally();
-  private flat: FlatEvents = [];
-  private blockBytes = 0;
+  private readonly events = new PackedList();
   private chunkStart = 0;
   private lastAt = 0;
 
   constructor(
-    { config, recipe, symbols, expectations }: TraceHeader,
+    { config, recipe, symbols, expectations, blanks = [] }: TraceHeader,
     private readonly output: (bytes: Uint8Array) => void,
   ) {
     this.sectors = new SectorIndex(config.disks);
     output(fileHeader());
     const machine = { ...config, disks: config.disks.map((disk) => disk?.length ?? null) };
-    this.write({ type: 'header', machine, recipe, expectations }, SETUP_EFFORT);
-    config.disks.forEach((image, disk) => image && this.writeDisk(disk, image));
-    if (symbols) this.write({ type: 'symbols', symbols }, SETUP_EFFORT);
+    this.write({ type: 'header', machine, recipe, expectations });
+    config.disks.forEach(
+      (image, disk) =>
+        image &&
+        this.writeDisk(
+          disk,
+          image,
+          blanks.filter(({ drive }) => drive === disk),
+        ),
+    );
+    if (symbols) this.write({ type: 'symbols', symbols });
     this.flush(0);
   }
 
   add(event: TraceEvent): void {
-    // Only between moments, so that a chunk can say that it is complete up to one.
-    if (this.flat.length + this.blockBytes >= EVENT_CHUNK_WEIGHT && event.at > this.lastAt) this.flush(event.at);
+    const delay = this.moveTo(event.at);
     if (isCue(event)) this.tally.addCue();
-    encodeEvent(this.flat, event, event.at - this.lastAt, this.sectors);
-    if ('data' in event) this.blockBytes += event.data.length;
-    this.lastAt = event.at;
+    encodeEvent(this.events, event, delay, this.sectors);
+  }
+
+  /** As `add`, for the kind of event that most are. */
+  addPortValue(at: number, port: number, direction: Direction, size: number, value: number): void {
+    encodePortValue(this.events, this.moveTo(at), port, direction, size, value);
   }
 
   /** Writes what has been added, which is all that happened before `through`. */
   flush(through: number): void {
-    this.write({ type: 'events', start: this.chunkStart, through, events: this.flat }, EVENT_EFFORT);
-    this.flat = [];
-    this.blockBytes = 0;
+    // The list takes the place of the record's last byte, which is that null.
+    const opening = packValue({ type: 'events', start: this.chunkStart, through, events: null }).subarray(0, -1);
+    this.output(packChunk(Buffer.concat([opening, this.events.take()]), this.tally));
     this.chunkStart = this.lastAt;
   }
 
   finish(end: TraceEnd): void {
     this.flush(end.at);
-    this.write({ type: 'end', ...end }, SETUP_EFFORT);
+    this.write({ type: 'end', ...end });
   }
 
-  private write(record: object, effort: number): void {
-    this.output(packChunk(record, effort, this.tally));
+  /** Returns the time since the previous event. */
+  private moveTo(at: number): number {
+    const delay = at - this.lastAt;
+    // Only between moments, so that a chunk can say that it is complete up to one.
+    if (this.events.size >= EVENT_BYTES_PER_CHUNK && delay > 0) this.flush(at);
+    this.lastAt = at;
+    return delay;
   }
 
-  private writeDisk(disk: number, image: Uint8Array): void {
+  private write(record: object): void {
+    this.output(packChunk(packValue(record), this.tally));
+  }
+
+  private writeDisk(disk: number, image: Uint8Array, blanks: readonly BlankArea[]): void {
     let runs: SectorRun[] = [];
     let bytes = 0;
     const writeRuns = (): void => {
-      if (runs.length > 0) this.write({ type: 'disk', disk, runs }, SETUP_EFFORT);
+      if (runs.length > 0) this.write({ type: 'disk', disk, runs });
       [runs, bytes] = [[], 0];
     };
-    for (const run of usedRuns(image, DISK_BYTES_PER_CHUNK)) {
+    for (const run of usedRuns(image, DISK_BYTES_PER_CHUNK, blanks)) {
       this.sectors.add(disk, run);
       runs.push(run);
       if ((bytes += run.data.length) >= DISK_BYTES_PER_CHUNK) writeRuns();

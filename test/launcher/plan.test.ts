@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { DEFAULT_TIMING } from '../../src/emu/config.js';
 import { InputError } from '../../src/emu/errors.js';
 import { BadOption, makeDisk } from '../../src/pintos/launcher/index.js';
+import { usedRuns } from '../../src/trace/disk-images.js';
 // Digests of what the courses' Perl scripts made of the same files and command lines.
 import scripts from './script-disks.json';
 import {
@@ -40,6 +41,24 @@ describe("the disks equal the course script's", () => {
     makeDisk(words(line), cwd);
     expect(digest(read(cwd, 'new'))).toBe(expected);
   });
+});
+
+test('a trace stores the same sectors whether or not it skips what the plan knows to be blank', () => {
+  const plans = [
+    ...scripts.linkoping.map(([line]) => plan(linkoping(), line)),
+    ...scripts.stanford.map(([line]) => plan(stanford(), line)),
+    plan(linkoping(), '--scratch-disk=1 -p a -- -q'),
+  ];
+  const outline = (runs) => runs.map(({ sector, data }) => [sector, data.length]);
+  for (const { config, blanks } of plans) {
+    config.disks.forEach((image, drive) => {
+      const own = blanks.filter((area) => area.drive === drive);
+      if (image) expect(outline(usedRuns(image, 1 << 20, own))).toEqual(outline(usedRuns(image, 1 << 20)));
+    });
+  }
+  expect(
+    new Set(plans.filter(({ blanks }) => blanks.some(({ size }) => size > 1e6)).map(({ family }) => family)).size,
+  ).toBe(2);
 });
 
 describe('the family', () => {

@@ -1,5 +1,5 @@
 // Takes a trace apart and puts it together again with valid checksums, as a forger would.
-import { fileHeader, packChunk, splitChunks, unpackChunk } from '../../src/trace/chunks.js';
+import { fileHeader, packChunk, packValue, splitChunks, unpackChunk } from '../../src/trace/chunks.js';
 import type { Trace } from '../../src/trace/reader.js';
 import { TraceWriter } from '../../src/trace/writer.js';
 
@@ -8,7 +8,7 @@ export function recordsOf(trace: Uint8Array) {
 }
 
 export function traceOf(records: object[]) {
-  return Buffer.concat([fileHeader(), ...records.map((record) => packChunk(record, 0))]);
+  return Buffer.concat([fileHeader(), ...records.map((record) => packChunk(packValue(record)))]);
 }
 
 /** `change` gets the first record of each type by its name, and the list of all. */

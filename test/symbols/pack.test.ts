@@ -2,7 +2,6 @@ import fc from 'fast-check';
 import { pack, unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
 import { InputError } from '../../src/emu/errors.js';
-import { crc32 } from '../../src/trace/crc32.js';
 import { packSymbols, symbolsMatchKernel, validatePackedSymbols } from '../../src/symbols/pack.js';
 import { Symbols } from '../../src/symbols/symbols.js';
 import { fixture, load } from './kernels.js';
@@ -14,10 +13,6 @@ function disk(kernel, sector) {
   if (sector > 1) start.writeUInt32LE(sector, 470);
   return Buffer.concat([start, kernel, Buffer.alloc(700)]);
 }
-
-test('The CRC gives the standard check value', () => {
-  expect(crc32(Buffer.from('123456789'))).toBe(0xcbf43926);
-});
 
 test('Packed symbols survive msgpack and validation unchanged', () => {
   expect(validatePackedSymbols(unpack(pack(packed)))).toEqual(packed);

@@ -1,7 +1,9 @@
+import { pack, unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
 import { Replay } from '../../src/replay/player.js';
 import { recordScript } from '../../src/replay/script.js';
-import { crc32 } from '../../src/trace/crc32.js';
+import { crc32, portableCrc32 } from '../../src/trace/crc32.js';
+import { PackedList } from '../../src/trace/packed-list.js';
 import { Trace } from '../../src/trace/reader.js';
 import { TraceWriter } from '../../src/trace/writer.js';
 import { bootHeader, code, POWER_OFF, say } from '../support/boot-sector.js';
@@ -57,7 +59,19 @@ test('a reader written from the documentation sees what the machine did', () => 
 });
 
 test('the checksum is the standard CRC-32', () => {
-  expect(crc32(Buffer.from('123456789'))).toBe(0xcbf43926);
+  for (const checksum of [crc32, portableCrc32]) expect(checksum(Buffer.from('123456789'))).toBe(0xcbf43926);
+});
+
+test('a list that is packed item by item is what msgpackr reads', () => {
+  const edges = [7, 8, 16, 32, 52].flatMap((bits) => [2 ** bits - 1, 2 ** bits]);
+  const list = new PackedList();
+  for (const items of [[0, ...edges, 'text', Buffer.alloc(100_000, 7), ...edges], [], Array(20_000).fill(2 ** 40)]) {
+    for (const item of items) {
+      if (typeof item === 'number') list.addNumber(item);
+      else list.addPacked(pack(item));
+    }
+    expect(unpack(list.take())).toEqual(items);
+  }
 });
 
 test('a long string instruction is one value a count, in blocks of at most 64 kB', () => {

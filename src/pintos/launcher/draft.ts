@@ -3,6 +3,7 @@ import { accessSync, constants } from 'node:fs';
 import type { MultibootKernel } from '../../emu/config.js';
 import { InputError } from '../../emu/errors.js';
 import { explainFileErrors } from '../../trace/file-errors.js';
+import type { BlankArea } from '../../trace/schema.js';
 import type { OptionSpec } from './getopt.js';
 import { type HostFiles } from './host-files.js';
 import type { FileCopy, LauncherOptions } from './options.js';
@@ -40,6 +41,8 @@ export interface DiskOption {
 export class Draft {
   readonly disks = new Array<Uint8Array | null>(DRIVE_COUNT).fill(null);
   readonly diskFiles: DiskFile[] = [];
+  /** Where the disks have been left as they were made. */
+  blanks: BlankArea[] = [];
   readonly progress: string[] = [];
   readonly warnings: string[];
   kernelArguments: string[] = [];

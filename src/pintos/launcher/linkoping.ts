@@ -37,7 +37,10 @@ export function addDrive(draft: Draft, drive: number, source: string): void {
   if (Number.isNaN(Number(source)) && draft.files.stat(source)) {
     draft.problem(`"${source}" is read as a size, ${megabytes} MB. Give the file a name without such digits.`);
   }
-  if (megabytes > 0) draft.disks[drive] = blankDisk(linkopingDiskSize(megabytes));
+  if (megabytes <= 0) return;
+  const size = linkopingDiskSize(megabytes);
+  draft.disks[drive] = blankDisk(size);
+  draft.blanks.push({ drive, start: 0, size });
 }
 
 /** An os.dsk is the loader followed by the kernel, so a loader of another size puts the kernel out of reach. */
@@ -86,5 +89,6 @@ function fillScratchDisk(draft: Draft): void {
   }
   if (file) file.prepared = { start: 0, size: size > earlier.length ? size : packed.length };
   draft.disks[Drive.scratch] = disk;
+  draft.blanks = draft.blanks.filter(({ drive }) => drive !== Drive.scratch);
   draft.scratch = { drive: Drive.scratch, start: 0, size };
 }

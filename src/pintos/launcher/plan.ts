@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { DEFAULT_TIMING, MACHINE_MODEL, type MachineConfig, type Timing } from '../../emu/config.js';
+import type { BlankArea } from '../../trace/schema.js';
 import { leadingOptions } from './boot-sector.js';
 import { Draft, type DiskFile, type Family, type PutFile, type ScratchArea } from './draft.js';
 import { chooseFamily } from './family.js';
@@ -24,6 +25,7 @@ export interface LaunchPlan {
   diskFiles: DiskFile[];
   /** Where the guest leaves the files for -g. */
   scratch: ScratchArea | null;
+  blanks: BlankArea[];
   /** Lines that the course launcher prints on stdout before the run. */
   progress: string[];
   /** Sentences for stderr. */
@@ -80,6 +82,7 @@ export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir }:
     kernelObjectPath: multiboot ? files.absolute(kernelPath) : files.kernelObjectBeside(kernelPath),
     diskFiles: draft.diskFiles,
     scratch: draft.scratch,
+    blanks: draft.blanks,
     progress: draft.progress,
     warnings: draft.warnings,
     usedFallback,

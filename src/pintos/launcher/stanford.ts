@@ -43,6 +43,10 @@ export function planStanford(draft: Draft): void {
   const scratch = made.partitions.get('scratch');
   if (scratch) draft.scratch = { drive: 0, ...scratch };
   draft.disks[0] = made.disk;
+  for (const [role, { start, size }] of made.partitions) {
+    const used = partitions.parts.get(role)!.data.length;
+    draft.blanks.push({ drive: 0, start: start + used, size: size - used });
+  }
   draft.layout = partitions.layout;
   if (savePath !== undefined) saveBootDisk(draft, savePath, made.disk.length);
 }
