@@ -6,6 +6,7 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { inlineConstants } from './inline-constants.js';
 
 const ROOT = resolve(import.meta.dirname, '..');
 const DIST = join(ROOT, 'dist');
@@ -13,11 +14,17 @@ const PRELUDE = "'use strict';\nconst bundleUrl = require('node:url').pathToFile
 
 /** Node starts a CommonJS file sooner than a module. */
 const FOR_NODE = { platform: 'node', target: 'node20', format: 'cjs', outExtension: { '.js': '.cjs' } };
-const PRODUCT = { ...FOR_NODE, define: { 'import.meta.url': 'bundleUrl' }, minifySyntax: true };
+const PRODUCT = { ...FOR_NODE, define: { 'import.meta.url': 'bundleUrl' } };
 
 async function bundle(entryPoints, options) {
   const common = { absWorkingDir: ROOT, outdir: DIST, bundle: true, logLevel: 'warning', write: false };
   return (await build({ ...common, entryPoints, ...options })).outputFiles;
+}
+
+async function bundleProduct(entryPoints, { banner, ...layout }) {
+  const files = await bundle(entryPoints, { ...PRODUCT, banner });
+  const options = { target: FOR_NODE.target, ...layout };
+  return Promise.all(files.map(async ({ path, text }) => ({ path, text: await inlineConstants(text, options) })));
 }
 
 /** Puts it in place whole, as a `make check` may be running the old one. */
@@ -39,21 +46,23 @@ const WORKERS = {
   'probe-worker': 'src/check/probe/worker.ts',
   'test-worker': 'src/check/golden/worker.ts',
 };
-const [[cli], [warmer], ...others] = await Promise.all([
-  bundle({ cli: 'src/cli/main.ts' }, { ...PRODUCT, minifyWhitespace: true, lineLimit: 200 }),
+const [commandLines, [warmer], ...others] = await Promise.all([
+  bundleProduct(
+    { cli: 'src/cli/main.ts', launch: 'src/cli/launch-main.ts' },
+    { minifyWhitespace: true, lineLimit: 200 },
+  ),
   bundle(['scripts/warm-code-cache.ts'], FOR_NODE),
   bundle({ repris: 'src/cli/start.ts' }, { ...FOR_NODE, banner: { js: '#!/usr/bin/env node' } }),
-  bundle(WORKERS, { ...PRODUCT, banner: { js: PRELUDE } }),
+  bundleProduct(WORKERS, { banner: { js: PRELUDE } }),
   // The script and the style that `repris view` puts in each page.
   bundle({ 'view-page': 'src/view/page/main.ts' }, { target: 'es2022' }),
 ]);
 mkdirSync(DIST, { recursive: true });
-[loadable(cli), ...others.flat()].forEach(install);
+[...commandLines.map(loadable), ...others.flat()].forEach(install);
 
 const scratch = mkdtempSync(join(tmpdir(), 'repris-build-'));
 try {
-  const session = ['record', '-o', join(scratch, 'trace'), '--type', 'a\\r\\r', '--', '-q', 'run', 'line_echo'];
-  execFileSync(process.execPath, ['-', ...session], { cwd: DIST, input: warmer.text, encoding: 'utf8', stdio: 'pipe' });
+  execFileSync(process.execPath, ['-', scratch], { cwd: DIST, input: warmer.text, encoding: 'utf8', stdio: 'pipe' });
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

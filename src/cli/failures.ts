@@ -24,3 +24,8 @@ export async function reportingFailure(command: () => Promise<number>): Promise<
     return ExitStatus.notEmulated;
   }
 }
+
+/** All output is written synchronously, so nothing is lost by not waiting for background compilation. */
+export function exitAfter(command: () => Promise<number>): void {
+  void reportingFailure(command).then((exitStatus) => process.exit(exitStatus));
+}

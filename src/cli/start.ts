@@ -1,3 +1,6 @@
 import { loadBundle } from './bundle-loader.js';
+import { ENVIRONMENT } from './launcher-environment.js';
 
-loadBundle(__dirname).run();
+const command = process.argv[2];
+const launches = command === 'record' || command === 'pintos' || process.env[ENVIRONMENT.workerFolder];
+loadBundle(__dirname, launches ? 'launch' : 'cli').run();

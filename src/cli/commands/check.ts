@@ -10,6 +10,7 @@ import { createCommand, engineOptions, parse, withEngineOptions } from '../argum
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
 import { printLines, status } from '../host/output.js';
+import { tuneV8 } from '../host/v8-tuning.js';
 
 interface Options extends MachineOptions {
   symbols?: string;
@@ -29,6 +30,7 @@ export function run(argv: string[]): number {
   if (early !== null) return early;
   const options = command.opts<Options>();
   const [path] = command.args;
+  tuneV8();
   const trace = openTrace(path);
   const symbols = symbolsOf(trace.header, options.symbols);
   const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);

@@ -14,6 +14,7 @@ import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
 import { print, printLines, status } from '../host/output.js';
 import { SerialOutput } from '../host/serial-output.js';
+import { tuneV8 } from '../host/v8-tuning.js';
 import { reportIgnored } from '../ignored-lines.js';
 
 interface Options extends MachineOptions {
@@ -37,6 +38,7 @@ export function run(argv: string[]): number {
     throw new InputError('An exact replay ignores nothing. --ignore goes with --against BUILD_DIR.');
   }
   const [path] = command.args;
+  tuneV8();
   const trace = openTrace(path);
   const outcome =
     options.against === undefined ? replayExactly(trace, options) : compare(path, trace, options.against, options);
