@@ -16,13 +16,24 @@ const PRELUDE = "'use strict';\nconst bundleUrl = require('node:url').pathToFile
 const FOR_NODE = { platform: 'node', target: 'node20', format: 'cjs', outExtension: { '.js': '.cjs' } };
 const PRODUCT = { ...FOR_NODE, define: { 'import.meta.url': 'bundleUrl' } };
 
+/** commander loads child_process for a feature that we do not use, and that takes a hundredth of a second. */
+const LIGHT_COMMANDER = {
+  name: 'light-commander',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:child_process$/ }, ({ importer, path }) =>
+      /node_modules.commander/.test(importer) ? { path, namespace: 'unused' } : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: '' }));
+  },
+};
+
 async function bundle(entryPoints, options) {
   const common = { absWorkingDir: ROOT, outdir: DIST, bundle: true, logLevel: 'warning', write: false };
   return (await build({ ...common, entryPoints, ...options })).outputFiles;
 }
 
 async function bundleProduct(entryPoints, { banner, ...layout }) {
-  const files = await bundle(entryPoints, { ...PRODUCT, banner });
+  const files = await bundle(entryPoints, { ...PRODUCT, banner, plugins: [LIGHT_COMMANDER] });
   const options = { target: FOR_NODE.target, ...layout };
   return Promise.all(files.map(async ({ path, text }) => ({ path, text: await inlineConstants(text, options) })));
 }

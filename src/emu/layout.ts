@@ -39,8 +39,8 @@ export const DATA_KIND = 28;
 /** A read is not told of if its stamp in KNOWN_READS, masked, is one less than this. Both are 0 to tell of all. */
 export const STAMP_WANTED = 29;
 export const STAMP_MASK = 30;
-/** While this is not 0, no access is told of. */
-export const DATA_MUTED = 31;
+/** No access below this address is told of. */
+export const DATA_FLOOR = 31;
 // Words 32 to 35 hold the floats below.
 /** By segment register: the upper word of its descriptor, and 1 if it is flat. */
 export const SEGMENT_ATTRIBUTES = 40;

@@ -14,7 +14,7 @@ import { loadMultiboot } from './firmware/multiboot.js';
 import { Hasher } from './hash.js';
 import { Inspector } from './inspector.js';
 import { Jit } from './jit/jit.js';
-import { DATA_MUTED, EIP, INTERRUPT_REQUEST, SharedMemory, STAMP_MASK, STAMP_WANTED } from './layout.js';
+import { DATA_FLOOR, EIP, INTERRUPT_REQUEST, SharedMemory, STAMP_MASK, STAMP_WANTED } from './layout.js';
 import { type MemoryState, PhysicalMemory } from './memory.js';
 import { type Keyboard, Observers } from './observers.js';
 
@@ -101,7 +101,7 @@ export class Machine {
       breakpointAddressAdded: (address) => cpu.code.forgetAddress(address),
       watchChanged: ({ start, end, kernelOnly }) => cpu.mmu.tlb.revokeRange(start, end, !kernelOnly),
       kernelDataChanged(isToggled) {
-        shared.words[STAMP_MASK] = shared.words[STAMP_WANTED] = shared.words[DATA_MUTED] = 0;
+        shared.words[STAMP_MASK] = shared.words[STAMP_WANTED] = shared.words[DATA_FLOOR] = 0;
         if (isToggled) cpu.code.forgetAll();
       },
     };

@@ -49,6 +49,11 @@ export interface Breakpoint {
   reached?(): void;
 }
 
+/** All that are set at one address. A decoded instruction keeps this. */
+export interface BreakpointSite {
+  breakpoints: readonly Breakpoint[];
+}
+
 /** How the CPU learns that its caches no longer fit what is being watched. */
 export interface ObserverChanges {
   breakpointAddressAdded(address: number): void;
@@ -73,7 +78,7 @@ export class Observers {
     kernelData: null,
   };
   /** An address stays here once it has had a breakpoint, so that setting one again recompiles nothing. */
-  readonly breakpoints = new Map<number, readonly Breakpoint[]>();
+  readonly sites = new Map<number, BreakpointSite>();
   watches: readonly Watch[] = [];
   /** Counts events that fast-forward must not swallow. */
   sightings = 0;
@@ -88,13 +93,14 @@ export class Observers {
 
   breakAt(linearAddress: number, breakpoint: Breakpoint): Unsubscribe {
     const address = linearAddress | 0;
-    const present = this.breakpoints.get(address);
-    this.breakpoints.set(address, [...(present ?? []), breakpoint]);
+    const present = this.sites.get(address);
+    const site = present ?? { breakpoints: [] };
+    site.breakpoints = [...site.breakpoints, breakpoint];
+    this.sites.set(address, site);
     this.sightings++;
     if (!present) this.changes?.breakpointAddressAdded(address);
     return () => {
-      const others = this.breakpoints.get(address)?.filter((other) => other !== breakpoint);
-      this.breakpoints.set(address, others ?? []);
+      site.breakpoints = site.breakpoints.filter((other) => other !== breakpoint);
     };
   }
 

@@ -6,7 +6,19 @@ import type { Observer } from '../emu/observers.js';
 
 export const SYSTEM_CALL_VECTOR = 0x30;
 /** Numbers that are the same in every tree. */
-export const SystemCallNumber = { halt: 0, exit: 1, exec: 2, wait: 3, read: 8, write: 9 } as const;
+export const SystemCallNumber = {
+  halt: 0,
+  exit: 1,
+  exec: 2,
+  wait: 3,
+  remove: 5,
+  open: 6,
+  read: 8,
+  write: 9,
+  seek: 10,
+  close: 12,
+} as const;
+const WORD = 4;
 export const STDIN = 0;
 export const STDOUT = 1;
 
@@ -41,43 +53,67 @@ export function isKeyboardRead({ number, args: [fd, , length] }: SystemCall): bo
   return number === SystemCallNumber.read && fd === STDIN && length !== 0;
 }
 
+/** By `keyOf` a thread. An ended call leaves its key behind, as to delete it and add it again would rebuild the map. */
+export type PendingCalls = Map<number, SystemCall | null>;
+
+/** V8 puts an unsigned kernel address on the heap. */
+function keyOf(thread: number): number {
+  return thread | 0;
+}
+
 /** Pairs each `int 0x30` from ring 3 with the `iret` that ends it. */
 export class SystemCalls implements Observer {
-  /** The calls under way, by thread. */
-  pending = new Map<number, SystemCall>();
+  state: PendingCalls = new Map();
 
   constructor(
     private readonly machine: Machine,
     private readonly listener: SystemCallListener = {},
   ) {}
 
+  /** The calls under way, oldest first. */
+  get pending(): SystemCall[] {
+    return [...this.state.values()].filter((call) => call !== null).sort((a, b) => a.at - b.at);
+  }
+
+  get hasKeyboardRead(): boolean {
+    for (const call of this.state.values()) if (call && isKeyboardRead(call)) return true;
+    return false;
+  }
+
+  pendingIn(thread: number): SystemCall | undefined {
+    return this.state.get(keyOf(thread)) ?? undefined;
+  }
+
+  forget({ thread }: SystemCall): void {
+    this.state.set(keyOf(thread), null);
+  }
+
   interrupt(vector: number): void {
-    const { cpu, inspector, now } = this.machine;
+    const { cpu, inspector } = this.machine;
     if (vector !== SYSTEM_CALL_VECTOR || cpu.ring !== USER_RING) return;
     const stackPointer = inspector.register(ESP);
-    const word = (n: number): number | undefined => inspector.readWord(stackPointer + 4 * n);
-    const number = word(0);
-    const first = word(1);
+    const number = inspector.readWord(stackPointer);
+    const first = inspector.readWord(stackPointer + WORD);
     if (this.listener.wants?.(number, first) === false) return;
     const call: SystemCall = {
       thread: runningThread(this.machine),
       number,
-      args: [first, word(2), word(3)],
-      at: now,
+      args: [first, inspector.readWord(stackPointer + 2 * WORD), inspector.readWord(stackPointer + 3 * WORD)],
+      at: this.machine.now,
       returnAddress: inspector.eip,
       stackPointer,
       cr3: cpu.system.cr3,
     };
-    this.pending.set(call.thread, call);
+    this.state.set(keyOf(call.thread), call);
     this.listener.entered?.(call);
   }
 
   interruptReturn(): void {
     const { cpu, inspector } = this.machine;
-    if (cpu.ring !== USER_RING || this.pending.size === 0) return;
-    const call = this.pending.get(runningThread(this.machine));
+    if (cpu.ring !== USER_RING || this.state.size === 0) return;
+    const call = this.pendingIn(runningThread(this.machine));
     if (!call) return;
-    this.pending.delete(call.thread);
+    this.forget(call);
     if (inspector.eip === call.returnAddress && inspector.register(ESP) === call.stackPointer) {
       this.listener.returned?.(call, cpu.words[EAX]);
     } else {

@@ -2,14 +2,14 @@ import { USER_RING } from '../emu/cpu/constants.js';
 import { PIC_MASTER, PIC_SLAVE } from '../emu/devices/pic.js';
 import type { Machine } from '../emu/machine.js';
 import type { Direction, Observer } from '../emu/observers.js';
-import { isKeyboardRead, type SystemCall, SystemCallNumber, SystemCalls } from '../pintos/system-calls.js';
+import { type PendingCalls, SystemCallNumber, SystemCalls } from '../pintos/system-calls.js';
 
 export interface ActivityState {
   lastActiveAt: number;
   idleTimeThen: number;
   lastUserCodeAt: number;
   callsLikePintos: boolean;
-  pending: ReadonlyMap<number, SystemCall>;
+  pending: PendingCalls;
 }
 
 /** Tells from outside whether a guest is at work, waiting for a key, or doing nothing. */
@@ -58,8 +58,7 @@ export class Activity implements Observer {
 
   /** Whether some process is inside `read(0, …)`. */
   get isReading(): boolean {
-    for (const call of this.systemCalls.pending.values()) if (isKeyboardRead(call)) return true;
-    return false;
+    return this.systemCalls.hasKeyboardRead;
   }
 
   port(port: number, direction: Direction): void {
@@ -72,12 +71,12 @@ export class Activity implements Observer {
 
   save(): ActivityState {
     const { lastActiveAt, idleTimeThen, lastUserCodeAt, callsLikePintos, systemCalls } = this;
-    return { lastActiveAt, idleTimeThen, lastUserCodeAt, callsLikePintos, pending: new Map(systemCalls.pending) };
+    return { lastActiveAt, idleTimeThen, lastUserCodeAt, callsLikePintos, pending: new Map(systemCalls.state) };
   }
 
   restore({ pending, ...times }: ActivityState): void {
     Object.assign(this, times);
-    this.systemCalls.pending = new Map(pending);
+    this.systemCalls.state = new Map(pending);
   }
 
   touch(): void {

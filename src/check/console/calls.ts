@@ -8,8 +8,6 @@ import { isUserMemory, pageOf, processAt } from './processes.js';
 import type { Call, ConsoleState } from './state.js';
 import { report } from './verdicts.js';
 
-const OPEN = 6;
-const CLOSE = 12;
 /** The call's number and three arguments. */
 const ARGUMENT_BYTES = 16;
 /** How much of the memory after a buffer is kept. */
@@ -62,8 +60,9 @@ export function beginCall(state: ConsoleState, inspector: Inspector, system: Sys
 export function noteDescriptors(state: ConsoleState, inspector: Inspector, system: SystemCall, result: number): void {
   const { number = 0, args, thread } = system;
   // Calls after `close` differ from course to course. Any of them may give a descriptor, as `dup` does.
-  if ((number === OPEN || number > CLOSE) && result > STDOUT) state.openedFds.add(result);
-  if (number === CLOSE && (args[0] === STDIN || args[0] === STDOUT)) {
+  if ((number === SystemCallNumber.open || number > SystemCallNumber.close) && result > STDOUT)
+    state.openedFds.add(result);
+  if (number === SystemCallNumber.close && (args[0] === STDIN || args[0] === STDOUT)) {
     state.closedFds.add(`${processAt(inspector, thread).id}:${args[0]}`);
   }
 }

@@ -1,6 +1,7 @@
 import { USER_RING } from '../../emu/cpu/constants.js';
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Keyboard, Observer, Unsubscribe } from '../../emu/observers.js';
+import { PHYS_BASE } from '../../pintos/kernel/layout.js';
 import { runningThread, type SystemCall, SystemCallNumber, SystemCalls } from '../../pintos/system-calls.js';
 import type { Ending } from '../../trace/schema.js';
 import type { Finding, RuleOff, RuleSet } from '../finding.js';
@@ -18,7 +19,7 @@ import { ReadJudge } from './judge-reads.js';
 import { judgeWrite } from './judge-write.js';
 import { doubt } from './key-order.js';
 import type { ConsoleListener, Process } from './listener.js';
-import { hasDied, processAt, runningProcess, USER_MEMORY_END } from './processes.js';
+import { hasDied, processAt, runningProcess } from './processes.js';
 import { RestWatch } from './rest-watch.js';
 import type { ConsoleRule } from './rule-names.js';
 import { type Call, canFollowScreen, type ConsoleState, initialState, isRead, isWrite, runningCall } from './state.js';
@@ -55,7 +56,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
       returned: (call, result) => this.returned(call, result),
       abandoned: (call) => this.abandoned(call),
     });
-    this.systemCalls.pending = this.state.systemCalls;
+    this.systemCalls.state = this.state.systemCalls;
     const restWatch = new RestWatch(machine, this, () => this.rest());
     for (const observer of [this.systemCalls, this, this.windows, restWatch]) machine.observers.add(observer);
   }
@@ -84,7 +85,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
 
   restore(state: ConsoleState): void {
     this.state = structuredClone(state);
-    this.systemCalls.pending = this.state.systemCalls;
+    this.systemCalls.state = this.state.systemCalls;
     this.windows.forgetAuthors();
     this.updateWatch();
   }
@@ -112,7 +113,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     const judge = new ReadJudge(state, this.listener, state.endedReads.splice(0), cutOff.filter(isRead));
     judge.judge();
     judge.judgeUnfinished(isFinal);
-    for (const call of state.systemCalls.values()) this.tellCall(call, null);
+    for (const call of this.systemCalls.pending) this.tellCall(call, null);
     state.systemCalls.clear();
     state.pending.clear();
     this.updateWatch();
@@ -193,13 +194,14 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
   }
 
   private buryDead(): void {
+    if (this.state.pending.size === 0) return;
     for (const call of this.state.pending.values()) {
       if (hasDied(this.machine.inspector, call.process)) this.died(call, KILLED);
     }
   }
 
   private died(call: Call, fate: string): void {
-    this.state.systemCalls.delete(call.system.thread);
+    this.systemCalls.forget(call.system);
     this.tellCall(call.system, null);
     this.end(call);
     judgeDeath(this.state, call, fate);
@@ -253,7 +255,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     if (!isNeeded) return;
     this.stopWatching = this.machine.observers.watch({
       start: 0,
-      end: USER_MEMORY_END,
+      end: PHYS_BASE,
       reads: false,
       writes: true,
       kernelOnly: true,

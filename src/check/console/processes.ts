@@ -1,18 +1,13 @@
-// Processes, as far as they can be seen with no symbols. Every Pintos starts `struct thread` with the same fields.
+// Processes, as far as they can be seen with no symbols.
 import type { Inspector } from '../../emu/inspector.js';
 import { PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
+import { PHYS_BASE, STOCK_THREAD, THREAD_DYING } from '../../pintos/kernel/layout.js';
 import { runningThread } from '../../pintos/system-calls.js';
 import type { Process } from './listener.js';
 
-export const USER_MEMORY_END = 0xc0000000;
-const THREAD_STATUS = 4;
-const THREAD_NAME = 8;
-const NAME_LENGTH = 16;
-const STATUS_DYING = 3;
-
 export function processAt(inspector: Inspector, thread: number): Process {
-  const name = inspector.readString(thread + THREAD_NAME, NAME_LENGTH);
+  const name = inspector.readString(thread + STOCK_THREAD.name, STOCK_THREAD.nameLength);
   return { thread, id: (inspector.readWord(thread) ?? 0) | 0, name: /^[ -~]+$/.test(name) ? name : 'a process' };
 }
 
@@ -23,7 +18,9 @@ export function runningProcess(machine: Machine): Process {
 /** Its page may have been wiped or reused since, and then the id has changed. */
 export function hasDied(inspector: Inspector, { thread, id }: Process): boolean {
   const idNow = inspector.readWord(thread);
-  return idNow !== undefined && ((idNow | 0) !== id || inspector.readWord(thread + THREAD_STATUS) === STATUS_DYING);
+  return (
+    idNow !== undefined && ((idNow | 0) !== id || inspector.readWord(thread + STOCK_THREAD.status) === THREAD_DYING)
+  );
 }
 
 export function pageOf(address: number): number {
@@ -33,7 +30,7 @@ export function pageOf(address: number): number {
 /** Whether the running process could use this memory itself, right now. With no length, the address must be good. */
 export function isUserMemory(inspector: Inspector, start: number, length: number, toWrite: boolean): boolean {
   const end = start + Math.max(length, 1);
-  if (end > USER_MEMORY_END) return false;
+  if (end > PHYS_BASE) return false;
   for (let page = pageOf(start); page < end; page += PAGE_SIZE) {
     const mapping = inspector.mapping(page);
     if (!mapping?.isUser || (toWrite && !mapping.isWritable)) return false;

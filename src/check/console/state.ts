@@ -1,7 +1,7 @@
 // All that the console rules remember. It is plain data, so that a snapshot is a structured clone.
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Keyboard } from '../../emu/observers.js';
-import { runningThread, type SystemCall } from '../../pintos/system-calls.js';
+import { type PendingCalls, runningThread, type SystemCall } from '../../pintos/system-calls.js';
 import { escaped } from '../../text.js';
 import type { Finding } from '../finding.js';
 import type { Process } from './listener.js';
@@ -71,7 +71,7 @@ export interface Call {
 }
 
 export interface ConsoleState {
-  systemCalls: Map<number, SystemCall>;
+  systemCalls: PendingCalls;
   /** By thread. */
   pending: Map<number, Call>;
   /** Calls that have ended, and wait for the serial queue to empty. */

@@ -1,4 +1,5 @@
 // Makes the kernel's own scheduler take the CPU from a thread, by holding the CPU still until its time slice is used up.
+import { TIMER_IRQ } from '../../emu/board.js';
 import { NEVER } from '../../emu/clock.js';
 import { USER_RING } from '../../emu/cpu/constants.js';
 import { TR } from '../../emu/cpu/cpu.js';
@@ -15,7 +16,6 @@ import type { Preemption, Spot } from './schedule.js';
 import type { Sleepers } from './sleepers.js';
 import { threadLabel } from './thread-label.js';
 
-const TIMER_LINE = 0;
 /** A slice is four ticks. A thread that still runs after this many has no rival, or outranks them all. */
 const MOST_TICKS_A_TURN = 12;
 /** Other devices end stalls too, and a timer need not be on its usual line. */
@@ -135,7 +135,7 @@ export class Preemptor implements Driver, Observer {
   }
 
   irq(line: number): void {
-    if (line === TIMER_LINE) for (const grip of this.grips) grip.ticks++;
+    if (line === TIMER_IRQ) for (const grip of this.grips) grip.ticks++;
   }
 
   interrupt(): void {

@@ -2,10 +2,8 @@
 import { PAGE_MASK } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
+import { STOCK_THREAD } from '../../pintos/kernel/layout.js';
 import { runningThread } from '../../pintos/system-calls.js';
-
-/** Of `status` in `struct thread`, in every Pintos. */
-const STATUS_OFFSET = 4;
 
 interface Wait {
   page: number;
@@ -43,8 +41,8 @@ export class Rivalry implements Observer {
 
   kernelData(address: number, _size: number, isWrite: boolean): void {
     this.look();
-    if (isWrite && (address & PAGE_MASK) === STATUS_OFFSET && !this.isInHandler) {
-      this.readySince.set(address - STATUS_OFFSET, this.machine.now);
+    if (isWrite && (address & PAGE_MASK) === STOCK_THREAD.status && !this.isInHandler) {
+      this.readySince.set(address - STOCK_THREAD.status, this.machine.now);
     }
   }
 

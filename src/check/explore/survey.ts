@@ -148,7 +148,7 @@ export class Survey implements Observer {
     site.isWrite ||= isWrite;
     if (address >= LOWEST_KERNEL_ADDRESS) this.share(address >>> 2, thread, site, isWrite);
     if (!canStall(machine)) return;
-    const call = this.systemCalls.pending.get(thread);
+    const call = this.systemCalls.pendingIn(thread);
     this.note(site, machine.now, call);
     if (call && movesBuffer(call, address, isWrite)) this.noteGap(call, instruction, instruction);
   }
@@ -181,7 +181,7 @@ export class Survey implements Observer {
     const stackPointer = machine.inspector.register(ESP);
     const [caller, lock] = [0, 4].map((offset) => machine.inspector.readWord(stackPointer + offset) ?? 0);
     const held = this.heldLocks.get(thread) ?? new Set();
-    const call = this.systemCalls.pending.get(thread);
+    const call = this.systemCalls.pendingIn(thread);
     const released = call && this.sectionsOf(call);
     if (canStall(machine)) {
       let kind: keyof Survey['calls'] = 'synchronisation';
@@ -206,7 +206,7 @@ export class Survey implements Observer {
 
   private masking(address: number): void {
     const { inspector } = this.machine;
-    const call = this.systemCalls.pending.get(this.rivalry.look());
+    const call = this.systemCalls.pendingIn(this.rivalry.look());
     if (!call || !canStall(this.machine) || this.heldLocks.get(call.thread)?.size) return;
     const caller = inspector.readWord(inspector.register(ESP)) ?? 0;
     if (this.synchronisers.has(this.symbols?.functionAt(caller)?.start ?? 0)) return;
@@ -229,7 +229,7 @@ export class Survey implements Observer {
     // An `exit` never returns, and so seems to be under way for ever.
     const isAlike = (other: SystemCall): boolean =>
       other !== call && other.number !== SystemCallNumber.exit && activityOf(other) === activityOf(call);
-    return [...this.systemCalls.pending.values()].some(isAlike) ? 'contested-gap' : 'gap';
+    return this.systemCalls.pending.some(isAlike) ? 'contested-gap' : 'gap';
   }
 
   private siteIn(sites: Map<number, Site>, key: number, kind: PlaceKind, address: number): Site {

@@ -1,4 +1,5 @@
 // hang: the run ended with work left that was never going to be done. Waiting for a key is not a hang.
+import { TIMER_IRQ } from '../../emu/board.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
 import { PHYS_BASE } from '../../pintos/kernel/layout.js';
@@ -11,7 +12,6 @@ import type { Symbols } from '../../symbols/symbols.js';
 import type { Ending } from '../../trace/schema.js';
 import { codeOf, describeThread, type FindingLog, namedStack, type Stateful } from './context.js';
 
-const TIMER_LINE = 0;
 /** In guest seconds. No disk takes as long, so a thread that is still blocked does not wait for one. */
 const QUIET_SECONDS = 1;
 const MOST_THREADS_SHOWN = 12;
@@ -31,7 +31,7 @@ export class Hang implements Observer, Stateful {
   ) {}
 
   irq(line: number): void {
-    if (line !== TIMER_LINE) this.state.lastActiveAt = this.machine.now;
+    if (line !== TIMER_IRQ) this.state.lastActiveAt = this.machine.now;
   }
 
   serialOutput(byte: number): void {
@@ -73,7 +73,7 @@ export class Hang implements Observer, Stateful {
     const wasStopped = (kind === 'keys-ran-out' || kind === 'quit') && isQuiet;
     if (!hasGivenUp && !wasStopped) return null;
     const stalled = 'The kernel has work left, but has stopped making progress, and nothing waits for a key.';
-    if (!model) return hasGivenUp && this.state.isInRunAction && !this.hasReader() ? stalled : null;
+    if (!model) return hasGivenUp && this.state.isInRunAction && !this.calls.hasKeyboardRead ? stalled : null;
 
     const threads = model.threads();
     if (this.waitsForKey(model, threads) || !threads.some((thread) => this.mustFinish(model, thread))) return null;
@@ -83,14 +83,10 @@ export class Hang implements Observer, Stateful {
     return hasGivenUp ? stalled : null;
   }
 
-  private hasReader(): boolean {
-    return [...this.calls.pending.values()].some(isKeyboardRead);
-  }
-
   /** A reader that is blocked on a lock counts only through the thread that holds it. */
   private waitsForKey(model: KernelModel, threads: KernelThread[]): boolean {
     return threads.some((thread) => {
-      const call = this.calls.pending.get(thread.page);
+      const call = this.calls.pendingIn(thread.page);
       if (call && isKeyboardRead(call) && !model.wantedLock(thread)) return true;
       return codeOf(model, thread).some((code) => model.symbols.functionAt(code)?.name === 'input_getc');
     });

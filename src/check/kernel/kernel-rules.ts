@@ -1,6 +1,6 @@
 import type { Machine } from '../../emu/machine.js';
 import { KernelModel, type KernelState } from '../../pintos/kernel/model.js';
-import { type SystemCall, SystemCalls } from '../../pintos/system-calls.js';
+import { SystemCalls } from '../../pintos/system-calls.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import type { Ending } from '../../trace/schema.js';
 import type { Finding, RuleSet } from '../finding.js';
@@ -25,7 +25,6 @@ export interface KernelRulesOptions {
 
 export interface KernelRulesState {
   model: KernelState | null;
-  calls: Map<number, SystemCall>;
   parts: unknown[];
 }
 
@@ -48,7 +47,6 @@ export class KernelRules implements RuleSet<KernelRulesState> {
   /** Null without symbols, and for a kernel that is not Pintos. Others may listen to it; `save` covers it. */
   readonly model: KernelModel | null;
   private readonly log = new FindingLog();
-  private readonly calls: SystemCalls;
   private readonly crashes: Crashes;
   private readonly hang: Hang;
   private readonly parts: Stateful[];
@@ -64,11 +62,11 @@ export class KernelRules implements RuleSet<KernelRulesState> {
     const candidate = symbols && new KernelModel(machine, symbols);
     const model = (this.model = candidate?.isPintos ? candidate : null);
     const tornReads = new TornReads(machine, model, log);
-    this.calls = new SystemCalls(machine, tornReads);
+    const calls = new SystemCalls(machine, tornReads);
     this.crashes = new Crashes(machine, symbols, model, log);
-    this.hang = new Hang(machine, symbols, model, this.calls, log);
-    for (const observer of [this.calls, this.crashes, this.hang]) machine.observers.add(observer);
-    this.parts = [log, tornReads, this.crashes, this.hang];
+    this.hang = new Hang(machine, symbols, model, calls, log);
+    for (const observer of [calls, this.crashes, this.hang]) machine.observers.add(observer);
+    this.parts = [log, calls, tornReads, this.crashes, this.hang];
     if (!model) return;
 
     const suppressions = new Suppressions(model.symbols, [...defaultSuppressions(), ...(options.suppressions ?? [])]);
@@ -111,16 +109,13 @@ export class KernelRules implements RuleSet<KernelRulesState> {
   }
 
   save(): KernelRulesState {
-    const copied = structuredClone({ calls: this.calls.pending, parts: this.parts.map((part) => part.state) });
-    return { model: this.model?.save() ?? null, ...copied };
+    return { model: this.model?.save() ?? null, parts: structuredClone(this.parts.map((part) => part.state)) };
   }
 
   /** The state must come from rules with the same symbols and options. */
-  restore({ model, ...rest }: KernelRulesState): void {
-    const { calls, parts } = structuredClone(rest);
+  restore({ model, parts }: KernelRulesState): void {
     if (model) this.model?.restore(model);
-    this.calls.pending = calls;
-    this.parts.forEach((part, index) => (part.state = parts[index]));
+    structuredClone(parts).forEach((state, index) => (this.parts[index].state = state));
     this.detector?.resume();
   }
 

@@ -6,8 +6,6 @@ import { escaped, grouped, visible } from '../../text.js';
 import type { FindingLog, Stateful } from './context.js';
 import { findTear, type Tear, type Transfer } from './file-history.js';
 
-/** The same in every tree, as are those of SystemCallNumber. */
-const FileCallNumber = { remove: 5, open: 6, seek: 10, close: 12 } as const;
 const LONGEST_NAME = 256;
 const LONGEST_TRANSFER = 1 << 18;
 const MOST_WRITES_KEPT = 32;
@@ -43,7 +41,7 @@ export class TornReads implements SystemCallListener, Stateful {
   /** Also the keyboard's reads, which `hang` asks about. */
   wants(number: number | undefined, descriptor: number | undefined): boolean {
     if (number === SystemCallNumber.read && descriptor === STDIN) return true;
-    return number === FileCallNumber.open || this.state.files.size > 0 || this.state.processes.size > 0;
+    return number === SystemCallNumber.open || this.state.files.size > 0 || this.state.processes.size > 0;
   }
 
   entered(call: SystemCall): void {
@@ -64,13 +62,13 @@ export class TornReads implements SystemCallListener, Stateful {
 
   returned(call: SystemCall, result: number): void {
     const [first = 0, second = 0] = call.args;
-    if (call.number === FileCallNumber.open && result > 1) return this.open(call, result);
-    if (call.number === FileCallNumber.remove && result & 0xff) this.state.files.delete(this.nameIn(call));
+    if (call.number === SystemCallNumber.open && result > 1) return this.open(call, result);
+    if (call.number === SystemCallNumber.remove && result & 0xff) this.state.files.delete(this.nameIn(call));
     const process = this.state.processes.get(call.thread);
     const opened = process?.descriptors.get(first);
     if (!process || !opened) return;
-    if (call.number === FileCallNumber.close) process.descriptors.delete(first);
-    if (call.number === FileCallNumber.seek) opened.position = second;
+    if (call.number === SystemCallNumber.close) process.descriptors.delete(first);
+    if (call.number === SystemCallNumber.seek) opened.position = second;
     if (call.number !== SystemCallNumber.read && call.number !== SystemCallNumber.write) return;
 
     const length = Math.max(0, result);

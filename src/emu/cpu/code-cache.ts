@@ -138,7 +138,7 @@ export class CodeCache implements CodeGuard {
     const offset = address & PAGE_MASK;
     this.decodingAt = physical;
     const instruction = decode(this.byteInRam, page.is32Bit);
-    instruction.hasBreakpoint = this.observers.breakpoints.has(address | 0);
+    instruction.breakpointSite = this.observers.sites.get(address | 0) ?? null;
     this.cover(page, physical >>> PAGE_SHIFT, offset, offset + instruction.length);
     return page.add(offset, instruction);
   }
@@ -159,7 +159,7 @@ export class CodeCache implements CodeGuard {
       const physical = frame * PAGE_SIZE + ((offset + n) & PAGE_MASK);
       return physical < ramSize ? ram[physical] : 0xff;
     }, is32Bit);
-    instruction.hasBreakpoint = this.observers.breakpoints.has(address | 0);
+    instruction.breakpointSite = this.observers.sites.get(address | 0) ?? null;
     if (!head.page || (tail && !tail.page)) return instruction;
 
     this.cover(head.page, head.frame, offset, Math.min(offset + instruction.length, PAGE_SIZE));

@@ -1,3 +1,4 @@
+import type { BreakpointSite } from '../observers.js';
 import { DS } from './constants.js';
 import type { Cpu } from './cpu.js';
 
@@ -50,7 +51,7 @@ export interface Instruction {
   endsBlock: boolean;
   /** For an instruction that crosses a page boundary, the id of the code page that holds its tail. */
   tailPageId: number;
-  hasBreakpoint: boolean;
+  breakpointSite: BreakpointSite | null;
   /** It has reached a memory-mapped device, which compiled code cannot. */
   touchesDevice: boolean;
   /** How often the interpreter has started a block here. */
@@ -84,7 +85,7 @@ export function blankInstruction(mnemonic: string, run: Semantics, size = 4): In
     displacement: 0,
     endsBlock: false,
     tailPageId: 0,
-    hasBreakpoint: false,
+    breakpointSite: null,
     touchesDevice: false,
     heat: 0,
     lastTarget: 0,

@@ -1,4 +1,5 @@
 import { BUDGET, EIP, SYSTEM_FLAGS } from '../layout.js';
+import type { BreakpointSite } from '../observers.js';
 import { CS, DEBUG, TF } from './constants.js';
 import type { Cpu } from './cpu.js';
 import { Fault, protectionFault } from './fault.js';
@@ -61,7 +62,7 @@ export class Interpreter {
     const { cpu, words } = this;
     const eip = words[EIP];
     cpu.instructionStart = eip;
-    if (instruction.hasBreakpoint && this.pausesAtBreakpoint()) return;
+    if (instruction.breakpointSite !== null && this.pausesAt(instruction.breakpointSite)) return;
     words[EIP] = (eip + instruction.length) | 0;
     if (!(words[SYSTEM_FLAGS] & TF)) {
       instruction.run(cpu, instruction);
@@ -118,9 +119,8 @@ export class Interpreter {
     words[BUDGET]--;
   }
 
-  private pausesAtBreakpoint(): boolean {
-    const { clock, observers, segments } = this.cpu;
-    const breakpoints = observers.breakpoints.get((segments[CS].base + this.words[EIP]) | 0) ?? [];
+  private pausesAt({ breakpoints }: BreakpointSite): boolean {
+    const { clock, observers } = this.cpu;
     if (breakpoints.length === 0) return false;
     observers.sightings++;
     if (this.pausedAt !== clock.now) {

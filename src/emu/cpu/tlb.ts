@@ -139,10 +139,12 @@ export class Tlb {
     if (cr3 >>> PAGE_SHIFT === this.directoryFrame) return;
     this.directoryFrame = cr3 >>> PAGE_SHIFT;
     this.guardTable(this.directoryFrame);
-    this.dropSlots(
-      (slot) => slot.directoryEntry !== this.memory.word(directoryEntryAddress(cr3, slot.index << DIRECTORY_SHIFT)),
-    );
+    this.dropSlots(this.isRemapped);
   }
+
+  private readonly isRemapped = ({ index, directoryEntry }: Slot): boolean =>
+    directoryEntry !==
+    this.memory.word(directoryEntryAddress(this.directoryFrame << PAGE_SHIFT, index << DIRECTORY_SHIFT));
 
   flush(): void {
     this.directoryFrame = NO_TABLE;

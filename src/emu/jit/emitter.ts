@@ -4,8 +4,8 @@ import { type Instruction, MEMORY, NO_REGISTER, type Operand, REGISTER } from '.
 import {
   BUDGET,
   DATA_ADDRESS,
+  DATA_FLOOR,
   DATA_KIND,
-  DATA_MUTED,
   EBP,
   ESP,
   KNOWN_READS,
@@ -252,7 +252,7 @@ export class Emitter {
   /** For an access whose check has passed. Of the CPU's state the observer gets the clock, EIP, ESP and EBP. */
   protected tellObserver(size: number, isWrite: boolean): void {
     const { code } = this;
-    code.op(Op.block).op(NO_RESULT).word(DATA_MUTED).op(Op.brIf).op(0);
+    code.op(Op.block).op(NO_RESULT).get(ADDRESS).word(DATA_FLOOR).op(Op.ltU).op(Op.brIf).op(0);
     if (!isWrite) {
       code.get(ADDRESS).with(Op.mul, KNOWN_READS_FACTOR).with(Op.shrU, 16).with(Op.and, KNOWN_READS_MASK).tee(ENTRY);
       code.memory(Op.load, KNOWN_READS).get(ADDRESS).op(Op.eq);

@@ -85,9 +85,9 @@ export class RealModeLoops {
 }
 
 function canCompile(instruction: Instruction, segments: readonly Segment[]): boolean {
-  const { mnemonic, hasBreakpoint, touchesDevice, tailPageId } = instruction;
+  const { mnemonic, breakpointSite, touchesDevice, tailPageId } = instruction;
   const { attributes, limit } = segments[instruction.segment];
-  if (hasBreakpoint || touchesDevice || tailPageId !== 0) return false;
+  if (breakpointSite || touchesDevice || tailPageId !== 0) return false;
   if (attributes & EXPAND_DOWN || limit >>> 0 < WIDEST_ACCESS) return false;
   return AT_END.includes(mnemonic) || (IN_BODY.has(mnemonic) && TRANSLATIONS[mnemonic]?.accepts?.(instruction, 0) !== false);
 }

@@ -24,7 +24,7 @@ export function isCompilable(instruction: Instruction, cpu: Cpu): boolean {
   const { mnemonic, first, second, segment } = instruction;
   const translation = TRANSLATIONS[mnemonic];
   if (!translation || instruction.addressSize !== 4) return false;
-  if (instruction.hasBreakpoint || instruction.touchesDevice) return false;
+  if (instruction.breakpointSite || instruction.touchesDevice) return false;
   const touchesMemory = (first.kind === MEMORY || second.kind === MEMORY) && mnemonic !== 'lea' && mnemonic !== 'nop';
   if (touchesMemory && segment !== SS && segment !== DS && segment !== ES) return false;
   if (touchesMemory && segment !== SS && watchesData(cpu) && LEAVE_AFTER_ACCESS.includes(mnemonic)) return false;

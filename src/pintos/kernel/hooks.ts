@@ -13,7 +13,8 @@ export class Hooks {
   /** The functions that were asked for and that the kernel lacks. */
   readonly missing: string[] = [];
   before: (() => void) | null = null;
-  private readonly returnSites = new Set<number>();
+  /** For each return address seen: whether it is watched. The keys are signed, as V8 finds those sooner. */
+  private readonly returnSites = new Map<number, boolean>();
   private readonly subscriptions: Unsubscribe[] = [];
 
   /** `returned` is told whenever the CPU is at a site given to `watchReturn`, however it got there. */
@@ -32,14 +33,14 @@ export class Hooks {
     }
     this.breakAt(address, () => {
       const site = this.argument(-1);
-      if (this.returnSites.has(site) || this.symbols.functionAt(site - 1)) entered(site);
+      if (this.returnSites.has(site | 0) || this.addReturnSite(site)) entered(site);
     });
   }
 
   watchReturn(site: number): boolean {
-    if (this.returnSites.has(site)) return true;
+    if (this.returnSites.get(site | 0)) return true;
     if (this.returnSites.size >= MOST_RETURN_SITES) return false;
-    this.returnSites.add(site);
+    this.returnSites.set(site | 0, true);
     this.breakAt(site, () => this.returned(site));
     return true;
   }
@@ -60,6 +61,12 @@ export class Hooks {
 
   remove(): void {
     for (const unsubscribe of this.subscriptions.splice(0)) unsubscribe();
+  }
+
+  private addReturnSite(site: number): boolean {
+    if (!this.symbols.functionAt(site - 1)) return false;
+    if (this.returnSites.size < MOST_RETURN_SITES) this.returnSites.set(site | 0, false);
+    return true;
   }
 
   private breakAt(address: number, action: () => void): void {

@@ -16,19 +16,30 @@ export interface ThreadLayout {
   size: number;
 }
 
-const STOCK = { tid: 0, status: 4, name: 8, nameLength: 16, stack: 24, magic: null, size: 28 } satisfies ThreadLayout;
+/** Every Pintos starts the struct so, which lets a thread be told without symbols. */
+export const STOCK_THREAD = {
+  tid: 0,
+  status: 4,
+  name: 8,
+  nameLength: 16,
+  stack: 24,
+  magic: null,
+  size: 28,
+} satisfies ThreadLayout;
+export const THREAD_READY = 1;
+export const THREAD_DYING = 3;
 const LONGEST_NAME = 64;
 
 export function threadLayout(symbols: Symbols): ThreadLayout {
   const struct = symbols.structLayout('thread');
   const member = (name: string): Member | undefined => struct?.members.find((each) => each.name === name);
   return {
-    tid: member('tid')?.offset ?? STOCK.tid,
-    status: member('status')?.offset ?? STOCK.status,
-    name: member('name')?.offset ?? STOCK.name,
-    nameLength: Math.min(member('name')?.size || STOCK.nameLength, LONGEST_NAME),
-    stack: member('stack')?.offset ?? STOCK.stack,
-    magic: member('magic')?.offset ?? STOCK.magic,
-    size: struct?.size || STOCK.size,
+    tid: member('tid')?.offset ?? STOCK_THREAD.tid,
+    status: member('status')?.offset ?? STOCK_THREAD.status,
+    name: member('name')?.offset ?? STOCK_THREAD.name,
+    nameLength: Math.min(member('name')?.size || STOCK_THREAD.nameLength, LONGEST_NAME),
+    stack: member('stack')?.offset ?? STOCK_THREAD.stack,
+    magic: member('magic')?.offset ?? STOCK_THREAD.magic,
+    size: struct?.size || STOCK_THREAD.size,
   };
 }

@@ -5,10 +5,10 @@ import { visible } from '../../text.js';
 import type { StackFrame, Symbols } from '../../symbols/symbols.js';
 import { runningThread } from '../system-calls.js';
 import { blockAt } from './blocks.js';
-import { PHYS_BASE, type ThreadLayout, threadLayout } from './layout.js';
+import { PHYS_BASE, THREAD_READY, type ThreadLayout, threadLayout } from './layout.js';
 import { type MemoryName, nameMemory } from './names.js';
 import type { Block, KernelListener, KernelState, KernelThread, SavedRegisters, SyncObject } from './state.js';
-import { isInterrupt, THREAD_READY, Tracker } from './tracker.js';
+import { isInterrupt, Tracker } from './tracker.js';
 
 export type { MemoryName } from './names.js';
 export type * from './state.js';

@@ -8,7 +8,7 @@ import type { Symbols } from '../../symbols/symbols.js';
 import { runningThread } from '../system-calls.js';
 import { addBlock, blockAt, holds, removeBlock } from './blocks.js';
 import { Hooks } from './hooks.js';
-import type { ThreadLayout } from './layout.js';
+import { THREAD_DYING, THREAD_READY, type ThreadLayout } from './layout.js';
 import {
   type Activation,
   type Block,
@@ -22,8 +22,6 @@ import {
   type SyncOperation,
 } from './state.js';
 
-export const THREAD_READY = 1;
-const THREAD_DYING = 3;
 const WORD = 4;
 const MOST_THREADS = 16_384;
 const MOST_OBJECTS = 100_000;

@@ -3,6 +3,7 @@ import { PAGE_MASK } from '../../../emu/layout.js';
 import type { Observer } from '../../../emu/observers.js';
 import { PHYS_BASE } from '../../../pintos/kernel/layout.js';
 import type { Activation, Block, KernelListener, KernelModel, KernelThread } from '../../../pintos/kernel/model.js';
+import { contains } from '../../../symbols/spans.js';
 import type { NamedSpan } from '../../../symbols/symbols.js';
 import { endsBoot, type RuleContext, type Stateful } from '../context.js';
 import { type Circumstances, Ordering } from './ordering.js';
@@ -177,7 +178,9 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       case 'palloc_get_page':
       case 'palloc_get_multiple': {
         const instruction = this.model.machine.inspector.instructionAddress;
-        return this.memset !== undefined && instruction >= this.memset.start && instruction < this.memset.end;
+        const isClearing = this.memset !== undefined && contains(this.memset, instruction);
+        if (isClearing) this.repeats.mute();
+        return isClearing;
       }
       default:
         return false;

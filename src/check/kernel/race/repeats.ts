@@ -1,6 +1,6 @@
 // Reads that the race detector has no need to hear of again. Compiled code consults the same table, and skips them.
 import {
-  DATA_MUTED,
+  DATA_FLOOR,
   KNOWN_READS,
   KNOWN_READS_MASK,
   knownReadSlot,
@@ -8,12 +8,14 @@ import {
   STAMP_WANTED,
 } from '../../../emu/layout.js';
 import type { Machine } from '../../../emu/machine.js';
+import { PHYS_BASE } from '../../../pintos/kernel/layout.js';
 import type { HeldLock } from './ordering.js';
 
 /** A stamp is a serial number, and below it a bit for each lock that was held. */
 const LOCK_BITS = 12;
 const LAST_SERIAL = 2 ** (31 - LOCK_BITS) - 1;
 const NO_EPOCH = -1;
+const HIGHEST_ADDRESS = 0xffff_ffff;
 
 /**
  * A read without a lock repeats one of the same epoch. A read under locks repeats one that had no other locks, in the
@@ -81,11 +83,12 @@ export class Repeats {
 
   /** No access matters until `unmute`. */
   mute(): void {
-    if (this.isOnlyListener) this.words[DATA_MUTED] = 1;
+    if (this.isOnlyListener) this.words[DATA_FLOOR] = HIGHEST_ADDRESS;
   }
 
+  /** User memory never matters. */
   unmute(): void {
-    this.words[DATA_MUTED] = 0;
+    this.words[DATA_FLOOR] = this.isOnlyListener ? PHYS_BASE : 0;
   }
 
   clear(): void {
