@@ -1,4 +1,5 @@
 // data-race: compares each access to kernel memory with the last few to the same word.
+import { SCREEN_BYTES, TEXT_MEMORY } from '../../../emu/devices/vga.js';
 import { PAGE_MASK } from '../../../emu/layout.js';
 import type { Observer } from '../../../emu/observers.js';
 import { PHYS_BASE } from '../../../pintos/kernel/layout.js';
@@ -26,6 +27,11 @@ import {
 import { Sites } from './sites.js';
 
 const NO_SITE = -1;
+
+/** Scrolling is half of all that a kernel touches while it prints, and drivers do it with interrupts off. */
+function isOnScreen(physical: number): boolean {
+  return physical >= TEXT_MEMORY && physical < TEXT_MEMORY + SCREEN_BYTES;
+}
 
 function holds({ locks }: Circumstances, id: number): boolean {
   for (const lock of locks) if (lock.id === id) return true;
@@ -136,6 +142,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     let physical = (address - PHYS_BASE) | 0;
     const end = physical + size;
     if (physical < 0 || end > this.ramBytes || !this.state.isWatching || !thread) return;
+    if (isOnScreen(physical) && !this.model.machine.cpu.interruptsEnabled) return;
     const { repeats } = this;
     const { activations } = thread;
     const inside = activations.length > 0 ? activations[activations.length - 1] : undefined;
