@@ -1,5 +1,6 @@
 import { Machine, type MachineOptions } from '../emu/machine.js';
 import type { Direction } from '../emu/observers.js';
+import type { EventCursor } from '../trace/event-codec.js';
 import type { Trace } from '../trace/reader.js';
 import { type Ending, OUTSIDE_ENDINGS, type TraceEvent } from '../trace/schema.js';
 import { EventLog } from './event-log.js';
@@ -54,16 +55,18 @@ export class Replay {
   mismatch: Mismatch | null = null;
   matchedEvents = 0;
   private readonly log: EventLog;
-  private readonly batches: Iterator<TraceEvent[], void>;
-  private batch: TraceEvent[] = [];
-  private position = 0;
+  private readonly cursors: Iterator<EventCursor, void>;
+  /** Null after the last event. */
+  private cursor: EventCursor | null;
 
   constructor(
     readonly trace: Trace,
     options: MachineOptions = {},
   ) {
     this.run = new Run(new Machine(trace.header.config, options));
-    this.batches = trace.eventBatches();
+    this.cursors = trace.cursors();
+    this.cursor = this.cursors.next().value ?? null;
+    this.moveOn();
     this.log = new EventLog(this.run, {
       add: this.compare.bind(this),
       addPortValue: this.comparePortValue.bind(this),
@@ -82,7 +85,7 @@ export class Replay {
     run.advance(Math.min(until ?? Infinity, machine.now + MAX_STEP));
     const completeThrough = this.log.completeThrough;
     if (run.ending) this.compareEnding(run.ending);
-    else if ((this.peek()?.at ?? Infinity) < completeThrough) this.differ(this.peek(), null, machine.inspector.eip);
+    else if ((this.cursor?.at ?? Infinity) < completeThrough) this.differ(this.peek(), null, machine.inspector.eip);
     return !run.ending && !this.mismatch;
   }
 
@@ -91,26 +94,30 @@ export class Replay {
     return this.mismatch;
   }
 
+  /** The event that should come next. */
   private peek(): TraceEvent | null {
-    while (this.position === this.batch.length) {
-      const next = this.batches.next();
-      if (next.done) return null;
-      this.batch = next.value;
-      this.position = 0;
-    }
-    return this.batch[this.position];
+    return this.cursor?.event() ?? null;
+  }
+
+  private moveOn(): void {
+    while (this.cursor && !this.cursor.next()) this.cursor = this.cursors.next().value ?? null;
   }
 
   private comparePortValue(at: number, port: number, direction: Direction, size: number, value: number): void {
+    if (!this.mismatch && this.cursor?.isPortValue(at, port, direction, size, value)) return this.accept();
     this.compare({ at, type: 'port', port, direction, size, value }, this.machine.inspector.instructionAddress);
+  }
+
+  private accept(): void {
+    this.matchedEvents++;
+    this.moveOn();
   }
 
   private compare(actual: TraceEvent, eip: number): void {
     if (this.mismatch) return;
     const expected = this.peek();
     if (expected && isSameEvent(expected, actual)) {
-      this.position++;
-      this.matchedEvents++;
+      this.accept();
     } else if (expected || !this.trace.isCut || actual.at < this.trace.duration) {
       this.differ(expected ?? this.expectedEnd(), actual, eip);
     }

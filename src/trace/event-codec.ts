@@ -11,6 +11,7 @@ import { MAX_BLOCK_BYTES, type TraceEvent } from './schema.js';
 const PORT_VALUE = 0x10;
 const PORT_BLOCK = 0x20;
 const PORT_SECTOR = 0x30;
+const PORT_KIND = 0x30;
 const PORT_OUT = 0x08;
 const PORT_SIZE = 0x07;
 
@@ -61,41 +62,80 @@ export function encodeEvent(list: PackedList, event: TraceEvent, delay: number, 
   }
 }
 
-export function decodeEvents(flat: unknown[], start: number, disks: readonly (Uint8Array | null)[]): TraceEvent[] {
-  const events: TraceEvent[] = [];
-  let position = 0;
-  let at = start;
-  const count = (highest?: number): number => asCount(flat[position++], 'a field of an event', highest);
+/** Goes through a list, checking each event. Most are only compared or passed over, so it makes no object unasked. */
+export class EventCursor {
+  private position = 0;
+  private code = 0;
+  /** The current event's fields, in their stored order. */
+  private first = 0;
+  private second = 0;
+  private data: Uint8Array = new Uint8Array(0);
+  private hash = '';
 
-  const block = (size: number): Uint8Array => {
-    const data = asBytes(flat[position++], 'a block');
+  /** `at` is the time that the list counts from, and then that of the current event. */
+  constructor(
+    private readonly flat: unknown[],
+    public at: number,
+    private readonly disks: readonly (Uint8Array | null)[],
+  ) {}
+
+  /** As `isCue`, for the current event. */
+  get isCue(): boolean {
+    return this.code !== IRQ && this.code <= HASH;
+  }
+
+  /** Moves to the next event, and says whether there is one. */
+  next(): boolean {
+    if (this.position === this.flat.length) return false;
+    const code = (this.code = this.count(PORT_SECTOR | PORT_OUT | PORT_SIZE));
+    this.at += this.count(Number.MAX_SAFE_INTEGER - this.at);
+    if (code > HASH) this.readPortFields(code);
+    else if (code === HASH) this.hash = asHash(this.flat[this.position++]);
+    else this.first = this.count(code === STALL ? Number.MAX_SAFE_INTEGER - this.at : 0xff);
+    if (code === IRQ) this.second = this.count(0xff);
+    return true;
+  }
+
+  isPortValue(at: number, port: number, direction: Direction, size: number, value: number): boolean {
+    const isSameKind = this.code === (PORT_VALUE | accessCode(direction, size));
+    return isSameKind && this.at === at && this.first === port && this.second === value;
+  }
+
+  event(): TraceEvent {
+    const { at, code, first, second } = this;
+    if (code === IRQ) return { at, type: 'irq', line: first, vector: second };
+    if (code === STALL) return { at, type: 'stall', duration: first };
+    if (code === HASH) return { at, type: 'hash', hash: this.hash };
+    if (code < HASH) return { at, type: 'input', keyboard: code === SERIAL_KEY ? 'serial' : 'ps2', byte: first };
+    const direction = code & PORT_OUT ? 'out' : 'in';
+    const size = code & PORT_SIZE;
+    if ((code & PORT_KIND) === PORT_VALUE) return { at, type: 'port', port: first, direction, size, value: second };
+    return { at, type: 'port', port: first, direction, size, data: this.data };
+  }
+
+  private count(highest?: number): number {
+    return asCount(this.flat[this.position++], 'a field of an event', highest);
+  }
+
+  private readPortFields(code: number): void {
+    const size = code & PORT_SIZE;
+    const kind = code & PORT_KIND;
+    if (kind === 0 || (size !== 1 && size !== 2 && size !== 4)) throw damaged(`${code} is no kind of event`);
+    this.first = this.count(0xffff);
+    if (kind === PORT_VALUE) this.second = this.count(-1 >>> (32 - 8 * size));
+    else this.data = kind === PORT_BLOCK ? this.readBlock(size) : this.readSector();
+  }
+
+  private readBlock(size: number): Uint8Array {
+    const data = asBytes(this.flat[this.position++], 'a block');
     if (data.length === 0 || data.length > MAX_BLOCK_BYTES || data.length % size)
       throw damaged('a block has a wrong size');
     return data;
-  };
-  const sector = (): Uint8Array => {
-    const data = sectorOf(disks[count()] ?? new Uint8Array(0), count());
+  }
+
+  private readSector(): Uint8Array {
+    const data = sectorOf(this.disks[this.count()] ?? new Uint8Array(0), this.count());
     if (data.length !== SECTOR_SIZE) throw damaged('a block names a sector that no disk has');
     return data;
-  };
-  const portEvent = (code: number): TraceEvent => {
-    const size = code & PORT_SIZE;
-    const kind = code & ~(PORT_OUT | PORT_SIZE);
-    if (kind === 0 || (size !== 1 && size !== 2 && size !== 4)) throw damaged(`${code} is no kind of event`);
-    const direction = code & PORT_OUT ? 'out' : 'in';
-    const port = count(0xffff);
-    if (kind === PORT_VALUE) return { at, type: 'port', port, direction, size, value: count(-1 >>> (32 - 8 * size)) };
-    return { at, type: 'port', port, direction, size, data: kind === PORT_BLOCK ? block(size) : sector() };
-  };
-
-  while (position < flat.length) {
-    const code = count(PORT_SECTOR | PORT_OUT | PORT_SIZE);
-    at += count(Number.MAX_SAFE_INTEGER - at);
-    if (code > HASH) events.push(portEvent(code));
-    else if (code === IRQ) events.push({ at, type: 'irq', line: count(0xff), vector: count(0xff) });
-    else if (code === STALL) events.push({ at, type: 'stall', duration: count(Number.MAX_SAFE_INTEGER - at) });
-    else if (code === HASH) events.push({ at, type: 'hash', hash: asHash(flat[position++]) });
-    else events.push({ at, type: 'input', keyboard: code === SERIAL_KEY ? 'serial' : 'ps2', byte: count(0xff) });
   }
-  return events;
 }

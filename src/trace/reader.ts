@@ -1,10 +1,10 @@
 import { SECTOR_SIZE } from '../emu/config.js';
 import { type Chunk, cutTooEarly, damaged, splitChunks, unpackChunk } from './chunks.js';
-import { decodeEvents } from './event-codec.js';
+import { EventCursor } from './event-codec.js';
 import { asBytes, asCount, asFields, asList, asText, type Fields } from './fields.js';
 import { MAX_HASH_GAP, SizeTally } from './limits.js';
 import { readConfig, readEnd, readExpectations } from './records.js';
-import { type HashEvent, type InputEvent, isCue, type TraceEnd, type TraceEvent, type TraceHeader } from './schema.js';
+import { type HashEvent, type InputEvent, type TraceEnd, type TraceEvent, type TraceHeader } from './schema.js';
 
 const RECORD_TYPES = ['header', 'disk', 'symbols', 'events', 'end'];
 
@@ -38,16 +38,17 @@ export class Trace {
     return this.end === null;
   }
 
-  *eventBatches(): Generator<TraceEvent[], void> {
-    for (const chunk of this.eventChunks) yield this.eventsIn(recordIn(chunk));
+  /** A new cursor for each chunk of events. */
+  *cursors(): Generator<EventCursor, void> {
+    for (const chunk of this.eventChunks) yield this.cursorIn(recordIn(chunk));
   }
 
   *events(): Generator<TraceEvent, void> {
-    for (const batch of this.eventBatches()) yield* batch;
+    for (const cursor of this.cursors()) while (cursor.next()) yield cursor.event();
   }
 
-  private eventsIn({ events, start }: Fields): TraceEvent[] {
-    return decodeEvents(asList(events, 'the events'), asCount(start, 'a time'), this.header.config.disks);
+  private cursorIn({ events, start }: Fields): EventCursor {
+    return new EventCursor(asList(events, 'the events'), asCount(start, 'a time'), this.header.config.disks);
   }
 
   private readRecord(chunk: Chunk): void {
@@ -73,10 +74,11 @@ export class Trace {
   private readEvents(record: Fields): void {
     const through = asCount(record.through, 'a time');
     if (record.start !== this.lastAt) throw damaged('a chunk of events is missing or out of order');
-    for (const event of this.eventsIn(record)) {
-      if (event.at < this.duration) throw damaged('its time runs backwards');
-      this.lastAt = event.at;
-      if (!isCue(event)) continue;
+    for (const cursor = this.cursorIn(record); cursor.next();) {
+      if (cursor.at < this.duration) throw damaged('its time runs backwards');
+      this.lastAt = cursor.at;
+      if (!cursor.isCue) continue;
+      const event = cursor.event() as InputEvent | HashEvent;
       this.tally.addCue();
       this.cues.push(event);
       if (event.type === 'hash' && event.at - this.lastHashAt <= MAX_HASH_GAP) this.lastHashAt = event.at;

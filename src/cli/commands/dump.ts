@@ -92,7 +92,9 @@ function printEvents(trace: Trace, { json, type, port, from = 0, to = Infinity }
   const format = json
     ? toJson
     : (event: Event): string => `${grouped(event.at).padStart(TIME_COLUMN)}  ${describeEvent(event)}`;
-  for (const batch of trace.eventBatches()) {
+  for (const cursor of trace.cursors()) {
+    const batch: Event[] = [];
+    while (cursor.next()) batch.push(cursor.event());
     if (batch[0]?.at > to || isOutputClosed()) return;
     printLines(batch.filter(isWanted).map(format));
   }
