@@ -105,7 +105,7 @@ export class Board {
   }
 
   updateRequest(): void {
-    this.pins.setInterruptRequest(this.localApic.hasRequest || (this.localApic.passesPic && this.pic.hasRequest));
+    this.pins.setInterruptRequest(this.localApic.hasRequest || (this.pic.hasRequest && this.localApic.passesPic));
   }
 
   private line(irq: number): IrqLine {

@@ -9,7 +9,7 @@ const MIN_BACKOFF = 8000;
 const MAX_BACKOFF = 64_000_000;
 const MIN_PROBE_LENGTH = 500;
 const MAX_PROBE_LENGTH = 8000;
-const BACKOFF_PER_PROBED_INSTRUCTION = 1000;
+const BACKOFF_PER_PROBED_INSTRUCTION = 8000;
 /** Compiled code runs this many rounds of a loop in the time that a probe of it takes. */
 const ROUNDS_PER_PROBE = 200;
 /** If alarms come closer than that, the loop is run, and probed only this often. */

@@ -139,6 +139,7 @@ export class Pic implements PortDevice {
     if (!(chip.requested & ~chip.mask)) return NONE;
     const rank = rankOf(chip, chip.requested & ~chip.mask);
     const line = lineOfRank(chip, rank);
+    if (chip.inService === 0) return line;
     let blocking = chip.hasSpecialMask ? chip.inService & ~chip.mask : chip.inService;
     // In this mode the slave may interrupt itself. Lower lines still wait for it.
     if (chip === this.state.master && chip.icw4 & ICW4_FULLY_NESTED && line === CASCADE_LINE) blocking &= ~(1 << line);
@@ -156,7 +157,7 @@ export class Pic implements PortDevice {
 
   private update(): void {
     const { master, slave } = this.state;
-    const slaveAsks = this.nextLine(slave) !== NONE;
+    const slaveAsks = slave.requested !== 0 && this.nextLine(slave) !== NONE;
     setLevel(master, CASCADE_LINE, slaveAsks);
     if (!slaveAsks) master.requested &= ~(1 << CASCADE_LINE);
     this.outputChanged();

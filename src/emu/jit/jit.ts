@@ -42,8 +42,8 @@ const DEFAULT_THRESHOLD = 20_000;
 const LOOP_HEAD_START = 7 / 8;
 /** Real mode has no threaded code, and the interpreter is much slower. */
 const REAL_MODE_SHARE = 1 / 100;
-/** The first time round, a block's instructions have yet to be decoded. */
-const THREADING_HEAT = 2;
+/** The first time round, a block's instructions have yet to be decoded, and many blocks run only twice. */
+const THREADING_HEAT = 3;
 /** A first region is small, to be quick. One that is entered all the time is built again, larger. */
 const FIRST_MAX_STEPS = 120;
 const HOT_MAX_STEPS = 600;

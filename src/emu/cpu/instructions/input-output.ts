@@ -1,15 +1,15 @@
-import { EAX } from '../../layout.js';
+import { EAX, EDX } from '../../layout.js';
 import { type Cpu, TR } from '../cpu.js';
 import { TSS_32, TYPE_BUSY, typeOf } from '../descriptors.js';
 import { protectionFault } from '../fault.js';
-import type { Semantics } from '../instruction.js';
+import { type Operand, REGISTER, type Semantics } from '../instruction.js';
 import { SUPERVISOR } from '../mmu.js';
 
 /** Where a 32-bit TSS keeps the offset of its I/O permission bitmap. */
 const TSS_IO_MAP = 0x66;
 
 export function checkPortAccess(cpu: Cpu, port: number, size: number): void {
-  if (cpu.ring === 0 || cpu.hasIoPrivilege) return;
+  if (cpu.hasIoPrivilege) return;
   const tss = cpu.segments[TR];
   const readWord = (offset: number): number => {
     if (offset + 1 > tss.limit >>> 0) throw protectionFault();
@@ -20,19 +20,21 @@ export function checkPortAccess(cpu: Cpu, port: number, size: number): void {
   if (denied & ((1 << size) - 1)) throw protectionFault();
 }
 
+function checkedPort(cpu: Cpu, { kind, value }: Operand, size: number): number {
+  const port = kind === REGISTER ? cpu.words[EDX] & 0xffff : value;
+  if (cpu.ring !== 0) checkPortAccess(cpu, port, size);
+  return port;
+}
+
 export const INPUT_OUTPUT: Record<string, Semantics> = {
-  in(cpu, instruction) {
-    const { size } = instruction.first;
-    const port = cpu.load(instruction, instruction.second);
-    checkPortAccess(cpu, port, size);
+  in(cpu, { first: { size }, second }) {
+    const port = checkedPort(cpu, second, size);
     const value = cpu.ports.read(port, size);
     cpu.setRegister(EAX, size, value);
     cpu.observers.on.port?.(port, 'in', size, value >>> 0);
   },
-  out(cpu, instruction) {
-    const { size } = instruction.second;
-    const port = cpu.load(instruction, instruction.first);
-    checkPortAccess(cpu, port, size);
+  out(cpu, { first, second: { size } }) {
+    const port = checkedPort(cpu, first, size);
     const value = cpu.register(EAX, size);
     cpu.observers.on.port?.(port, 'out', size, value >>> 0);
     cpu.ports.write(port, size, value);

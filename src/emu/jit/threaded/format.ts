@@ -56,8 +56,8 @@ const SHAPES: readonly string[] = [
   ...shapes('shl shr sar', 'r4 r1'),
   ...shapes('shld shrd', 'r4 r4 r1'),
   ...shapes('setcc pushseg popseg', 'r1'),
-  ...shapes('push inc dec div callnear jmpnear nop', 'r4', 'm4'),
-  ...shapes('pop not neg mul imul idiv jmp jcc call', 'r4'),
+  ...shapes('push inc dec mul div callnear jmpnear nop', 'r4', 'm4'),
+  ...shapes('pop not neg imul idiv jmp jcc call', 'r4'),
   ...shapes('nop ret leave pusha popa pushf popf cli sti cld cbw cwd', ''),
 ];
 
