@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { hardware, isInstalled, QEMU, REPRIS } from './measure.js';
 
 const KERNEL = 'guest/images/reference/kernel.o';
-const LINES = [10_000, 100_000];
+const LINES = [10_000, 100_000, 1_000_000];
 
 if (!isInstalled('time') || !isInstalled(QEMU)) {
   console.error('This needs GNU time and QEMU. On Debian: apt-get install time qemu-system-x86');
@@ -38,7 +38,8 @@ for (const lines of LINES) {
     [...record, '--', '-q', 'run', `'${args[2]}'`],
     [...REPRIS, 'replay', trace],
     [...REPRIS, 'check', trace],
-    qemu,
+    // It takes too long over the others.
+    ...(lines === LINES[0] ? [qemu] : []),
   ];
   console.log(`| ${[lines, ...commands.map(peakMegabytes)].join(' | ')} |`);
 }

@@ -5,7 +5,7 @@ import { Packr } from 'msgpackr/index-no-eval';
 import { InputError } from '../emu/errors.js';
 import { crc32 } from './crc32.js';
 import { requireChunkSize, SizeTally } from './limits.js';
-import { isPlainMessagePack } from './plain-msgpack.js';
+import { findField, isPlainMessagePack } from './plain-msgpack.js';
 import { FORMAT_VERSION } from './schema.js';
 
 /** As in PNG, the high bit and the line ends show what a text-mode transfer has done to the file. */
@@ -37,6 +37,11 @@ export function packValue(value: unknown): Uint8Array {
   return msgpack.pack(value);
 }
 
+/** Only for bytes that are known to be plain MessagePack. */
+export function unpackValue(bytes: Uint8Array): unknown {
+  return msgpack.unpack(bytes);
+}
+
 /** `unpacked` is a record in MessagePack. */
 export function packChunk(unpacked: Uint8Array, tally = new SizeTally()): Uint8Array {
   requireChunkSize(unpacked.length);
@@ -60,6 +65,15 @@ export interface Chunk {
   offset: number;
   unpackedLength: number;
   payload: Uint8Array;
+}
+
+/** A value that is still in MessagePack, which is known to be plain. */
+export class PackedField {
+  constructor(
+    /** Of the whole record. */
+    readonly bytes: Buffer,
+    readonly start: number,
+  ) {}
 }
 
 export function damaged(what: string): InputError {
@@ -114,12 +128,30 @@ export function splitChunks(bytes: Uint8Array, tally = new SizeTally()): { chunk
   return { chunks, leftOver: file.length - offset };
 }
 
-export function unpackChunk({ offset, unpackedLength, payload }: Chunk): unknown {
+function explained<T>({ offset }: Chunk, unpack: () => T): T {
   try {
-    const unpacked = brotliDecompressSync(payload, { maxOutputLength: Math.max(1, unpackedLength) });
-    if (unpacked.length === unpackedLength && isPlainMessagePack(unpacked)) return msgpack.unpack(unpacked);
+    return unpack();
   } catch (error) {
-    if (error instanceof InputError) throw error;
+    throw error instanceof InputError ? error : damaged(`the chunk at byte ${offset} cannot be unpacked`);
   }
-  throw damaged(`the chunk at byte ${offset} cannot be unpacked`);
+}
+
+/** The record, still in MessagePack. */
+export function inflateChunk(chunk: Chunk): Buffer {
+  const { payload, unpackedLength } = chunk;
+  return explained(chunk, () => brotliDecompressSync(payload, { maxOutputLength: Math.max(1, unpackedLength) }));
+}
+
+/** The value under `packedKey` is left in MessagePack, as a `PackedField`. */
+export function unpackChunk(chunk: Chunk, packedKey?: string): unknown {
+  const bytes = inflateChunk(chunk);
+  return explained(chunk, () => {
+    if (bytes.length !== chunk.unpackedLength || !isPlainMessagePack(bytes)) throw new RangeError('not one value');
+    const field = packedKey && findField(bytes, (key) => unpackValue(key) === packedKey);
+    if (!field) return unpackValue(bytes);
+    const rest = unpackValue(
+      Buffer.concat([bytes.subarray(0, field.start), packValue(null), bytes.subarray(field.end)]),
+    );
+    return { ...(rest as object), [packedKey]: new PackedField(bytes, field.start) };
+  });
 }

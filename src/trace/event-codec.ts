@@ -4,7 +4,7 @@ import type { Direction } from '../emu/observers.js';
 import { damaged, packValue } from './chunks.js';
 import { type SectorIndex, sectorOf } from './disk-images.js';
 import { asBytes, asCount, asHash } from './fields.js';
-import type { PackedList } from './packed-list.js';
+import type { PackedList, PackedListReader } from './packed-list.js';
 import { MAX_BLOCK_BYTES, type TraceEvent } from './schema.js';
 
 // A port code is one of these, plus PORT_OUT for a write, plus the size in bytes.
@@ -64,7 +64,6 @@ export function encodeEvent(list: PackedList, event: TraceEvent, delay: number, 
 
 /** Goes through a list, checking each event. Most are only compared or passed over, so it makes no object unasked. */
 export class EventCursor {
-  private position = 0;
   private code = 0;
   /** The current event's fields, in their stored order. */
   private first = 0;
@@ -74,7 +73,7 @@ export class EventCursor {
 
   /** `at` is the time that the list counts from, and then that of the current event. */
   constructor(
-    private readonly flat: unknown[],
+    private readonly list: PackedListReader,
     public at: number,
     private readonly disks: readonly (Uint8Array | null)[],
   ) {}
@@ -86,11 +85,11 @@ export class EventCursor {
 
   /** Moves to the next event, and says whether there is one. */
   next(): boolean {
-    if (this.position === this.flat.length) return false;
+    if (this.list.left === 0) return false;
     const code = (this.code = this.count(PORT_SECTOR | PORT_OUT | PORT_SIZE));
     this.at += this.count(Number.MAX_SAFE_INTEGER - this.at);
     if (code > HASH) this.readPortFields(code);
-    else if (code === HASH) this.hash = asHash(this.flat[this.position++]);
+    else if (code === HASH) this.hash = asHash(this.list.next());
     else this.first = this.count(code === STALL ? Number.MAX_SAFE_INTEGER - this.at : 0xff);
     if (code === IRQ) this.second = this.count(0xff);
     return true;
@@ -114,7 +113,7 @@ export class EventCursor {
   }
 
   private count(highest?: number): number {
-    return asCount(this.flat[this.position++], 'a field of an event', highest);
+    return asCount(this.list.next(), 'a field of an event', highest);
   }
 
   private readPortFields(code: number): void {
@@ -127,7 +126,7 @@ export class EventCursor {
   }
 
   private readBlock(size: number): Uint8Array {
-    const data = asBytes(this.flat[this.position++], 'a block');
+    const data = asBytes(this.list.next(), 'a block');
     if (data.length === 0 || data.length > MAX_BLOCK_BYTES || data.length % size)
       throw damaged('a block has a wrong size');
     return data;

@@ -1,4 +1,6 @@
-// A MessagePack list that is packed item by item. A run has millions of events, and this way none leaves garbage.
+// A MessagePack list that is packed and read item by item. A run has millions of events, and none may leave garbage.
+import { damaged, type PackedField, unpackValue } from './chunks.js';
+import { endOfValue } from './plain-msgpack.js';
 
 const FIRST_CAPACITY = 1 << 15;
 const LARGEST_FIXED_INTEGER = 0x7f;
@@ -7,6 +9,9 @@ const UINT_16 = 0xcd;
 const UINT_32 = 0xce;
 const FLOAT_64 = 0xcb;
 const LONGEST_NUMBER = 9;
+const FIXED_ARRAY = 0x90;
+const FIXED_COUNT = 0x0f;
+const ARRAY_16 = 0xdc;
 const ARRAY_32 = 0xdd;
 const ARRAY_HEADER_SIZE = 5;
 
@@ -63,5 +68,40 @@ export class PackedList {
 
   private grow(needed: number): void {
     this.bytes = Buffer.concat([this.bytes], 2 * (this.size + needed));
+  }
+}
+
+/** Takes plain MessagePack, in any of its encodings. The rare ones are left to msgpackr. */
+export class PackedListReader {
+  /** How many items are yet to be read. */
+  left: number;
+  private readonly bytes: Buffer;
+  private position: number;
+
+  constructor({ bytes, start }: PackedField, what: string) {
+    const token = bytes[start];
+    const countSize = token === ARRAY_32 ? 4 : token === ARRAY_16 ? 2 : 0;
+    if (countSize === 0 && (token & ~FIXED_COUNT) !== FIXED_ARRAY) throw damaged(`${what} is not a list`);
+    this.left = countSize === 0 ? token & FIXED_COUNT : bytes.readUIntBE(start + 1, countSize);
+    this.bytes = bytes;
+    this.position = start + 1 + countSize;
+  }
+
+  /** Undefined after the last. */
+  next(): unknown {
+    if (this.left === 0) return undefined;
+    this.left--;
+    const { bytes, position } = this;
+    const token = bytes[position];
+    if (token <= LARGEST_FIXED_INTEGER) {
+      this.position = position + 1;
+      return token;
+    }
+    if (token === UINT_8 || token === UINT_16) {
+      this.position = position + (token === UINT_8 ? 2 : 3);
+      return token === UINT_8 ? bytes[position + 1] : (bytes[position + 1] << 8) | bytes[position + 2];
+    }
+    this.position = endOfValue(bytes, position);
+    return token === UINT_32 ? bytes.readUInt32BE(position + 1) : unpackValue(bytes.subarray(position, this.position));
   }
 }

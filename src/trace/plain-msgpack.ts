@@ -6,6 +6,7 @@ const FIXED_ARRAY = 0x90;
 const FIXED_TEXT = 0xa0;
 const NIL = 0xc0;
 const NEGATIVE_INTEGER = 0xe0;
+const NOT_PLAIN = -1;
 
 /** The size of the field after a token, and whether it counts bytes, values or pairs. Extensions are left out. */
 type Form = readonly [fieldSize: number, counts?: 'bytes' | 'values' | 'pairs'];
@@ -21,10 +22,29 @@ const FORMS: readonly (Form | null)[] = [
 
 /** Whether the bytes are exactly one value, with no extension types. Throws if there is too much in it. */
 export function isPlainMessagePack(bytes: Buffer): boolean {
-  let position = 0;
+  return endOfValue(bytes, 0) === bytes.length;
+}
+
+/** Where the value under a key lies, if plain MessagePack is a map that has one. `isKey` gets each packed key. */
+export function findField(bytes: Buffer, isKey: (key: Buffer) => boolean): { start: number; end: number } | null {
+  const form = FORMS[bytes[0] - NIL];
+  const isFixed = bytes[0] >= FIXED_MAP && bytes[0] < FIXED_ARRAY;
+  if (!isFixed && form?.[1] !== 'pairs') return null;
+  let end = 1 + (form?.[0] ?? 0);
+  for (let left = isFixed ? bytes[0] - FIXED_MAP : bytes.readUIntBE(1, end - 1); left > 0; left--) {
+    const start = endOfValue(bytes, end);
+    const isFound = isKey(bytes.subarray(end, start));
+    end = left === 1 ? bytes.length : endOfValue(bytes, start);
+    if (isFound) return { start, end };
+  }
+  return null;
+}
+
+export function endOfValue(bytes: Buffer, start: number): number {
+  let position = start;
   let values = 1;
   for (let seen = 0; seen < values; seen++) {
-    if (position >= bytes.length) return false;
+    if (position >= bytes.length) return NOT_PLAIN;
     const token = bytes[position++];
     if (token < FIXED_MAP || token >= NEGATIVE_INTEGER) continue;
     if (token < FIXED_ARRAY) values += 2 * (token - FIXED_MAP);
@@ -32,7 +52,7 @@ export function isPlainMessagePack(bytes: Buffer): boolean {
     else if (token < NIL) position += token - FIXED_TEXT;
     else {
       const form = FORMS[token - NIL];
-      if (!form || position + form[0] > bytes.length) return false;
+      if (!form || position + form[0] > bytes.length) return NOT_PLAIN;
       const count = form[1] ? bytes.readUIntBE(position, form[0]) : 0;
       position += form[0];
       if (form[1] === 'bytes') position += count;
@@ -40,5 +60,5 @@ export function isPlainMessagePack(bytes: Buffer): boolean {
     }
     if (values > MAX_CHUNK_VALUES) throw overLimit(`a chunk of over ${MAX_CHUNK_VALUES} values`);
   }
-  return position === bytes.length;
+  return position;
 }

@@ -1,8 +1,9 @@
 import { SECTOR_SIZE } from '../emu/config.js';
-import { type Chunk, cutTooEarly, damaged, splitChunks, unpackChunk } from './chunks.js';
+import { type Chunk, cutTooEarly, damaged, inflateChunk, PackedField, splitChunks, unpackChunk } from './chunks.js';
 import { EventCursor } from './event-codec.js';
 import { asBytes, asCount, asFields, asList, asText, type Fields } from './fields.js';
 import { MAX_HASH_GAP, SizeTally } from './limits.js';
+import { PackedListReader } from './packed-list.js';
 import { readConfig, readEnd, readExpectations } from './records.js';
 import { type HashEvent, type InputEvent, type TraceEnd, type TraceEvent, type TraceHeader } from './schema.js';
 
@@ -17,7 +18,7 @@ export class Trace {
   end: TraceEnd | null = null;
   /** The instruction count that the trace is complete up to. */
   duration = 0;
-  private readonly eventChunks: Chunk[] = [];
+  private readonly eventChunks: { chunk: Chunk; listStart: number; at: number }[] = [];
   private readonly tally = new SizeTally();
   private lastAt = 0;
   private lastHashAt = 0;
@@ -40,15 +41,16 @@ export class Trace {
 
   /** A new cursor for each chunk of events. */
   *cursors(): Generator<EventCursor, void> {
-    for (const chunk of this.eventChunks) yield this.cursorIn(recordIn(chunk));
+    for (const { chunk, listStart, at } of this.eventChunks)
+      yield this.cursorIn(new PackedField(inflateChunk(chunk), listStart), at);
   }
 
   *events(): Generator<TraceEvent, void> {
     for (const cursor of this.cursors()) while (cursor.next()) yield cursor.event();
   }
 
-  private cursorIn({ events, start }: Fields): EventCursor {
-    return new EventCursor(asList(events, 'the events'), asCount(start, 'a time'), this.header.config.disks);
+  private cursorIn(list: PackedField, at: number): EventCursor {
+    return new EventCursor(new PackedListReader(list, 'the events'), at, this.header.config.disks);
   }
 
   private readRecord(chunk: Chunk): void {
@@ -57,8 +59,7 @@ export class Trace {
     if (!RECORD_TYPES.includes(asText(record.type, "a record's type"))) return;
     if (this.end) throw damaged('it goes on after its end');
     if (record.type === 'events') {
-      this.readEvents(record);
-      this.eventChunks.push(chunk);
+      this.readEvents(chunk, record);
     } else if (record.type === 'disk') {
       this.readDisk(record);
     } else if (record.type === 'symbols') {
@@ -71,10 +72,13 @@ export class Trace {
     }
   }
 
-  private readEvents(record: Fields): void {
+  private readEvents(chunk: Chunk, record: Fields): void {
     const through = asCount(record.through, 'a time');
     if (record.start !== this.lastAt) throw damaged('a chunk of events is missing or out of order');
-    for (const cursor = this.cursorIn(record); cursor.next();) {
+    const list = record.events;
+    if (!(list instanceof PackedField)) throw damaged('a chunk of events has no list of them');
+    this.eventChunks.push({ chunk, listStart: list.start, at: this.lastAt });
+    for (const cursor = this.cursorIn(list, this.lastAt); cursor.next();) {
       if (cursor.at < this.duration) throw damaged('its time runs backwards');
       this.lastAt = cursor.at;
       if (!cursor.isCue) continue;
@@ -100,5 +104,5 @@ export class Trace {
 }
 
 function recordIn(chunk: Chunk): Fields {
-  return asFields(unpackChunk(chunk), `the chunk at byte ${chunk.offset}`);
+  return asFields(unpackChunk(chunk, 'events'), `the chunk at byte ${chunk.offset}`);
 }

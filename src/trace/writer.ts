@@ -7,8 +7,8 @@ import { PackedList } from './packed-list.js';
 import { type BlankArea, isCue, type TraceEnd, type TraceEvent, type TraceHeader } from './schema.js';
 
 const DISK_BYTES_PER_CHUNK = 4 << 20;
-/** A longer list would be a large object to V8 when it is read, and fresh memory each time. */
-const EVENT_BYTES_PER_CHUNK = 16 << 10;
+/** Each chunk costs some time and compression. */
+const EVENT_BYTES_PER_CHUNK = 48 << 10;
 
 /** Turns a run into the bytes of a trace as it goes. Each call of `output` is a whole chunk. */
 export class TraceWriter {

@@ -4,7 +4,7 @@ import type { Trace } from '../../src/trace/reader.js';
 import { TraceWriter } from '../../src/trace/writer.js';
 
 export function recordsOf(trace: Uint8Array) {
-  return splitChunks(trace).chunks.map(unpackChunk);
+  return splitChunks(trace).chunks.map((chunk) => unpackChunk(chunk));
 }
 
 export function traceOf(records: object[]) {

@@ -3,12 +3,12 @@ import { describe, expect, test } from 'vitest';
 import { Replay } from '../../src/replay/player.js';
 import { recordScript } from '../../src/replay/script.js';
 import { crc32, portableCrc32 } from '../../src/trace/crc32.js';
-import { PackedList } from '../../src/trace/packed-list.js';
+import { PackedList, PackedListReader } from '../../src/trace/packed-list.js';
 import { Trace } from '../../src/trace/reader.js';
 import { TraceWriter } from '../../src/trace/writer.js';
 import { bootHeader, code, POWER_OFF, say } from '../support/boot-sector.js';
 import { guestHeader, typed } from '../support/guest.js';
-import { edited } from '../support/records.js';
+import { edited, recordsOf, traceOf } from '../support/records.js';
 import { readTrace } from './independent-reader.js';
 
 const small = recordScript(bootHeader(say('hi'), POWER_OFF), []).trace;
@@ -62,7 +62,7 @@ test('the checksum is the standard CRC-32', () => {
   for (const checksum of [crc32, portableCrc32]) expect(checksum(Buffer.from('123456789'))).toBe(0xcbf43926);
 });
 
-test('a list that is packed item by item is what msgpackr reads', () => {
+test('a list that is packed or read item by item is the same as by msgpackr', () => {
   const edges = [7, 8, 16, 32, 52].flatMap((bits) => [2 ** bits - 1, 2 ** bits]);
   const list = new PackedList();
   for (const items of [[0, ...edges, 'text', Buffer.alloc(100_000, 7), ...edges], [], Array(20_000).fill(2 ** 40)]) {
@@ -71,7 +71,15 @@ test('a list that is packed item by item is what msgpackr reads', () => {
       else list.addPacked(pack(item));
     }
     expect(unpack(list.take())).toEqual(items);
+    const reader = new PackedListReader({ bytes: pack(items), start: 0 }, 'it');
+    expect([...items, 'end'].map(() => reader.next())).toEqual([...items, undefined]);
   }
+});
+
+test("a record's events are found wherever they stand among its keys", () => {
+  const reorder = ({ events, ...rest }) => (events ? { later: [{ events: 1 }], events, ...rest } : rest);
+  const moved = traceOf(recordsOf(small).map(reorder));
+  expect([...new Trace(moved).events()]).toEqual([...new Trace(small).events()]);
 });
 
 test('a long string instruction is one value a count, in blocks of at most 64 kB', () => {

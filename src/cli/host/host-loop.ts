@@ -21,6 +21,8 @@ export interface HostLoopOptions {
 
 /** How long the guest may run before signals and keys get a turn. */
 const TURN_MS = 20;
+/** The same where nobody types, and a turn is only for signals and output. */
+const UNPACED_TURN_MS = 100;
 const CHECKPOINT_MS = 400;
 const PACED_STEP_SECONDS = 0.004;
 const FIRST_BATCH = 1_000_000;
@@ -63,6 +65,7 @@ export class HostLoop {
     const { machine } = run;
     const pacedStep = Math.ceil(PACED_STEP_SECONDS * machine.clock.instructionsPerSecond);
     const advance = options.advance ?? run.advance.bind(run);
+    const turnMs = options.pacing === 'none' && !options.advance ? UNPACED_TURN_MS : TURN_MS;
     let batch = FIRST_BATCH;
     let turnStart = nowMs();
     while (!run.ending && !this.isLeaving && !isOutputClosed()) {
@@ -74,7 +77,7 @@ export class HostLoop {
           ? Math.min(MAX_BATCH, batch * 2)
           : Math.max(MIN_BATCH, Math.floor(batch / 2));
       if (run.ending) return;
-      if (!run.isWaitingForHost && this.aheadMs(batchEnd) < 1 && batchEnd - turnStart < TURN_MS) continue;
+      if (!run.isWaitingForHost && this.aheadMs(batchEnd) < 1 && batchEnd - turnStart < turnMs) continue;
 
       if (options.pacing !== 'none' && batchEnd - this.lastCheckpoint.hostMs > CHECKPOINT_MS) this.checkpoint();
       await this.wait(options.flush(), false);
