@@ -1,4 +1,4 @@
-// Guest bytes as text that is safe to print.
+// Text for people: guest bytes made safe to print, and small pieces of sentences.
 import { COLUMNS, ROWS } from './emu/devices/vga.js';
 import type { Screen } from './emu/inspector.js';
 
@@ -47,6 +47,16 @@ export function grouped(count: number): string {
 
 export function counted(count: number, noun: string, plural = `${noun}s`): string {
   return `${grouped(count)} ${count === 1 ? noun : plural}`;
+}
+
+/** `a`, `a and b`, `a, b and c`. */
+export function listed(items: readonly string[]): string {
+  return items.length < 2 ? items.join('') : `${items.slice(0, -1).join(', ')} and ${items.at(-1)}`;
+}
+
+/** A path as one word of a shell command. */
+export function shellWord(path: string): string {
+  return /^[\w./:=+@%,-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
 }
 
 /** The rows of the screen, without the blanks at their ends and the blank rows at the bottom. */

@@ -1,12 +1,7 @@
 // Findings and reports as text.
-import { counted, grouped, visible } from '../text.js';
+import { counted, grouped, shellWord, visible } from '../text.js';
 import type { CheckReport } from './checker.js';
 import type { Finding, RuleOff } from './finding.js';
-
-/** A path as one word of a shell command. */
-export function shellWord(path: string): string {
-  return /^[\w./:=+@%,-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
-}
 
 /**
  * `number` counts from 1. With the path of its trace, the finding says how to get to it in the debugger.

@@ -1,10 +1,10 @@
 // The command line that attaches gdb to a server.
 import { existsSync, readdirSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative } from 'node:path';
-import { shellWord } from '../check/report.js';
 import type { MachineConfig } from '../emu/config.js';
 import { builtInKernelDir, packageFile } from '../package-files.js';
 import { tryLoadSymbols } from '../replay/kernel-symbols.js';
+import { shellWord } from '../text.js';
 
 const KERNEL_OBJECT = 'kernel.o';
 

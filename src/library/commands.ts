@@ -2,7 +2,7 @@
 import { checkTrace } from '../check/check-trace.js';
 import type { CheckReport } from '../check/checker.js';
 import { type Exploration, explore as exploreScenario } from '../check/explore/explore.js';
-import { readSuppressions, type Suppression } from '../check/kernel/suppressions.js';
+import { readSuppressions } from '../check/kernel/suppressions.js';
 import { InputError, NotEmulated } from '../emu/errors.js';
 import { replayAgainst } from '../replay/against.js';
 import { describeMismatch } from '../replay/describe-events.js';
@@ -64,10 +64,6 @@ export function requireEmulated(ending: Ending): void {
   if (ending.kind === 'not-emulated') throw new NotEmulated(describeEnding(ending));
 }
 
-function suppressionsIn({ suppressions }: { suppressions?: string }): Suppression[] {
-  return suppressions === undefined ? [] : readSuppressions(suppressions);
-}
-
 /** Runs a kernel until it powers off, crashes or waits in vain. Changes no file. */
 export function record(options: RecordOptions): Trace {
   const { header, script, encode } = prepareLaunch(options, ['keys']);
@@ -98,7 +94,7 @@ export function check(source: TraceSource, options: CheckOptions = {}): CheckRep
   const trace = wholeTrace(source);
   requireEmulated(trace.end!.ending);
   const symbols = symbolsOf(trace.header, options.symbols);
-  const suppressions = suppressionsIn(options);
+  const suppressions = readSuppressions(options.suppressions);
   const { mismatch, ...report } = checkTrace(trace, { ...options, symbols, suppressions });
   if (mismatch) throw new InputError(describeMismatch(mismatch, codeDescriber(symbols)));
   return report;
@@ -129,7 +125,7 @@ export async function explore(options: ExploreOptions): Promise<ExploreResult> {
       keys: encode(keys),
       // These flags would make each test of the pattern depend on the one before.
       expect: expect && new RegExp(expect, expect.flags.replace(/[gy]/g, '')),
-      suppressions: suppressionsIn(options),
+      suppressions: readSuppressions(options.suppressions),
       timeoutSeconds: script.timeoutSeconds,
       engine: { jit, fastForward },
     },

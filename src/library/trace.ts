@@ -1,7 +1,7 @@
 // A trace as users of the library see it. The reader's own class may change; this may only grow.
 import { InputError } from '../emu/errors.js';
 import { readConsole } from '../replay/console.js';
-import { grouped, screenLines } from '../text.js';
+import { screenLines } from '../text.js';
 import { openTrace, saveTrace } from '../trace/files.js';
 import { Trace as TraceReader } from '../trace/reader.js';
 import type { Ending, Expectations, TraceEvent } from '../trace/schema.js';
@@ -61,9 +61,6 @@ function readerOf(source: TraceSource): TraceReader {
   return new TraceReader(bytes);
 }
 
-/** For what gives a verdict: part of a run must never pass for all of it. */
 export function wholeTrace(source: TraceSource): TraceReader {
-  const reader = readerOf(source);
-  if (!reader.isCut) return reader;
-  throw new InputError(`The trace is cut short after instruction ${grouped(reader.duration)}. Record it again.`);
+  return readerOf(source).requireWhole();
 }

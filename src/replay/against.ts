@@ -1,5 +1,5 @@
 import type { MachineOptions } from '../emu/machine.js';
-import { rebuildLaunch, validateRecipe } from '../pintos/launcher/index.js';
+import { rebuildLaunch } from '../pintos/launcher/index.js';
 import type { Trace } from '../trace/reader.js';
 import type { TraceHeader } from '../trace/schema.js';
 import { diffConsoles } from './console-diff.js';
@@ -31,11 +31,7 @@ export interface AgainstResult {
 
 /** Types a trace's keys on another build, and compares the two consoles. */
 export function replayAgainst(trace: Trace, buildDir: string, options: AgainstOptions = {}): AgainstResult {
-  const { config, kernelObjectPath, notes } = rebuildLaunch(
-    validateRecipe(trace.header.recipe),
-    trace.header.config,
-    buildDir,
-  );
+  const { config, kernelObjectPath, notes } = rebuildLaunch(trace.header.recipe, trace.header.config, buildDir);
   const header = {
     ...trace.header,
     config,

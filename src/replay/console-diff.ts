@@ -8,8 +8,6 @@ import { compilePatterns, withoutMatches } from './line-patterns.js';
 import { screenRepeatsSerial } from './teletype.js';
 import { readableLine, screenLines, visible } from '../text.js';
 
-export { compilePatterns };
-
 const NEWLINE = 0x0a;
 const NO_NEWLINE = ' [no newline]';
 const REORDERED_NOTE = '\\ The same lines in another order: the threads may only have been scheduled differently.';

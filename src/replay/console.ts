@@ -4,6 +4,7 @@ import type { Screen } from '../emu/inspector.js';
 import type { Machine } from '../emu/machine.js';
 import type { Trace } from '../trace/reader.js';
 import type { Ending, TraceEvent } from '../trace/schema.js';
+import { ByteLog } from './byte-log.js';
 import { Replay } from './player.js';
 import { latin1 } from '../text.js';
 import { type Key, PROMPT_LENGTH } from './typist.js';
@@ -15,21 +16,6 @@ export interface Console {
   ending: Ending | null;
   /** It was stopped from outside while it was still printing. */
   wasInterrupted?: boolean;
-}
-
-/** A buffer that grows. */
-export class ByteLog {
-  length = 0;
-  private buffer = new Uint8Array(4096);
-
-  get bytes(): Uint8Array {
-    return this.buffer.subarray(0, this.length);
-  }
-
-  push(byte: number): void {
-    if (this.length === this.buffer.length) this.buffer = Buffer.concat([this.buffer], 2 * this.length);
-    this.buffer[this.length++] = byte;
-  }
 }
 
 export function captureSerial(machine: Machine): ByteLog {

@@ -1,4 +1,5 @@
 // Names for a kernel's addresses. Each table is parsed when it is first needed, and what is damaged is done without.
+import { hex } from '../emu/format.js';
 import { CallFrames } from './dwarf/call-frames.js';
 import { DebugInfo } from './dwarf/entries.js';
 import { LineTables, type SourceLine } from './dwarf/lines.js';
@@ -99,7 +100,7 @@ export class Symbols {
   describeCode(address: number): string {
     address >>>= 0;
     const [owner, source] = [this.functionAt(address), this.lineAt(address)];
-    const name = owner?.name ?? `0x${address.toString(16).padStart(8, '0')}`;
+    const name = owner?.name ?? hex(address);
     if (source) return `${name} (${source.file}:${source.line})`;
     return owner && address > owner.start ? `${name}+0x${(address - owner.start).toString(16)}` : name;
   }

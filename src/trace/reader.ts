@@ -1,4 +1,6 @@
 import { SECTOR_SIZE } from '../emu/config.js';
+import { InputError } from '../emu/errors.js';
+import { grouped } from '../text.js';
 import { type Chunk, cutTooEarly, damaged, inflateChunk, PackedField, splitChunks, unpackChunk } from './chunks.js';
 import { EventCursor } from './event-codec.js';
 import { asBytes, asCount, asFields, asList, asText, type Fields } from './fields.js';
@@ -37,6 +39,14 @@ export class Trace {
 
   get isCut(): boolean {
     return this.end === null;
+  }
+
+  /** For what gives a verdict: part of a run must never pass for all of it. */
+  requireWhole(): this {
+    if (!this.isCut) return this;
+    throw new InputError(
+      `The trace is cut short after instruction ${grouped(this.duration)}. Get another copy of it, or record it again.`,
+    );
   }
 
   /** A new cursor for each chunk of events. */

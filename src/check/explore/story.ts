@@ -1,7 +1,6 @@
 // An exploration as text.
-import { counted, grouped, visible } from '../../text.js';
-import { listed } from '../kernel/context.js';
-import { findingLines, rulesOffLines, shellWord } from '../report.js';
+import { counted, grouped, listed, shellWord, visible } from '../../text.js';
+import { findingLines, rulesOffLines } from '../report.js';
 import type { Exploration, ExploredFinding, Failure, Stop, Typing } from './explore.js';
 import { isHazard } from './verdict.js';
 

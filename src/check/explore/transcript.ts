@@ -1,6 +1,6 @@
 import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
-import { ByteLog } from '../../replay/console.js';
+import { ByteLog } from '../../replay/byte-log.js';
 
 const NEWLINE = 0x0a;
 

@@ -2,11 +2,12 @@
 import { InputError } from '../../emu/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { replayAgainst } from '../../replay/against.js';
-import { compilePatterns, diffConsoles } from '../../replay/console-diff.js';
+import { diffConsoles } from '../../replay/console-diff.js';
 import { readConsole } from '../../replay/console.js';
 import { describeMismatch } from '../../replay/describe-events.js';
 import { describeEnding, ORDERLY_ENDINGS } from '../../replay/endings.js';
-import { counted, grouped } from '../../text.js';
+import { compilePatterns } from '../../replay/line-patterns.js';
+import { counted } from '../../text.js';
 import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
 import { openTrace } from '../../trace/files.js';
 import { Trace } from '../../trace/reader.js';
@@ -70,7 +71,7 @@ export function rulesOf({ findings }: Pick<TraceCheck, 'findings'>): string[] {
 }
 
 function judge(path: string, options: GoldenOptions): Judgement {
-  const golden = openWhole(path);
+  const golden = openTrace(path).requireWhole();
   const { expectations } = golden.header;
   const ignore = [...new Set([...expectations.ignore, ...(options.ignore ?? [])])];
   compilePatterns(ignore);
@@ -129,14 +130,6 @@ function judge(path: string, options: GoldenOptions): Judgement {
     return { ...verdict, details: [...details, `Not updated, as ${loss}. To replace it anyway, record it again.`] };
   }
   return { ...verdict, replacement: withExpectations(isOnlyNewPatterns ? golden : trace, { findings, ignore }) };
-}
-
-function openWhole(path: string): Trace {
-  const trace = openTrace(path);
-  if (!trace.isCut) return trace;
-  throw new InputError(
-    `The trace is cut short after instruction ${grouped(trace.duration)}. Get another copy of it, or record it again.`,
-  );
 }
 
 function candidateFor(golden: Trace, path: string, { against, ignore, jit, fastForward }: GoldenOptions): Candidate {

@@ -1,6 +1,6 @@
 // What the kernel rules share.
 import type { KernelModel, KernelThread } from '../../pintos/kernel/model.js';
-import { visible } from '../../text.js';
+import { listed, visible } from '../../text.js';
 import type { Finding, NamedStack } from '../finding.js';
 import type { Suppressions } from './suppressions.js';
 
@@ -55,11 +55,6 @@ export function codeOf(model: KernelModel, thread?: KernelThread): number[] {
 
 export function namedStack(model: KernelModel, title: string, code: readonly number[]): NamedStack {
   return { title, frames: code.map((address) => visible(model.symbols.describeCode(address))) };
-}
-
-/** `a`, `a and b`, `a, b and c`. */
-export function listed(items: readonly string[]): string {
-  return items.length < 2 ? items.join('') : `${items.slice(0, -1).join(', ')} and ${items.at(-1)}`;
 }
 
 /** `main (tid 1) holds file_lock and waits for the semaphore done`. */

@@ -46,7 +46,9 @@ export function parseSuppressions(text: string, path: string): Suppression[] {
   });
 }
 
-export function readSuppressions(path: string): Suppression[] {
+/** None without a path. */
+export function readSuppressions(path: string | undefined): Suppression[] {
+  if (path === undefined) return [];
   const file = readInputFile(path, 'the suppressions', MAX_FILE_BYTES);
   // Only comments have letters beyond ASCII, so a guess at the encoding needs no warning.
   return parseSuppressions(

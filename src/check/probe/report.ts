@@ -1,9 +1,9 @@
 // What probe found: for a student, as a class table, and for CI.
 import type { JunitSuite } from '../junit.js';
-import { counted, visible } from '../../text.js';
+import { counted, shellWord, visible } from '../../text.js';
 import { CONSOLE_RULE_NAMES } from '../console/rule-names.js';
 import { storyLines } from '../explore/story.js';
-import { findingLines, shellWord } from '../report.js';
+import { findingLines } from '../report.js';
 import type { ProbeReport } from './probe.js';
 import type { ProbeFinding, RuleRow } from './scorecard.js';
 

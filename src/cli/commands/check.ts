@@ -33,7 +33,7 @@ export function run(argv: string[]): number {
   tuneV8();
   const trace = openTrace(path);
   const symbols = symbolsOf(trace.header, options.symbols);
-  const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);
+  const suppressions = readSuppressions(options.suppressions);
   const { mismatch, ...report } = checkTrace(trace, { ...engineOptions(options), symbols, suppressions });
   const describeCode = codeDescriber(symbols);
   const replayError = mismatch && describeMismatch(mismatch, describeCode);

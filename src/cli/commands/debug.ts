@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { InvalidArgumentError, Option } from 'commander';
+import { Option } from 'commander';
 import { checkTrace } from '../../check/check-trace.js';
 import { readSuppressions } from '../../check/kernel/suppressions.js';
 import { findingLines } from '../../check/report.js';
@@ -9,19 +9,18 @@ import { IN_HANDLER } from '../../debug/subject.js';
 import { Timeline } from '../../debug/timeline.js';
 import { InputError } from '../../emu/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
+import { DEFAULT_GDB_PORT, LAST_GDB_PORT } from '../../pintos/launcher/options.js';
 import { counted, grouped } from '../../text.js';
 import { symbolsOf } from '../../replay/trace-symbols.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
-import { createCommand, engineOptions, parse, wholeNumber, withEngineOptions } from '../arguments.js';
+import { createCommand, engineOptions, numberWithin, parse, wholeNumber, withEngineOptions } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
 import { printLines, status } from '../host/output.js';
 
-const DEFAULT_PORT = 1234;
 const ANY_PORT = 0;
-const LAST_PORT = 0xffff;
 
 interface Options extends MachineOptions {
   port?: number;
@@ -43,7 +42,11 @@ export async function run(argv: string[]): Promise<number> {
       )
       .option('--suppressions <FILE>', 'with --finding: the file that `repris check` was given')
       .option('--gdb', 'start gdb too (the one in $GDB, if that is set)')
-      .option('--port <N>', `listen on this port of 127.0.0.1 (default: ${DEFAULT_PORT}; any with --gdb)`, portNumber)
+      .option(
+        '--port <N>',
+        `listen on this port of 127.0.0.1 (default: ${DEFAULT_GDB_PORT}; any with --gdb)`,
+        numberWithin(ANY_PORT, LAST_GDB_PORT),
+      )
       .option('--symbols <FILE>', "the kernel's kernel.o, if it is not in . or build/"),
   );
   const early = parse(command, argv);
@@ -65,7 +68,7 @@ export async function run(argv: string[]): Promise<number> {
   }
 
   const timeline = new Timeline(trace, symbols, engineOptions(options));
-  const port = options.port ?? (options.gdb ? ANY_PORT : DEFAULT_PORT);
+  const port = options.port ?? (options.gdb ? ANY_PORT : DEFAULT_GDB_PORT);
   const server = await GdbServer.listen(timeline, { port, portOption: '--port N', warn: status });
   Array.from(timeline.seek(start + IN_HANDLER));
   if (kernelObject === null) {
@@ -78,17 +81,11 @@ export async function run(argv: string[]): Promise<number> {
   return ExitStatus.fine;
 }
 
-function portNumber(text: string): number {
-  const port = wholeNumber(text);
-  if (port > LAST_PORT) throw new InvalidArgumentError(`The highest port is ${LAST_PORT}.`);
-  return port;
-}
-
 function findingTime(trace: Trace, symbols: Symbols | null, options: Options): number {
   const { finding: number = 0 } = options;
   // The numbers must be those of `repris check`, which does not look for a kernel.o.
   const checked = options.symbols === undefined ? {} : { symbols };
-  const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);
+  const suppressions = readSuppressions(options.suppressions);
   const { findings } = checkTrace(trace, { ...engineOptions(options), ...checked, suppressions });
   const finding = findings[number - 1];
   if (!finding) {

@@ -16,7 +16,7 @@ import { KERNEL_RULE_NAMES } from '../../check/kernel/kernel-rules.js';
 import { readSuppressions } from '../../check/kernel/suppressions.js';
 import { InputError, NotEmulated } from '../../emu/errors.js';
 import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
-import { compilePatterns } from '../../replay/console-diff.js';
+import { compilePatterns } from '../../replay/line-patterns.js';
 import { grouped } from '../../text.js';
 import { explainFileErrors } from '../../trace/file-errors.js';
 import { saveTrace } from '../../trace/files.js';
@@ -92,8 +92,7 @@ function scenarioOf(options: LauncherOptions): Scenario {
   const keys = machineArguments.scriptedKeysOf(options) ?? [];
   const patterns = compilePatterns(options.extra.get('expect') ?? []);
   if (patterns.length > 1) throw new InputError('--expect takes one pattern. Join them, as in "first[^]*second".');
-  const suppressionsPath = machineArguments.valueOf(options, 'suppressions');
-  const suppressions = suppressionsPath === undefined ? [] : readSuppressions(suppressionsPath);
+  const suppressions = readSuppressions(machineArguments.valueOf(options, 'suppressions'));
   const plan = machineArguments.planWithFallback(options);
   if (plan.gets.length > 0) status('explore changes no file, so -g copies nothing out.');
   return {

@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { InputError } from '../../emu/errors.js';
 import { type LaunchPlan, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
 import { ORDERLY_ENDINGS } from '../../replay/endings.js';
+import { compilePatterns } from '../../replay/line-patterns.js';
 import { explainFileErrors } from '../../trace/file-errors.js';
 import { ExitStatus } from '../exit-status.js';
 import { launch } from '../host/launch.js';
@@ -30,8 +31,7 @@ export async function run(argv: string[]): Promise<number> {
     findings: options.extra.get('expect-finding') ?? [],
     ignore: options.extra.get('ignore') ?? [],
   };
-  if (expectations.ignore.length > 0)
-    (await import('../../replay/console-diff.js')).compilePatterns(expectations.ignore);
+  compilePatterns(expectations.ignore);
   const plan = machineArguments.planWithFallback(options);
   const path = machineArguments.valueOf(options, 'output') ?? DEFAULT_TRACE;
   refuseToReplaceInput(path, plan, machineArguments.valueOf(options, 'keys'));

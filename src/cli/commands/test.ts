@@ -6,8 +6,8 @@ import { readSuppressions } from '../../check/kernel/suppressions.js';
 import { shareTasks } from '../../check/task-pool.js';
 import { InputError } from '../../emu/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
-import { compilePatterns } from '../../replay/console-diff.js';
 import type { JunitCase } from '../../check/junit.js';
+import { compilePatterns } from '../../replay/line-patterns.js';
 import { counted, visible } from '../../text.js';
 import { explainFileErrors } from '../../trace/file-errors.js';
 import { saveTrace } from '../../trace/files.js';
@@ -58,7 +58,7 @@ export async function run(argv: string[]): Promise<number> {
   compilePatterns(ignore);
   if (against !== undefined) requireFolder(against);
   if (junit?.endsWith('.trace')) throw new InputError(`--junit would overwrite ${junit}. Give it a name for the XML.`);
-  const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);
+  const suppressions = readSuppressions(options.suppressions);
   const paths = select(command.args.length > 0 ? command.args : [DEFAULT_FOLDER], options);
 
   const verdicts: Verdict[] = [];

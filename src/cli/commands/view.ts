@@ -48,7 +48,7 @@ export function run(argv: string[]): number {
   }
 
   const symbols = symbolsOf(trace.header, options.symbols);
-  const suppressions = options.suppressions === undefined ? [] : readSuppressions(options.suppressions);
+  const suppressions = readSuppressions(options.suppressions);
   const traceName = basename(path);
   const { data, check } = collectPageData(trace, { ...engineOptions(options), traceName, symbols, suppressions, from });
   const html = pageHtml(data);

@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { packageFile } from '../../package-files.js';
+import { shellWord } from '../../text.js';
 import { explainFileErrors } from '../../trace/file-errors.js';
 import { ExitStatus } from '../exit-status.js';
 
@@ -20,13 +21,9 @@ export const JobFile = {
   errors: '.errors',
 } as const;
 
-function quoted(word: string): string {
-  return `'${word.replaceAll("'", `'\\''`)}'`;
-}
-
 /** Hands a run to a worker if it is set up as a course's tests are: no input, and two files for the output. */
 function handOver(folder: string): string {
-  const [requests, job] = [quoted(join(folder, REQUESTS)), `${quoted(folder)}/$$`];
+  const [requests, job] = [shellWord(join(folder, REQUESTS)), `${shellWord(folder)}/$$`];
   const [reply, output, errors] = [JobFile.reply, JobFile.output, JobFile.errors].map((suffix) => job + suffix);
   return `fd=/proc/$$/fd
 if [ $fd/0 -ef /dev/null ] && [ -f $fd/1 ] && [ -f $fd/2 ] && ! [ $fd/1 -ef $fd/2 ] && [ -p ${requests} ] &&
@@ -47,7 +44,7 @@ fi
 }
 
 export function writeStandIns(folder: string): void {
-  const repris = [process.execPath, packageFile('dist/repris.cjs')].map(quoted).join(' ');
+  const repris = [process.execPath, packageFile('dist/repris.cjs')].map(shellWord).join(' ');
   for (const [name, command] of Object.entries(STAND_INS)) {
     // Node would read all those certificates at every start, for a program that uses no network.
     const direct = `unset NODE_EXTRA_CA_CERTS\nexec ${repris} ${command} "$@"\n`;

@@ -1,5 +1,5 @@
 import type { Observer } from '../../emu/observers.js';
-import { ByteLog } from '../../replay/console.js';
+import { ByteLog } from '../../replay/byte-log.js';
 import { print, printInBackground } from './output.js';
 
 /** Holds the guest's serial output until the next `flush`, so that a byte does not cost a system call. */

@@ -44,7 +44,6 @@ export const MAX_INSTRUCTION_LENGTH = 15;
 // Exception vectors.
 export const DIVIDE_ERROR = 0;
 export const DEBUG = 1;
-export const BREAKPOINT = 3;
 export const OVERFLOW = 4;
 export const BOUND_RANGE = 5;
 export const INVALID_OPCODE = 6;

@@ -31,7 +31,6 @@ export const TASK_GATE = 5;
 export const INTERRUPT_GATE_16 = 6;
 export const TRAP_GATE_16 = 7;
 export const TSS_32 = 9;
-export const CALL_GATE_32 = 12;
 export const INTERRUPT_GATE_32 = 14;
 export const TRAP_GATE_32 = 15;
 export const TYPE_BUSY = 2;

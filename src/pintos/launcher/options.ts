@@ -41,10 +41,10 @@ export interface LauncherOptions {
 }
 
 const DEFAULT_MEMORY_MB = 4;
-const DEFAULT_GDB_PORT = 1234;
+export const DEFAULT_GDB_PORT = 1234;
 const FIRST_USER_PORT = 25000;
 const USER_PORT_COUNT = 5000;
-const LAST_PORT = 65535;
+export const LAST_GDB_PORT = 65535;
 const SIMULATORS = ['qemu', 'bochs', 'player'];
 /** The kernel's own flags for help and reboot. */
 const ALSO_KERNEL_FLAGS = ['-h', '-r'];
@@ -218,8 +218,11 @@ class OptionReader {
       warnings.push(`The machine gets ${MAX_MEMORY_MB} MB, the most that it can have.`);
       options.memoryMb = MAX_MEMORY_MB;
     }
-    if (run.debugger === 'gdb' && !(Number.isInteger(run.gdbPort) && run.gdbPort >= 0 && run.gdbPort <= LAST_PORT)) {
-      throw new BadOption(`gdb cannot use port ${run.gdbPort}. Choose one up to ${LAST_PORT}.`);
+    if (
+      run.debugger === 'gdb' &&
+      !(Number.isInteger(run.gdbPort) && run.gdbPort >= 0 && run.gdbPort <= LAST_GDB_PORT)
+    ) {
+      throw new BadOption(`gdb cannot use port ${run.gdbPort}. Choose one up to ${LAST_GDB_PORT}.`);
     }
     if (run.timeoutSeconds !== null && run.debugger !== 'none') {
       warnings.push(`--${run.debugger} turns the timeout off.`);

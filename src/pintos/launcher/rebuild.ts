@@ -27,7 +27,8 @@ export interface RebuiltLaunch {
 
 const KERNEL_FILES = { linkoping: 'an os.dsk', stanford: 'a kernel.bin and loader.bin' } as const;
 
-export function rebuildLaunch(recipe: LaunchRecipe, recorded: MachineConfig, buildDir: string): RebuiltLaunch {
+/** `recipe` is as a trace holds it. */
+export function rebuildLaunch(recipe: unknown, recorded: MachineConfig, buildDir: string): RebuiltLaunch {
   return new Rebuild(validateRecipe(recipe), recorded, buildDir).run();
 }
 

@@ -1,6 +1,5 @@
 // The page's script. scripts/build.js bundles it for the browser, and ../html.ts puts it in each page.
-import { shellWord } from '../../check/report.js';
-import { counted, grouped, visible } from '../../text.js';
+import { counted, grouped, shellWord, visible } from '../../text.js';
 import { type PageData, stepsToTimes } from '../page-data.js';
 import { Consoles } from './consoles.js';
 import { addControls } from './controls.js';

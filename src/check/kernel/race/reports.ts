@@ -1,8 +1,8 @@
 // Turns racing accesses into findings. One missing lock makes many pairs race, and gets one finding.
 import type { Block } from '../../../pintos/kernel/model.js';
-import { visible } from '../../../text.js';
+import { listed, visible } from '../../../text.js';
 import type { Finding } from '../../finding.js';
-import { listed, namedStack, type RuleContext, type Stateful } from '../context.js';
+import { namedStack, type RuleContext, type Stateful } from '../context.js';
 import type { Actor, Circumstances } from './ordering.js';
 import type { Site } from './sites.js';
 
