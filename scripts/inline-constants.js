@@ -7,6 +7,9 @@ const DECLARATIONS = /^var ([\w$, ]+);$/gm;
 const ASSIGNMENT = /(?<![\w.$])([A-Z][A-Z\d_]*)(?: [-+*/|&^?<>]*=(?<! [<>]=)(?!=)|\+\+|--)/g;
 const NAME = /(?<![\w.])[A-Za-z_][\w.]*/g;
 
+/** A BigInt, for one, would come back as a number. */
+const survivesAsText = (value) => Number.isFinite(value) && Object.is(Number(String(value)), value);
+
 /** Takes a bundle that is not minified. `options` are for esbuild's pass over the result. */
 export async function inlineConstants(text, options) {
   const assignments = new Map();
@@ -17,7 +20,9 @@ export async function inlineConstants(text, options) {
     .replace(DEFINITION, (line, name, expression) => {
       const operands = expression.match(NAME) ?? [];
       if (assignments.get(name) !== 1 || !operands.every((operand) => values.has(operand))) return line;
-      values.set(name, Function(`return ${expression.replace(NAME, (operand) => `(${values.get(operand)})`)}`)());
+      const value = Function(`return ${expression.replace(NAME, (operand) => `(${values.get(operand)})`)}`)();
+      if (!survivesAsText(value)) return line;
+      values.set(name, value);
       return '';
     })
     .replace(DECLARATIONS, (_line, list) => {

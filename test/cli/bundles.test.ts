@@ -1,10 +1,31 @@
 import { spawnSync } from 'node:child_process';
-import { dirname } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { inlineConstants } from '../../scripts/inline-constants.js';
+import { replay } from '../../src/index.js';
 import { packageFile } from '../../src/package-files.js';
-import { CLI } from '../support/cli.js';
+import { Assembler } from '../conformance/assembler.js';
+import { Image, MEMORY_MB } from '../conformance/image.js';
+import { allGroups } from '../conformance/suite.js';
+import { CLI, repris, scratchFolder } from '../support/cli.js';
+import { x87Guest } from '../x87/guest.js';
+
+// The CPU is proved on the source, and the build rewrites that source.
+test.each([
+  ['the conformance image', () => new Image(allGroups(), new Assembler()).elf],
+  ['every x87 encoding', () => x87Guest(16)],
+])('the bundles run %s as the source does', (_name, makeKernel) => {
+  const cwd = scratchFolder();
+  writeFileSync(join(cwd, 'kernel.elf'), makeKernel());
+  const recording = repris(['record', '-o', 'cpu.trace', '--multiboot', 'kernel.elf', '-m', `${MEMORY_MB}`], { cwd });
+  expect(recording.status, recording.stderr).toBe(0);
+  const { diff, trace } = replay(join(cwd, 'cpu.trace'));
+  expect(diff).toBe('');
+  expect(trace.ending.kind).toBe('power-off');
+  expect(repris(['replay', 'cpu.trace'], { cwd }).status).toBe(0);
+});
 
 test('a new process takes the code caches that the build saved', async () => {
   const contents = `import { loadBundle } from './src/cli/bundle-loader.js';
@@ -19,6 +40,9 @@ test('a new process takes the code caches that the build saved', async () => {
 test('a named number is replaced by its value, unless it changes or is no number', async () => {
   const bundle = [
     'var SHIFT = 4;',
+    'var WIDE = 1n << 63n;',
+    'var SIGNED_ZERO = -0;',
+    'var PATTERN = /./;',
     'var SIZE, COUNT, LOW, NAME, other;',
     'function start() {',
     '    SIZE = 1 << SHIFT;',
@@ -27,7 +51,7 @@ test('a named number is replaced by its value, unless it changes or is no number
     '    NAME = other;',
     '}',
     'other = "a"; start(); COUNT += SIZE >= 16;',
-    'result({ SIZE, COUNT, NAME }, 1 - LOW);',
+    'result({ SIZE, COUNT, NAME, WIDE, SIGNED_ZERO, PATTERN }, 1 - LOW);',
   ].join('\n');
   const resultOf = (text) => Function(`let all; const result = (...values) => (all = values);\n${text}\nreturn all;`)();
   const inlined = await inlineConstants(bundle, {});

@@ -6,7 +6,7 @@ import { Random } from '../conformance/random.js';
 export const RECORD_BYTES = 224;
 const IMAGE_BYTES = 108;
 const [STATUS, TAGS, POINTERS, REGISTERS] = [4, 8, 12, 28];
-const [OPERAND, CODE, FLAGS, AX, OPERAND_SIZE, INVALID] = [108, 216, 218, 220, 222, 223];
+export const [OPERAND, CODE, FLAGS, AX, OPERAND_SIZE, INVALID] = [108, 216, 218, 220, 222, 223];
 const [FLDENV, FLDCW, FNSTENV, FRSTOR, FNSAVE] = [0x120, 0x128, 0x130, 0x520, 0x530];
 const [F2XM1, FYL2XP1] = [0x1f0, 0x1f9];
 const BIAS = 0x3fff;
