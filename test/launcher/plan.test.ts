@@ -199,7 +199,7 @@ describe('bad input', () => {
   test('one file cannot be two drives, and no disk is overwritten', () => {
     expect(() => plan(linkoping(), '--hdb b --hdd ./b --')).toThrow(/attached twice/);
     expect(() => plan(stanford(), '--make-disk=a --')).toThrow(/already exists/);
-    expect(() => makeDisk(['a', '2'], stanford())).toThrow(/already exists/);
+    expect(() => makeDisk(['a', '2'], stanford())).toThrow(/already exists.*without -j/);
   });
 
   test.each(['', 'new 0', 'new 2000', 'new 2 --swap-size=1', 'new -- -q', 'new --format=raw', 'new --loader=a'])(

@@ -45,7 +45,10 @@ export function makeDisk(argv: readonly string[], cwd: string): MakeDiskReport {
   if (!isBlank && operands.length !== 1) throw new BadOption(`Write ${MAKE_DISK_USAGE.join(', or ')}.`);
   const files = new HostFiles(cwd);
   const [path, size] = operands;
-  if (files.stat(path)) throw fileError(`create ${path}`, 'EEXIST');
+  if (files.stat(path)) {
+    const { message } = fileError(`create ${path}`, 'EEXIST');
+    throw new InputError(`${message} Under make -j another test may be using it: run that suite without -j.`);
+  }
   if (isBlank) {
     // Writing only the last byte leaves a sparse file.
     files.write(path, 'wx', [[blankDiskSize(size) - 1, new Uint8Array(1)]]);
