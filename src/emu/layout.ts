@@ -48,6 +48,8 @@ export const SEGMENT_IS_FLAT = 48;
 /** Where compiled code finds descriptors. The limit is 0 in real mode. */
 export const GDT_BASE = 56;
 export const GDT_LIMIT = 57;
+/** The byte address at which the next block of threaded code goes. */
+export const THREADED_END = 58;
 
 // Indexes of 64-bit floats, which hold instruction counts exactly up to 2^53.
 export const SLICE_END = 16;
@@ -57,9 +59,37 @@ export const SHADOW_AT = 17;
 /** Byte address of the table that leads from EIP to compiled code. */
 export const ENTRY_TABLE = 0x10000;
 
-/** Byte address of threaded code. */
+/** Byte address of where indirect jumps and calls last went, by the low bits of their own addresses. */
+export const LAST_TARGETS = 0xa0000;
+export const LAST_TARGETS_MASK = 0x3fff;
+
+/** Byte address of the handlers that run two records of threaded code, by the handlers of the two. */
+export const PAIR_HANDLERS = 0xb0000;
+
+/** Byte addresses of threaded code, and of the stencils that it is written from. */
 export const THREADED_CODE = 0x100000;
-export const THREADED_CODE_SIZE = 0x400000;
+export const THREADED_CODE_SIZE = 0x300000;
+export const STENCILS = THREADED_CODE + THREADED_CODE_SIZE;
+export const STENCILS_SIZE = 0x100000;
+
+/** Bounds the code cache. A page's slot is its id modulo this. */
+export const MAX_CODE_PAGES = 512;
+/** Byte address of the slots. Each has these parts. */
+export const CODE_PAGES = STENCILS + STENCILS_SIZE;
+export const CODE_PAGE_SIZE = 0x4400;
+/** The bytes that have been decoded, and 0xff for each of them. */
+export const CODE_BYTES = 0;
+export const CODE_MASK = PAGE_SIZE;
+/** 16 bits for each offset: the compiled code that starts there, or 0. */
+export const CODE_STARTS = 2 * PAGE_SIZE;
+/** A bit for each offset that has a breakpoint site. */
+export const CODE_SITES = 4 * PAGE_SIZE;
+/** A byte that is 1 for 32-bit code in one frame only. Compiled code may decode more of such a page by itself. */
+export const CODE_IS_OPEN = CODE_SITES + PAGE_SIZE / 8;
+
+export function codePageSlot(id: number): number {
+  return CODE_PAGES + (id % MAX_CODE_PAGES) * CODE_PAGE_SIZE;
+}
 
 /** Byte address of a cache of reads that the `kernelData` observer knows of. An entry is an address and a stamp. */
 export const KNOWN_READS = 0xf0000;
@@ -72,7 +102,7 @@ export function knownReadSlot(address: number): number {
 }
 
 /** Byte address of the TLB: one entry for every linear page, so there are no conflicts. Untouched ones cost no RAM. */
-export const TLB = THREADED_CODE + THREADED_CODE_SIZE;
+export const TLB = CODE_PAGES + MAX_CODE_PAGES * CODE_PAGE_SIZE;
 export const TLB_ENTRY_SHIFT = 5;
 
 // Words of a TLB entry. A read or write tag is the page's last linear address, or 0 where the slow path must decide.
@@ -101,7 +131,8 @@ export class SharedMemory {
   readonly counts: Float64Array;
 
   constructor(ramBytes: number) {
-    const pages = Math.ceil((RAM + ramBytes) / WASM_PAGE_SIZE);
+    // Threaded code is written by reading an instruction first, and only then seeing whether it fits its page.
+    const pages = Math.ceil((RAM + ramBytes + PAGE_SIZE) / WASM_PAGE_SIZE);
     this.wasm = new WebAssembly.Memory({ initial: pages, maximum: pages });
     this.words = new Int32Array(this.wasm.buffer, 0, RAM >> 2);
     this.counts = new Float64Array(this.wasm.buffer, 0, SHADOW_AT + 1);

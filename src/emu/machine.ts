@@ -20,7 +20,7 @@ import { type Keyboard, Observers } from './observers.js';
 
 /** How to run. The guest cannot tell any of these. */
 export interface MachineOptions {
-  /** `threshold` is how often code is interpreted before it is compiled. */
+  /** `threshold` is how often a block runs before it is compiled. */
   jit?: boolean | { threshold: number };
   fastForward?: boolean;
 }
@@ -98,7 +98,7 @@ export class Machine {
       this.interpreter.accelerator = new Jit(cpu, this.interpreter, shared, jit === true ? undefined : jit.threshold);
     this.fastForward = new FastForward(cpu, this.interpreter, options.fastForward ?? true);
     this.observers.changes = {
-      breakpointAddressAdded: (address) => cpu.code.forgetAddress(address),
+      breakpointAddressAdded: (address) => cpu.code.noteSite(address),
       watchChanged: ({ start, end, kernelOnly }) => cpu.mmu.tlb.revokeRange(start, end, !kernelOnly),
       kernelDataChanged(isToggled) {
         shared.words[STAMP_MASK] = shared.words[STAMP_WANTED] = shared.words[DATA_FLOOR] = 0;

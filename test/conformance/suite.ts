@@ -14,6 +14,7 @@ export const RECORDED = 'test/conformance/qemu.json';
 
 export const ENGINES: Record<string, MachineOptions> = {
   interpreter: { jit: false },
+  'threaded code': { jit: { threshold: 1e6 } },
   compiler: { jit: { threshold: 1 } },
 };
 

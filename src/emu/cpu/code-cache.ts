@@ -1,58 +1,17 @@
-import { PAGE_MASK, PAGE_SHIFT, PAGE_SIZE, TLB_CODE, TLB_DELTA, tlbEntry } from '../layout.js';
+import { MAX_CODE_PAGES, PAGE_MASK, PAGE_SHIFT, PAGE_SIZE, TLB_CODE, TLB_DELTA, tlbEntry } from '../layout.js';
 import type { Observers } from '../observers.js';
+import { CodePage } from './code-page.js';
 import { MAX_INSTRUCTION_LENGTH } from './constants.js';
-import { decode } from './decoder.js';
+import { decode, tryDecode } from './decoder.js';
 import type { Instruction } from './instruction.js';
 import type { CodeGuard, Mmu } from './mmu.js';
 
-/** Bounds the cache. The oldest page goes first. */
-const MAX_PAGES = 512;
 /** Every user program starts at the same address, so an address has several candidates. */
 const MAX_PAGES_PER_ADDRESS = 12;
-const WORDS_PER_PAGE = PAGE_SIZE >> 2;
 
-/**
- * The instructions decoded from one linear page, with the bytes that they came from. It serves every frame that has
- * those bytes, so a program that is loaded again, or a snapshot that is restored, keeps its decoded and compiled code.
- * An id is never used twice: compiled code checks the id in the TLB and needs no other invalidation.
- */
-export class CodePage {
-  /** For each offset, an index into `instructions`. An array that long would be work for the garbage collector. */
-  private readonly indexes = new Uint16Array(PAGE_SIZE);
-  private readonly instructions: (Instruction | undefined)[] = [undefined];
-  readonly bytes = new Uint8Array(PAGE_SIZE);
-  /** 0xff for each byte that has been decoded. */
-  readonly mask = new Uint8Array(PAGE_SIZE);
-  frames: number[] = [];
-  private readonly byteWords = new Int32Array(this.bytes.buffer);
-  private readonly maskWords = new Int32Array(this.mask.buffer);
-
-  constructor(
-    readonly id: number,
-    readonly address: number,
-    readonly privilege: number,
-    readonly is32Bit: boolean,
-  ) {}
-
-  instructionAt(offset: number): Instruction | undefined {
-    return this.instructions[this.indexes[offset]];
-  }
-
-  add(offset: number, instruction: Instruction): Instruction {
-    this.indexes[offset] ||= this.instructions.length;
-    return (this.instructions[this.indexes[offset]] = instruction);
-  }
-
-  matches(ram: Int32Array, frame: number): boolean {
-    const { byteWords, maskWords } = this;
-    const start = frame * WORDS_PER_PAGE;
-    for (let n = 0; n < WORDS_PER_PAGE; n++) if ((ram[start + n] ^ byteWords[n]) & maskWords[n]) return false;
-    return true;
-  }
-}
-
+/** Finds decoded code by address, and keeps it in step with RAM. When it is full, the oldest page goes. */
 export class CodeCache implements CodeGuard {
-  private readonly pages = new Array<CodePage | null>(MAX_PAGES).fill(null);
+  private readonly pages = new Array<CodePage | null>(MAX_CODE_PAGES).fill(null);
   private readonly pagesByAddress = new Map<number, CodePage[]>();
   private readonly pagesByFrame = new Map<number, CodePage[]>();
   private lastId = 0;
@@ -73,7 +32,7 @@ export class CodeCache implements CodeGuard {
   fetch(address: number, privilege: number, is32Bit: boolean): Instruction {
     const entry = tlbEntry(address);
     const id = this.words[entry + TLB_CODE + privilege];
-    const page = id === 0 ? null : this.pages[id % MAX_PAGES];
+    const page = id === 0 ? null : this.pages[id % MAX_CODE_PAGES];
     if (page !== null && page.is32Bit === is32Bit) {
       const offset = address & PAGE_MASK;
       const instruction = page.instructionAt(offset);
@@ -98,6 +57,27 @@ export class CodeCache implements CodeGuard {
     return this.pagesByAddress.get(address & ~PAGE_MASK)?.find((page) => page.privilege === privilege && page.is32Bit);
   }
 
+  /** The instruction at an offset, if all its bytes are among those that the page has. Disturbs nothing. */
+  knownInstruction(page: CodePage, offset: number): Instruction | undefined {
+    const known = page.instructionAt(offset);
+    if (known || !page.mask[offset]) return known;
+    const instruction = tryDecode((n) => page.bytes[offset + n] ?? 0, page.is32Bit);
+    if (!instruction) return undefined;
+    for (let n = 1; n < instruction.length; n++) if (!page.mask[offset + n]) return undefined;
+    instruction.breakpointSite = this.observers.sites.get(page.address + offset) ?? null;
+    return page.add(offset, instruction);
+  }
+
+  /** Lets compiled code decode more of the page that is mapped at an address. */
+  open(address: number, privilege: number): void {
+    const page = this.mappedPage(address, privilege);
+    if (page) this.keepOnly(page, (address + this.words[tlbEntry(address) + TLB_DELTA]) >>> PAGE_SHIFT);
+  }
+
+  get livePages(): CodePage[] {
+    return this.pages.filter((page) => page !== null);
+  }
+
   holdsCode(frame: number): boolean {
     return this.pagesByFrame.has(frame);
   }
@@ -119,9 +99,11 @@ export class CodeCache implements CodeGuard {
     for (const [frame, pages] of this.pagesByFrame) for (const page of pages) this.unbind(page, frame);
   }
 
-  forgetAddress(address: number): void {
+  /** For an address that has just become a breakpoint site. */
+  noteSite(address: number): void {
     for (const page of this.pagesByAddress.get(address & ~PAGE_MASK) ?? []) {
-      if (page.instructionAt(address & PAGE_MASK)) this.evict(page);
+      if (page.mask[address & PAGE_MASK]) this.evict(page);
+      else page.markSite(address & PAGE_MASK);
     }
   }
 
@@ -130,7 +112,7 @@ export class CodeCache implements CodeGuard {
   }
 
   private pageById(id: number): CodePage | null {
-    return id === 0 ? null : this.pages[id % MAX_PAGES];
+    return id === 0 ? null : this.pages[id % MAX_CODE_PAGES];
   }
 
   /** The usual case of `fetchSlowly`: the page is mapped, and no instruction from here can leave it. */
@@ -195,12 +177,14 @@ export class CodeCache implements CodeGuard {
   }
 
   private createPage(address: number, privilege: number, is32Bit: boolean): CodePage {
-    const page = new CodePage(++this.lastId, address, privilege, is32Bit);
-    const oldest = this.pageById(page.id);
+    const oldest = this.pageById(++this.lastId);
     if (oldest) this.evict(oldest);
     const leastUsed = this.pagesByAddress.get(address)?.[MAX_PAGES_PER_ADDRESS - 1];
     if (leastUsed) this.evict(leastUsed);
-    this.pages[page.id % MAX_PAGES] = page;
+    const page = new CodePage(this.words.buffer, this.lastId, address, privilege, is32Bit);
+    for (const site of this.observers.sites.keys())
+      if ((site & ~PAGE_MASK) === address) page.markSite(site & PAGE_MASK);
+    this.pages[page.id % MAX_CODE_PAGES] = page;
     return page;
   }
 
@@ -210,12 +194,16 @@ export class CodeCache implements CodeGuard {
       page.bytes[offset] = ram[frame * PAGE_SIZE + offset];
       page.mask[offset] = 0xff;
     }
-    // The other frames were compared on fewer bytes than these.
-    if (page.frames.length > 1) for (const other of page.frames) if (other !== frame) this.unbind(page, other);
+    if (page.frames.length > 1) this.keepOnly(page, frame);
+  }
+
+  /** The other frames were compared on fewer bytes than the page is getting. */
+  private keepOnly(page: CodePage, frame: number): void {
+    for (const other of page.frames) if (other !== frame) this.unbind(page, other);
   }
 
   private bind(page: CodePage, frame: number): void {
-    page.frames = [...page.frames, frame];
+    page.setFrames([...page.frames, frame]);
     this.pagesByFrame.set(frame, [...(this.pagesByFrame.get(frame) ?? []), page]);
     removeFrom(this.pagesByAddress, page.address, page);
     this.pagesByAddress.set(page.address, [page, ...(this.pagesByAddress.get(page.address) ?? [])]);
@@ -223,7 +211,7 @@ export class CodeCache implements CodeGuard {
   }
 
   private unbind(page: CodePage, frame: number): void {
-    page.frames = page.frames.filter((other) => other !== frame);
+    page.setFrames(page.frames.filter((other) => other !== frame));
     removeFrom(this.pagesByFrame, frame, page);
     this.mmu.tlb.revokeCode(page.address);
   }
@@ -231,7 +219,7 @@ export class CodeCache implements CodeGuard {
   private evict(page: CodePage): void {
     for (const frame of page.frames) this.unbind(page, frame);
     removeFrom(this.pagesByAddress, page.address, page);
-    this.pages[page.id % MAX_PAGES] = null;
+    this.pages[page.id % MAX_CODE_PAGES] = null;
   }
 }
 

@@ -1,6 +1,6 @@
 import { EAX, EBP, EBX, ECX, EDI, EDX, ESI, ESP } from '../layout.js';
 import { CS, DS, ES, FS, GS, MAX_INSTRUCTION_LENGTH, SS } from './constants.js';
-import { protectionFault } from './fault.js';
+import { Fault, protectionFault } from './fault.js';
 import {
   blankInstruction,
   IMMEDIATE,
@@ -105,6 +105,16 @@ export function decode(byteAt: (n: number) => number, is32Bit: boolean): Instruc
   return decoder.decode(byteAt, is32Bit);
 }
 
+/** For bytes that can all be read. Null if they are too long for an instruction. */
+export function tryDecode(byteAt: (n: number) => number, is32Bit: boolean): Instruction | null {
+  try {
+    return decode(byteAt, is32Bit);
+  } catch (thrown) {
+    if (thrown instanceof Fault) return null;
+    throw thrown;
+  }
+}
+
 class Decoder {
   private instruction = blankInstruction('invalid', () => {});
   private byteAt: (n: number) => number = () => 0;
@@ -182,8 +192,8 @@ class Decoder {
     const mod = instruction.modrm >> 6;
     instruction.base = base;
     if (base === ESP || base === EBP) instruction.segment = SS;
-    if (mod === 1) instruction.displacement = this.signed(1);
-    else if (mod === 2 || base === NO_REGISTER) instruction.displacement = this.signed(instruction.addressSize);
+    if (mod === 1) this.displacement(1);
+    else if (mod === 2 || base === NO_REGISTER) this.displacement(instruction.addressSize);
   }
 
   private operand(form: OperandForm, hasMemory: boolean): Operand {
@@ -207,15 +217,25 @@ class Decoder {
       case 'D':
         return REGISTER_OPERANDS[size][EDX];
       case 'O':
-        instruction.displacement = this.signed(instruction.addressSize);
+        this.displacement(instruction.addressSize);
         return MEMORY_OPERANDS[size];
       case 'I':
-        return { kind: IMMEDIATE, size, value: this.signed(form.isShort ? 1 : size) & (-1 >>> (32 - size * 8)) };
+        return { kind: IMMEDIATE, size, value: this.immediate(form.isShort ? 1 : size) & (-1 >>> (32 - size * 8)) };
       case 'J':
-        return { kind: IMMEDIATE, size, value: this.signed(form.isShort ? 1 : size) };
+        return { kind: IMMEDIATE, size, value: this.immediate(form.isShort ? 1 : size) };
       default:
         return { kind: IMMEDIATE, size: 1, value: Number(form.letter) };
     }
+  }
+
+  private displacement(size: number): void {
+    this.instruction.displacementLength = size;
+    this.instruction.displacement = this.signed(size);
+  }
+
+  private immediate(size: number): number {
+    this.instruction.immediateLength += size;
+    return this.signed(size);
   }
 
   private signed(size: number): number {

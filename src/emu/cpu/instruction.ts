@@ -30,6 +30,9 @@ export interface Instruction {
   mnemonic: string;
   run: Semantics;
   length: number;
+  /** How many of its bytes are the displacement, and the immediates after that. Those before decide all else. */
+  displacementLength: number;
+  immediateLength: number;
   /** The last opcode byte; its low four bits are the condition of jcc, setcc and cmovcc. */
   opcode: number;
   modrm: number;
@@ -54,14 +57,8 @@ export interface Instruction {
   breakpointSite: BreakpointSite | null;
   /** It has reached a memory-mapped device, which compiled code cannot. */
   touchesDevice: boolean;
-  /** How often the interpreter has started a block here. */
+  /** How often the interpreter has started a block here in real mode. */
   heat: number;
-  /** Where an indirect jump or call last went. */
-  lastTarget: number;
-  /** The address of the threaded code that starts here, or 0. */
-  block: number;
-  /** The compiled region that starts here, or 0. */
-  region: number;
 }
 
 /** No class, as V8 copies a literal in one go even before it has optimised anything. */
@@ -70,6 +67,8 @@ export function blankInstruction(mnemonic: string, run: Semantics, size = 4): In
     mnemonic,
     run,
     length: 0,
+    displacementLength: 0,
+    immediateLength: 0,
     opcode: 0,
     modrm: 0,
     operandSize: size,
@@ -88,8 +87,5 @@ export function blankInstruction(mnemonic: string, run: Semantics, size = 4): In
     breakpointSite: null,
     touchesDevice: false,
     heat: 0,
-    lastTarget: 0,
-    block: 0,
-    region: 0,
   };
 }

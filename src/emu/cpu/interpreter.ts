@@ -65,7 +65,10 @@ export class Interpreter {
     if (instruction.breakpointSite !== null && this.pausesAt(instruction.breakpointSite)) return;
     words[EIP] = (eip + instruction.length) | 0;
     if (!(words[SYSTEM_FLAGS] & TF)) {
+      const { mmu } = cpu;
+      const { deviceAccesses } = mmu;
       instruction.run(cpu, instruction);
+      if (mmu.deviceAccesses !== deviceAccesses) instruction.touchesDevice = true;
       words[BUDGET]--;
       return;
     }
@@ -79,7 +82,7 @@ export class Interpreter {
   }
 
   private runUntilFault(): void {
-    const { cpu, words, accelerator } = this;
+    const { words, accelerator } = this;
     let isAtBlockStart = true;
     let wasHandedOver = false;
     while (words[BUDGET] > 0) {
@@ -90,9 +93,7 @@ export class Interpreter {
         isAtBlockStart = !wasHandedOver;
         if (words[BUDGET] !== budget || wasHandedOver) continue;
       }
-      const { deviceAccesses } = cpu.mmu;
       this.execute(instruction);
-      if (cpu.mmu.deviceAccesses !== deviceAccesses) instruction.touchesDevice = true;
       isAtBlockStart = instruction.endsBlock || (wasHandedOver && words[BUDGET] > SLICE_TAIL);
       wasHandedOver = false;
     }

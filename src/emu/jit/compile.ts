@@ -13,8 +13,8 @@ import { Code, I64, INTERPRET_FUNCTION, NO_RESULT, Op } from './wasm.js';
 const ALL_REGISTERS = (2 << EDI) - 1;
 
 /** Whoever enters a region has checked its first page. */
-export function stateAtEntry({ pageId }: Step): PathState {
-  return { ...NOTHING_KNOWN, uncounted: 0, checkedPages: [pageId] };
+export function stateAtEntry({ page }: Step): PathState {
+  return { ...NOTHING_KNOWN, uncounted: 0, checkedPages: [page.id] };
 }
 
 /** The body of the function. Its parameter is unused, and serves as the first local. */
@@ -116,7 +116,7 @@ class RegionWriter {
     const { emitter, code } = this;
     const { eip, instruction, edges } = step;
     emitter.eip = eip;
-    this.checkPage(eip, step.pageId);
+    this.checkPage(eip, step.page.id);
     if (instruction.tailPageId) this.checkPage((eip | PAGE_MASK) + 1, instruction.tailPageId);
     if (!step.isCompiled) return this.callInterpreter(step);
 

@@ -10,9 +10,9 @@ export const Exit = {
   interpret: 1,
   /** The same, because the check that covers several stack accesses failed. */
   stackCheck: 2,
-  /** The time is up, a block has become hot, or the CPU is in a mode that is not compiled. */
+  /** The time is up, or the CPU is in a mode that is not compiled. */
   leave: 3,
-  /** The last region has been entered so often that a larger one would pay. */
+  /** The block or region at EIP has been entered so often that a region, or a larger one, would pay. */
   hot: 4,
 } as const;
 
@@ -30,8 +30,10 @@ const ENTRY_BITS = 15;
 const ENTRY_MASK = (1 << ENTRY_BITS) - 1;
 
 export const MAX_REGIONS = 4096;
-/** The engine that runs threaded code has this place among the regions. */
+/** The engine that runs threaded code has this place among the regions, and the function that writes it the next. */
 export const THREADED_REGION = 0;
+export const BLOCK_FINDER = 1;
+export const FIRST_REGION = 2;
 /** The word index of a countdown for each region, to when it is hot. */
 export const COUNTDOWNS = (ENTRY_TABLE + (1 << (ENTRY_BITS + ENTRY_SHIFT))) >> 2;
 
@@ -49,14 +51,22 @@ export function entryField(code: Code, entry: number, word: number): Code {
   return code.get(entry).memory(Op.load, ENTRY_TABLE + word * 4);
 }
 
+/** Pushes the offset of the entry for the address in the local `eip`. */
+export function entryOffset(code: Code, eip: number): Code {
+  return code.get(eip).get(eip).with(Op.shrU, ENTRY_BITS).op(Op.xor).with(Op.and, ENTRY_MASK).with(Op.shl, ENTRY_SHIFT);
+}
+
+/** Pushes the id of the code page that is mapped at the address in the local `eip`, or 0. */
+export function mappedPageId(code: Code, eip: number): Code {
+  return tlbOffset(code.get(eip)).word(PRIVILEGE).with(Op.shl, 2).op(Op.add).memory(Op.load, TLB + TLB_CODE * 4);
+}
+
 /** Sets the local `entry` for the address in the local `eip`. `ifMissing` takes a condition off the stack. */
 export function findEntry(code: Code, eip: number, entry: number, ifMissing: () => void): void {
-  code.get(eip).get(eip).with(Op.shrU, ENTRY_BITS).op(Op.xor);
-  code.with(Op.and, ENTRY_MASK).with(Op.shl, ENTRY_SHIFT).set(entry);
+  entryOffset(code, eip).set(entry);
   entryField(code, entry, ENTRY_EIP).get(eip).op(Op.ne);
   ifMissing();
-  tlbOffset(code.get(eip)).word(PRIVILEGE).with(Op.shl, 2).op(Op.add).memory(Op.load, TLB + TLB_CODE * 4);
-  entryField(code, entry, ENTRY_PAGE_ID).op(Op.ne);
+  entryField(mappedPageId(code, eip), entry, ENTRY_PAGE_ID).op(Op.ne);
   ifMissing();
 }
 
@@ -67,7 +77,11 @@ export function compileDispatcher(): Code {
   const returnIf = (exit: number): Code => code.op(Op.if).op(NO_RESULT).const(exit).op(Op.return).op(Op.end);
 
   code.op(Op.loop).op(NO_RESULT).word(EIP).set(eip);
-  findEntry(code, eip, entry, () => returnIf(Exit.dispatch));
+  code.op(Op.block).op(NO_RESULT).op(Op.block).op(NO_RESULT);
+  findEntry(code, eip, entry, () => code.op(Op.brIf).op(0));
+  code.op(Op.br).op(1).op(Op.end);
+  code.get(eip).const(BLOCK_FINDER).op(Op.callIndirect).op(THE_TYPE).op(0).op(Op.eqz);
+  returnIf(Exit.dispatch).op(Op.end);
   entryField(code.const(0), entry, ENTRY_REGION).tee(region).memory(Op.store, LAST_REGION * 4);
   code.get(region).with(Op.shl, 2).tee(countdown);
   code.get(countdown).memory(Op.load, COUNTDOWNS * 4).with(Op.sub, 1).tee(value).memory(Op.store, COUNTDOWNS * 4);

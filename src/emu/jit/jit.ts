@@ -1,3 +1,4 @@
+import type { CodePage } from '../cpu/code-page.js';
 import { TF } from '../cpu/constants.js';
 import type { Cpu } from '../cpu/cpu.js';
 import type { Instruction } from '../cpu/instruction.js';
@@ -8,22 +9,20 @@ import {
   EIP,
   ENTRY_TABLE,
   LAST_REGION,
+  PAGE_MASK,
   type SharedMemory,
   SYSTEM_FLAGS,
   THRESHOLD,
-  TLB_CODE,
-  tlbEntry,
 } from '../layout.js';
 import { compileRegion, stateAtEntry } from './compile.js';
 import {
+  BLOCK_FINDER,
   compileDispatcher,
   COUNTDOWNS,
-  ENTRY_BLOCK,
-  ENTRY_EIP,
   ENTRY_PAGE_ID,
-  ENTRY_REGION,
   entryOf,
   Exit,
+  FIRST_REGION,
   GO_ON,
   MAX_REGIONS,
   THREADED_REGION,
@@ -31,6 +30,7 @@ import {
 import { Emitter } from './emitter.js';
 import { RealModeLoops } from './real-mode.js';
 import { discoverRegion, type Step } from './region.js';
+import { compileBlockFinder } from './threaded/block-finder.js';
 import { compileEngine } from './threaded/engine.js';
 import { ThreadedCode } from './threaded/threaded-code.js';
 import { watchesData } from './translate.js';
@@ -38,12 +38,8 @@ import { type Imports, instantiate, type WasmFunction } from './wasm.js';
 
 /** Compiling an instruction costs about as much as running it this often as threaded code. */
 const DEFAULT_THRESHOLD = 20_000;
-/** A loop pays sooner, and is compiled before the functions that it calls, which then need no regions of their own. */
-const LOOP_HEAD_START = 7 / 8;
 /** Real mode has no threaded code, and the interpreter is much slower. */
 const REAL_MODE_SHARE = 1 / 100;
-/** The first time round, a block's instructions have yet to be decoded, and many blocks run only twice. */
-const THREADING_HEAT = 3;
 /** A first region is small, to be quick. One that is entered all the time is built again, larger. */
 const FIRST_MAX_STEPS = 120;
 const HOT_MAX_STEPS = 600;
@@ -59,7 +55,8 @@ const WINDOW_FAILURE_GAP = 5000;
 const NO_PAGE = -1;
 
 interface Region {
-  entry: Step;
+  page: CodePage;
+  eip: number;
   /** Tells whether building it again would give anything new. */
   fingerprint: number;
   countdown: number;
@@ -75,10 +72,12 @@ export class Jit implements Accelerator {
   private readonly threaded: ThreadedCode;
   private readonly realMode: RealModeLoops;
   private engine: 'none' | 'plain' | 'observing' = 'none';
+  /** Whether there was a `kernelData` observer at the last entry. */
+  private isObserved: boolean | null = null;
   private dispatch: WasmFunction | null = null;
-  /** A ring, so that the oldest region makes room. The first place is THREADED_REGION's. */
+  /** A ring, so that the oldest region makes room. */
   private readonly regions: (Region | undefined)[] = [];
-  private lastIndex = 0;
+  private nextIndex = FIRST_REGION;
 
   constructor(
     private readonly cpu: Cpu,
@@ -104,9 +103,10 @@ export class Jit implements Accelerator {
         cpu.observers.on.kernelData?.(words[DATA_ADDRESS] >>> 0, words[DATA_KIND] >> 1, (words[DATA_KIND] & 1) !== 0);
         return 0;
       },
+      learn: (address) => this.threaded.stencils.learn(address),
     };
     cpu.takesShortcuts = true;
-    this.threaded = new ThreadedCode(cpu, Math.floor(threshold * LOOP_HEAD_START));
+    this.threaded = new ThreadedCode(cpu);
     this.realMode = new RealModeLoops(cpu, this.imports, threshold * REAL_MODE_SHARE);
     words[THRESHOLD] = threshold;
     // An empty entry would otherwise match an unmapped address 0.
@@ -116,81 +116,81 @@ export class Jit implements Accelerator {
   enter(instruction: Instruction): boolean {
     const { words, cpu } = this;
     if (!cpu.isFlat) return this.realMode.enter(instruction);
-    if (instruction.region === 0 && !this.warmUp(instruction)) return false;
-    const eip = words[EIP];
-    const entry = entryOf(eip);
-    words[entry + ENTRY_EIP] = eip;
-    words[entry + ENTRY_PAGE_ID] = words[tlbEntry(eip) + TLB_CODE + cpu.privilege];
-    words[entry + ENTRY_REGION] = instruction.region;
-    words[entry + ENTRY_BLOCK] = instruction.block;
-
-    const exit = (this.dispatch ??= this.start())(0);
-    if (exit === Exit.hot) this.enlarge(words[LAST_REGION]);
+    if (this.isObserved !== (cpu.observers.on.kernelData !== null)) this.provideEngine();
+    const dispatch = (this.dispatch ??= this.start());
+    let exit = dispatch(0);
+    for (; exit === Exit.hot; exit = dispatch(0)) {
+      if (words[LAST_REGION] !== THREADED_REGION) this.enlarge(words[LAST_REGION]);
+      else if (!this.compileFirst()) return true;
+    }
+    if (exit === Exit.dispatch) this.makeRoom();
     else if (exit === Exit.stackCheck) this.noteWindowFailure(words[LAST_REGION]);
     return exit === Exit.interpret || exit === Exit.stackCheck;
   }
 
   private start(): WasmFunction {
     this.words[COUNTDOWNS + THREADED_REGION] = MAX_COUNTDOWN;
+    this.imports.regions.set(BLOCK_FINDER, instantiate(compileBlockFinder(), this.imports));
     return instantiate(compileDispatcher(), this.imports, true);
   }
 
   /** An engine that can tell an observer of data accesses is slower, so it is made only when there is one. */
   private provideEngine(): void {
-    const needed = this.cpu.observers.on.kernelData ? 'observing' : 'plain';
+    this.isObserved = this.cpu.observers.on.kernelData !== null;
+    this.threaded.stencils.clear();
+    const needed = this.isObserved ? 'observing' : 'plain';
     if (this.engine === needed || this.engine === 'observing') return;
     this.engine = needed;
-    this.imports.regions.set(THREADED_REGION, instantiate(compileEngine(needed === 'observing'), this.imports));
+    this.imports.regions.set(THREADED_REGION, instantiate(compileEngine(this.isObserved), this.imports));
   }
 
-  /** Gives the block at EIP the code that its heat calls for, and says whether it has any. */
-  private warmUp(instruction: Instruction): boolean {
-    const { threaded, words } = this;
-    if (instruction.block === 0 && ++instruction.heat >= THREADING_HEAT) {
-      if (threaded.isFull) {
-        threaded.clear();
-        words.fill(NO_PAGE, ENTRY_TABLE >> 2, COUNTDOWNS);
-      }
-      this.provideEngine();
-      threaded.add(words[EIP]);
-    }
-    const isHot = threaded.heatOf(instruction) >= this.threshold;
-    return (isHot && this.compileFirst(instruction)) || instruction.block !== 0;
+  /** Removes what may have kept the finder from writing a block at EIP. */
+  private makeRoom(): void {
+    const { cpu, words, threaded } = this;
+    cpu.code.open(words[EIP], cpu.privilege);
+    if (!threaded.isFull) return;
+    threaded.clear();
+    words.fill(NO_PAGE, ENTRY_TABLE >> 2, COUNTDOWNS);
   }
 
   private discover(maxSteps: number): Step[] {
-    const minHeat = Math.ceil(this.threshold * WARM_SHARE);
-    const heatOf = (instruction: Instruction): number => this.threaded.heatOf(instruction);
+    const { threshold, threaded } = this;
+    const minHeat = Math.ceil(threshold * WARM_SHARE);
+    const heatOf = (page: CodePage, offset: number): number =>
+      isRegion(page.starts[offset]) ? Math.max(minHeat, threshold * SWALLOWED_SHARE) : threaded.heatOf(page, offset);
     return discoverRegion(this.cpu, this.words[EIP], { maxSteps, minHeat, heatOf });
   }
 
-  private compileFirst(instruction: Instruction): boolean {
+  /** Says whether EIP has a region now. An instruction that crosses pages has to be interpreted first. */
+  private compileFirst(): boolean {
+    const { words, threaded, threshold } = this;
+    words[COUNTDOWNS + THREADED_REGION] = MAX_COUNTDOWN;
     const steps = this.discover(FIRST_MAX_STEPS);
-    // An instruction outside RAM is in no page.
-    if (steps[0]?.instruction !== instruction) return false;
-    const index = (this.lastIndex = (this.lastIndex % (MAX_REGIONS - 1)) + 1);
-    this.discard(index);
-    const countdown = this.threshold * ENTRIES_PER_THRESHOLD;
-    const windows = { usesWindows: true, windowFailures: 0, firstFailureAt: 0 };
-    this.regions[index] = { entry: steps[0], fingerprint: 0, countdown, ...windows };
-    this.words[COUNTDOWNS + index] = countdown;
-    instruction.region = index;
+    if (steps.length === 0) return false;
     // The blocks that it swallows are as hot, but from now on they run inside it.
-    for (const step of steps) this.threaded.limitHeat(step.instruction, this.threshold * SWALLOWED_SHARE);
+    for (const { page, eip } of steps) threaded.limitHeat(page, eip & PAGE_MASK, threshold * SWALLOWED_SHARE);
+    const index = this.nextIndex;
+    this.nextIndex = index + 1 < MAX_REGIONS ? index + 1 : FIRST_REGION;
+    this.discard(index);
+    const countdown = threshold * ENTRIES_PER_THRESHOLD;
+    const windows = { usesWindows: true, windowFailures: 0, firstFailureAt: 0 };
+    const [{ page, eip }] = steps;
+    this.regions[index] = { page, eip, fingerprint: 0, countdown, ...windows };
+    words[COUNTDOWNS + index] = countdown;
+    this.setStart(page, eip, index);
     this.install(index, steps);
     return true;
   }
 
   /** EIP is at the region's entry. */
   private enlarge(index: number): void {
-    const region = this.regions[index];
-    if (!region) return void (this.words[COUNTDOWNS + THREADED_REGION] = MAX_COUNTDOWN);
+    const region = this.regions[index] as Region;
     const steps = this.discover(HOT_MAX_STEPS);
     region.countdown = Math.min(MAX_COUNTDOWN, region.countdown * COUNTDOWN_GROWTH);
     // The regions that this one swallows were about to be hot too, for the same reason.
-    for (const { instruction } of steps) {
-      const swallowed = this.regions[instruction.region];
-      if (swallowed) this.words[COUNTDOWNS + instruction.region] = swallowed.countdown;
+    for (const { page, eip } of steps) {
+      const start = page.starts[eip & PAGE_MASK];
+      if (isRegion(start)) this.words[COUNTDOWNS + start] = (this.regions[start] as Region).countdown;
     }
     this.install(index, steps);
   }
@@ -198,7 +198,7 @@ export class Jit implements Accelerator {
   private install(index: number, steps: Step[]): void {
     const region = this.regions[index] as Region;
     let fingerprint = Number(region.usesWindows);
-    for (const { eip, pageId } of steps) fingerprint = (Math.imul(fingerprint, 31) + eip + pageId) | 0;
+    for (const { eip, page } of steps) fingerprint = (Math.imul(fingerprint, 31) + eip + page.id) | 0;
     if (fingerprint === region.fingerprint && fingerprint !== 0) return;
     region.fingerprint = fingerprint;
     const emitter = new Emitter(stateAtEntry(steps[0]), this.cpu.privilege, region.usesWindows, watchesData(this.cpu));
@@ -217,9 +217,17 @@ export class Jit implements Accelerator {
   }
 
   private discard(index: number): void {
-    const old = this.regions[index]?.entry;
-    if (!old) return;
-    old.instruction.region = old.instruction.block = old.instruction.heat = 0;
-    this.words[entryOf(old.eip) + ENTRY_PAGE_ID] = NO_PAGE;
+    const old = this.regions[index];
+    // The page may have gone, and left its slot to another.
+    if (old?.page.starts[old.eip & PAGE_MASK] === index) this.setStart(old.page, old.eip, 0);
   }
+
+  private setStart(page: CodePage, eip: number, start: number): void {
+    page.starts[eip & PAGE_MASK] = start;
+    this.words[entryOf(eip) + ENTRY_PAGE_ID] = NO_PAGE;
+  }
+}
+
+function isRegion(start: number): boolean {
+  return start !== 0 && start < MAX_REGIONS;
 }

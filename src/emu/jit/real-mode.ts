@@ -69,7 +69,7 @@ export class RealModeLoops {
     for (let eip = words[EIP]; page && steps.length < MAX_STEPS; ) {
       const instruction = base + eip < page.address + PAGE_SIZE && page.instructionAt(base + eip - page.address);
       if (!instruction || !canCompile(instruction, segments)) break;
-      const step: Step = { eip, instruction, pageId: page.id, isCompiled: true, edges: [], predecessors: 1 };
+      const step: Step = { eip, instruction, page, isCompiled: true, edges: [], predecessors: 1 };
       steps.at(-1)?.edges.push({ eip, step });
       steps.push(step);
       eip += instruction.length;

@@ -1,8 +1,8 @@
 // Choosing what to compile together: the warm code that an entry leads to, with its calls inlined.
-import type { CodePage } from '../cpu/code-cache.js';
+import type { CodePage } from '../cpu/code-page.js';
 import type { Cpu } from '../cpu/cpu.js';
 import type { Instruction } from '../cpu/instruction.js';
-import { PAGE_MASK } from '../layout.js';
+import { LAST_TARGETS, LAST_TARGETS_MASK, PAGE_MASK } from '../layout.js';
 import { isCompilable } from './translate.js';
 
 const MAX_CALL_DEPTH = 8;
@@ -27,7 +27,7 @@ export interface Edge {
 export interface Step {
   eip: number;
   instruction: Instruction;
-  pageId: number;
+  page: CodePage;
   /** Otherwise the interpreter is called for it. */
   isCompiled: boolean;
   /** A branch has its target first. An indirect jump, call or return has at most one: the target that it expects. */
@@ -37,9 +37,9 @@ export interface Step {
 
 export interface RegionLimits {
   maxSteps: number;
-  /** A branch to code that has been interpreted less often than this leaves the region. */
+  /** A branch to code that has run less often than this leaves the region. */
   minHeat: number;
-  heatOf(instruction: Instruction): number;
+  heatOf(page: CodePage, offset: number): number;
 }
 
 /** The steps of the region that starts at the CPU's EIP, the entry first. */
@@ -56,8 +56,8 @@ export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat, hea
     return pages.get(address);
   };
   const heatAt = (eip: number): number => {
-    const instruction = pageAt(eip)?.instructionAt(eip & PAGE_MASK);
-    return instruction ? heatOf(instruction) : 0;
+    const page = pageAt(eip);
+    return page ? heatOf(page, eip & PAGE_MASK) : 0;
   };
 
   const addEdges = ({ eip, instruction, isCompiled, edges }: Step, context: CallContext): void => {
@@ -68,7 +68,8 @@ export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat, hea
     };
     const next = (eip + instruction.length) | 0;
     const target = (next + instruction.first.value) | 0;
-    const { mnemonic, lastTarget } = instruction;
+    const { mnemonic } = instruction;
+    const lastTarget = cpu.words[(LAST_TARGETS >> 2) + (eip & LAST_TARGETS_MASK)];
     if (!instruction.endsBlock) follow(next, context);
     else if (!isCompiled) return;
     else if (mnemonic === 'jmp') follow(target, context);
@@ -89,12 +90,13 @@ export function discoverRegion(cpu: Cpu, entry: number, { maxSteps, minHeat, hea
     let step = context.steps.get(edge.eip);
     if (!step) {
       const page = pageAt(edge.eip);
-      const instruction = page?.instructionAt(edge.eip & PAGE_MASK);
+      const offset = edge.eip & PAGE_MASK;
       // Stopping only where a block starts keeps the number of different entries down.
-      if (!page || !instruction || (steps.length >= maxSteps && instruction.heat > 0)) continue;
-      if (steps.length >= 2 * maxSteps) continue;
+      if (!page || steps.length >= (page.starts[offset] === 0 ? 2 * maxSteps : maxSteps)) continue;
+      const instruction = cpu.code.knownInstruction(page, offset);
+      if (!instruction) continue;
       const isCompiled = isCompilable(instruction, cpu);
-      step = { eip: edge.eip, instruction, pageId: page.id, isCompiled, edges: [], predecessors: 0 };
+      step = { eip: edge.eip, instruction, page, isCompiled, edges: [], predecessors: 0 };
       context.steps.set(edge.eip, step);
       steps.push(step);
       addEdges(step, context);

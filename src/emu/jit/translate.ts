@@ -12,6 +12,7 @@ export const TRANSLATIONS: Readonly<Record<string, Translation | undefined>> = {
 /** These may go to the interpreter after their operand was checked, and an observer would hear of it twice. */
 const LEAVE_AFTER_ACCESS = ['push', 'pop', 'callnear', 'div', 'idiv'];
 
+export const DIRECT_BRANCHES: readonly string[] = ['jmp', 'call', 'jcc'];
 /** These leave their target in the local RESULT. */
 export const INDIRECT_BRANCHES: readonly string[] = ['ret', 'callnear', 'jmpnear'];
 

@@ -5,6 +5,7 @@ export const Op = {
   block: 0x02,
   loop: 0x03,
   if: 0x04,
+  else: 0x05,
   end: 0x0b,
   br: 0x0c,
   brIf: 0x0d,
@@ -18,10 +19,12 @@ export const Op = {
   localSet: 0x21,
   localTee: 0x22,
   load: 0x28,
+  i64Load: 0x29,
   f64Load: 0x2b,
   load8: 0x2d,
   load16: 0x2f,
   store: 0x36,
+  i64Store: 0x37,
   f64Store: 0x39,
   store8: 0x3a,
   store16: 0x3b,
@@ -69,6 +72,8 @@ export const I32 = 0x7f;
 export const I64 = 0x7e;
 export const NO_RESULT = 0x40;
 
+const MEMORY_COPY = [0xfc, 0x0a, 0, 0];
+const MEMORY_FILL = [0xfc, 0x0b, 0];
 const CONTINUES = 0x80;
 /** The longest encoding of a 32-bit number. Room for it lets a number be filled in later. */
 const PATCHABLE_LENGTH = 5;
@@ -160,10 +165,20 @@ export class Code {
     return this.op(operator).op(0).unsigned(offset);
   }
 
-  /** `index` is INTERPRET_FUNCTION or OBSERVE_FUNCTION. */
+  /** `index` is that of an imported function. */
   call(index: number): this {
     this.callsHost = true;
     return this.op(Op.call).op(index);
+  }
+
+  /** Takes the target, the source and the length off the stack. */
+  copy(): this {
+    return this.append(MEMORY_COPY);
+  }
+
+  /** Takes the target, the byte and the length off the stack. */
+  fill(): this {
+    return this.append(MEMORY_FILL);
   }
 
   /** Pushes the shared word with this index. */
@@ -203,17 +218,19 @@ function section(id: number, ...entries: number[][]): number[] {
 export const THE_TYPE = 0;
 export const INTERPRET_FUNCTION = 0;
 export const OBSERVE_FUNCTION = 1;
+export const LEARN_FUNCTION = 2;
 export type WasmFunction = (argument: number) => number;
 
 export type Imports = {
   memory: WebAssembly.Memory;
   interpret: WasmFunction;
   observe: WasmFunction;
+  learn: WasmFunction;
   regions: WebAssembly.Table;
 };
 
 const MEMORY_IMPORT = [...name('host'), ...name('memory'), Kind.memory, NO_MAXIMUM, 0];
-const FUNCTION_IMPORTS = ['interpret', 'observe'].map((each) => [...name('host'), ...name(each), Kind.function, THE_TYPE]);
+const FUNCTION_IMPORTS = ['interpret', 'observe', 'learn'].map((each) => [...name('host'), ...name(each), Kind.function, THE_TYPE]);
 const TABLE_IMPORT = [...name('host'), ...name('regions'), Kind.table, FUNCTION_REFERENCE, NO_MAXIMUM, 0];
 
 function preamble(functions: number[][], tables: number[][]): Uint8Array {

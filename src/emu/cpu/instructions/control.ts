@@ -18,10 +18,6 @@ function jumpRelative(cpu: Cpu, instruction: Instruction): void {
   cpu.words[EIP] = checkedTarget(cpu, instruction, cpu.words[EIP] + instruction.first.value);
 }
 
-function indirectTarget(cpu: Cpu, instruction: Instruction): number {
-  return (instruction.lastTarget = cpu.load(instruction, instruction.first));
-}
-
 function call(cpu: Cpu, instruction: Instruction, target: number): void {
   const eip = checkedTarget(cpu, instruction, target);
   cpu.push(instruction.operandSize, cpu.words[EIP]);
@@ -42,10 +38,10 @@ export const CONTROL: Record<string, Semantics> = {
     if (conditionHolds(cpu.words, instruction.opcode & 0xf)) jumpRelative(cpu, instruction);
   },
   jmpnear(cpu, instruction) {
-    cpu.words[EIP] = checkedTarget(cpu, instruction, indirectTarget(cpu, instruction));
+    cpu.words[EIP] = checkedTarget(cpu, instruction, cpu.load(instruction, instruction.first));
   },
   call: (cpu, instruction) => call(cpu, instruction, cpu.words[EIP] + instruction.first.value),
-  callnear: (cpu, instruction) => call(cpu, instruction, indirectTarget(cpu, instruction)),
+  callnear: (cpu, instruction) => call(cpu, instruction, cpu.load(instruction, instruction.first)),
   ret(cpu, instruction) {
     cpu.words[EIP] = checkedTarget(cpu, instruction, cpu.readStack(0, instruction.operandSize));
     cpu.moveStack(instruction.operandSize + instruction.first.value);

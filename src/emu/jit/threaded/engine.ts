@@ -1,17 +1,16 @@
 // The one WebAssembly function that runs threaded code. Its handlers come from the compiler's own translations.
 import { blankInstruction, type Instruction, MEMORY, NO_OPERAND, type Operand, REGISTER } from '../../cpu/instruction.js';
-import { BUDGET, EIP, PRIVILEGE, THRESHOLD } from '../../layout.js';
+import { BUDGET, EIP, LAST_TARGETS, LAST_TARGETS_MASK, PRIVILEGE, THRESHOLD } from '../../layout.js';
 import { callInterpreter } from '../compile.js';
 import { ENTRY_BLOCK, ENTRY_REGION, entryField, Exit, findEntry, THREADED_REGION } from '../dispatcher.js';
 import { NOTHING_KNOWN } from '../emitter.js';
 import { A, B, DECLARE_LOCALS, loadState, RESULT, storeState } from '../locals.js';
-import { INDIRECT_BRANCHES, TRANSLATIONS } from '../translate.js';
+import { DIRECT_BRANCHES, INDIRECT_BRANCHES, TRANSLATIONS } from '../translate.js';
 import { type Code, Op } from '../wasm.js';
 import { Field, FIRST_SHAPE_HANDLER, HANDLED, HEADER_SIZE, RECORD_SIZE } from './format.js';
 import { FIRST_OPERAND, HandlerEmitter, PRIVILEGE_OFFSET, RECORD, TO_INTERPRETER } from './handler-emitter.js';
 
 const [TO_EXIT, TO_BLOCK, TO_TARGET, TO_RECORD, TO_CONTINUE] = ['exit', 'block', 'target', 'record', 'continue'];
-const DIRECT_BRANCHES = ['jmp', 'call', 'jcc'];
 
 /** The function takes the address of a block, and gives an `Exit`. */
 export function compileEngine(watchesData: boolean): Code {
@@ -50,13 +49,13 @@ function followEntry(emitter: HandlerEmitter): void {
   emitter.branch(TO_BLOCK);
 }
 
-function leaveIf(emitter: HandlerEmitter): void {
+function leaveIf(emitter: HandlerEmitter, exit: number): void {
   const { code } = emitter;
   emitter.open(Op.if, null);
   code.const(0);
   emitter.currentEip().memory(Op.store, EIP * 4);
   storeState(code, 0);
-  code.const(Exit.leave).op(Op.return);
+  code.const(exit).op(Op.return);
   emitter.close();
 }
 
@@ -66,14 +65,14 @@ function countEntry(emitter: HandlerEmitter): void {
   code.get(RECORD).get(RECORD).memory(Op.load, 0).with(Op.add, 1).tee(A).memory(Op.store, 0);
   code.get(RECORD).with(Op.add, HEADER_SIZE).set(RECORD);
   code.word(THRESHOLD).get(A).op(Op.leS);
-  leaveIf(emitter);
+  leaveIf(emitter, Exit.hot);
 }
 
 function runRecords(emitter: HandlerEmitter): void {
   const { code } = emitter;
   emitter.open(Op.loop, TO_RECORD);
   code.get(BUDGET).with(Op.leS, 0);
-  leaveIf(emitter);
+  leaveIf(emitter, Exit.leave);
 
   const handlers = [TO_INTERPRETER, TO_CONTINUE, ...HANDLED];
   for (const label of handlers) emitter.open(Op.block, label);
@@ -122,6 +121,8 @@ function writeHandler(emitter: HandlerEmitter, shapes: readonly string[]): void 
     }
   } else if (!INDIRECT_BRANCHES.includes(mnemonic)) {
     return goToNextRecord(emitter);
+  } else if (mnemonic !== 'ret') {
+    emitter.currentEip().with(Op.and, LAST_TARGETS_MASK).with(Op.shl, 2).get(RESULT).memory(Op.store, LAST_TARGETS);
   }
   emitter.branch(TO_TARGET);
 }

@@ -1,5 +1,6 @@
 // Threaded code: each instruction as a record in shared memory, which names a ready-made handler and its operands.
 import { type Instruction, MEMORY, NO_REGISTER } from '../../cpu/instruction.js';
+import { THREADED_CODE, THREADED_CODE_SIZE } from '../../layout.js';
 
 export const RECORD_SIZE = 32;
 
@@ -26,6 +27,11 @@ export const Field = {
 
 /** The word before a block's first record counts how often the block has been entered. */
 export const HEADER_SIZE = 4;
+/** Blocks are aligned, so that a code page's 16-bit start can hold one's address. Smaller starts are regions. */
+export const BLOCK_SHIFT = 6;
+export const MAX_BLOCK_INSTRUCTIONS = 64;
+/** No block starts after this. */
+export const LAST_BLOCK = THREADED_CODE + THREADED_CODE_SIZE - HEADER_SIZE - (MAX_BLOCK_INSTRUCTIONS + 1) * RECORD_SIZE;
 
 /** Calls the interpreter. */
 export const INTERPRET_HANDLER = 0;
@@ -40,6 +46,7 @@ function shapes(mnemonics: string, ...operandLists: string[]): string[] {
 /**
  * What has a handler: the forms that compilers emit most. An operand is r for a register or an immediate, m for
  * memory, or b for memory without an index; then its size in bytes. Each shape costs time at every start.
+ * One stencil serves all values of an immediate, so a translation that accepts only some can have no shape.
  */
 const SHAPES: readonly string[] = [
   ...['mov r4 b4', 'mov b4 r4', 'cmp b4 r4'],
@@ -76,7 +83,6 @@ export const HANDLED: readonly (readonly string[])[] = [...SHAPES.map((shape) =>
 const KINDS = 'rmb';
 /** An operand is a digit in this base: its size and its index in KINDS. It is 0 where there is none. */
 const OPERAND_CODES = 5 * KINDS.length;
-const HANDLER_CODES = 0x100;
 
 const handlerNumber = (shape: string): number => FIRST_SHAPE_HANDLER + SHAPES.indexOf(shape);
 
@@ -89,12 +95,13 @@ for (const shape of SHAPES) {
   HANDLERS.set(mnemonic, (HANDLERS.get(mnemonic) ?? new Map()).set(key, handlerNumber(shape)));
 }
 
-const PAIR_HANDLERS = new Map(
-  PAIRS.map(([first, second], index) => [
-    handlerNumber(first) * HANDLER_CODES + handlerNumber(second),
+/** Each is the offset in PAIR_HANDLERS of two handlers in a row, and the handler that runs both. */
+export function pairHandlers(): [offset: number, handler: number][] {
+  return PAIRS.map(([first, second], index) => [
+    (handlerNumber(first) << 8) | handlerNumber(second),
     FIRST_SHAPE_HANDLER + SHAPES.length + index,
-  ]),
-);
+  ]);
+}
 
 /** For an instruction that can be compiled. */
 export function handlerOf({ mnemonic, operandSize, first, second, third, index }: Instruction): number {
@@ -105,9 +112,4 @@ export function handlerOf({ mnemonic, operandSize, first, second, third, index }
   const memoryDigit = first.kind === MEMORY ? 1 : second.kind === MEMORY ? OPERAND_CODES : 0;
   const withoutIndex = index === NO_REGISTER ? handlers?.get(sizes + 2 * memoryDigit) : undefined;
   return withoutIndex ?? handlers?.get(sizes + memoryDigit) ?? INTERPRET_HANDLER;
-}
-
-/** The handler that runs two records in a row, if there is one. */
-export function pairHandlerOf(first: number, second: number): number | undefined {
-  return PAIR_HANDLERS.get(first * HANDLER_CODES + second);
 }
