@@ -29,6 +29,8 @@ async function main(scratch: string): Promise<void> {
   const stanford = [`--loader=${loader}`, '--kernel=../guest/images/reference/kernel.o', '--filesys-size=2'];
   await warm('launch', [
     ['pintos', '-v', '-k', '-T', '60', ...stanford, '-p', loader, '-a', 'file', '--', '-q'],
+    // Long enough for some code to be compiled.
+    ['pintos', '-v', '--os-disk=../guest/images/rebuilt/os.dsk', '--', '-q', 'run', 'writers 200'],
     ['record', '-o', trace, '-v', '-k', '--type', 'a\\r\\r', '--', '-q', 'run', 'line_echo'],
   ]);
   await warm('cli', [

@@ -33,29 +33,22 @@ export function encodePortValue(
   size: number,
   value: number,
 ): void {
-  list.addNumber(PORT_VALUE | accessCode(direction, size));
-  list.addNumber(delay);
-  list.addNumber(port);
-  list.addNumber(value);
+  list.addNumbers(PORT_VALUE | (direction === 'out' ? PORT_OUT : 0) | size, delay, port, value);
 }
 
 export function encodeEvent(list: PackedList, event: TraceEvent, delay: number, sectors: SectorIndex): void {
-  if (event.type === 'port') {
+  if (event.type === 'irq') {
+    list.addNumbers(IRQ, delay, event.line, event.vector);
+  } else if (event.type === 'port') {
     if ('value' in event) return encodePortValue(list, delay, event.port, event.direction, event.size, event.value);
     const place = sectors.find(event.data);
-    list.addNumbers((place ? PORT_SECTOR : PORT_BLOCK) | accessCode(event.direction, event.size), delay);
-    list.addNumber(event.port);
+    list.addNumbers((place ? PORT_SECTOR : PORT_BLOCK) | accessCode(event.direction, event.size), delay, event.port);
     if (place) list.addNumbers(place.disk, place.sector);
     else list.addPacked(packValue(event.data));
-  } else if (event.type === 'irq') {
-    list.addNumbers(IRQ, delay);
-    list.addNumbers(event.line, event.vector);
   } else if (event.type === 'input') {
-    list.addNumbers(event.keyboard === 'serial' ? SERIAL_KEY : PS2_KEY, delay);
-    list.addNumber(event.byte);
+    list.addNumbers(event.keyboard === 'serial' ? SERIAL_KEY : PS2_KEY, delay, event.byte);
   } else if (event.type === 'stall') {
-    list.addNumbers(STALL, delay);
-    list.addNumber(event.duration);
+    list.addNumbers(STALL, delay, event.duration);
   } else {
     list.addNumbers(HASH, delay);
     list.addPacked(packValue(event.hash));

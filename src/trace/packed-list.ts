@@ -9,6 +9,8 @@ const UINT_16 = 0xcd;
 const UINT_32 = 0xce;
 const FLOAT_64 = 0xcb;
 const LONGEST_NUMBER = 9;
+const MOST_NUMBERS = 4;
+const NONE = -1;
 const FIXED_ARRAY = 0x90;
 const FIXED_COUNT = 0x0f;
 const ARRAY_16 = 0xdc;
@@ -21,32 +23,34 @@ export class PackedList {
   private count = 0;
   private bytes = Buffer.alloc(FIRST_CAPACITY);
 
-  /** The number must be whole, and not negative. */
-  addNumber(value: number): void {
-    if (this.size + LONGEST_NUMBER > this.bytes.length) this.grow(LONGEST_NUMBER);
-    const { bytes, size } = this;
-    this.count++;
-    if (value <= LARGEST_FIXED_INTEGER) {
-      bytes[size] = value;
-      this.size = size + 1;
-    } else if (value <= 0xff) {
-      bytes[size] = UINT_8;
-      bytes[size + 1] = value;
-      this.size = size + 2;
-    } else if (value <= 0xffff) {
-      bytes[size] = UINT_16;
-      bytes[size + 1] = value >> 8;
-      bytes[size + 2] = value;
-      this.size = size + 3;
-    } else {
-      bytes[size] = value <= 0xffffffff ? UINT_32 : FLOAT_64;
-      this.size = value <= 0xffffffff ? bytes.writeUInt32BE(value, size + 1) : bytes.writeDoubleBE(value, size + 1);
+  /** Adds up to four numbers, which must be whole and not negative. One call does a whole event, as calls are slow. */
+  addNumbers(first: number, second = NONE, third = NONE, fourth = NONE): void {
+    if (this.size + MOST_NUMBERS * LONGEST_NUMBER > this.bytes.length) this.grow(MOST_NUMBERS * LONGEST_NUMBER);
+    const { bytes } = this;
+    let { size } = this;
+    let count = 0;
+    for (
+      let value = first;
+      value !== NONE;
+      value = count === 1 ? second : count === 2 ? third : count === 3 ? fourth : NONE
+    ) {
+      count++;
+      if (value <= LARGEST_FIXED_INTEGER) {
+        bytes[size++] = value;
+      } else if (value <= 0xff) {
+        bytes[size++] = UINT_8;
+        bytes[size++] = value;
+      } else if (value <= 0xffff) {
+        bytes[size++] = UINT_16;
+        bytes[size++] = value >> 8;
+        bytes[size++] = value;
+      } else {
+        bytes[size++] = value <= 0xffffffff ? UINT_32 : FLOAT_64;
+        size = value <= 0xffffffff ? bytes.writeUInt32BE(value, size) : bytes.writeDoubleBE(value, size);
+      }
     }
-  }
-
-  addNumbers(first: number, second: number): void {
-    this.addNumber(first);
-    this.addNumber(second);
+    this.size = size;
+    this.count += count;
   }
 
   addPacked(item: Uint8Array): void {

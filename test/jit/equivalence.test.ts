@@ -48,7 +48,8 @@ describe('a generated program, with faults, interrupts and rewritten code', () =
           machine.observers.add({
             kernelData(address, size, isWrite) {
               const place = [machine.now, inspector.instructionAddress, inspector.register(4), inspector.register(5)];
-              for (const value of [address, size, Number(isWrite), ...place]) digest = (Math.imul(digest, 31) + value) | 0;
+              for (const value of [address, size, Number(isWrite), ...place])
+                digest = (Math.imul(digest, 31) + value) | 0;
             },
           });
           hashes(machine, step);

@@ -67,7 +67,7 @@ test('a list that is packed or read item by item is the same as by msgpackr', ()
   const list = new PackedList();
   for (const items of [[0, ...edges, 'text', Buffer.alloc(100_000, 7), ...edges], [], Array(20_000).fill(2 ** 40)]) {
     for (const item of items) {
-      if (typeof item === 'number') list.addNumber(item);
+      if (typeof item === 'number') list.addNumbers(item);
       else list.addPacked(pack(item));
     }
     expect(unpack(list.take())).toEqual(items);

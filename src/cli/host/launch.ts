@@ -18,7 +18,7 @@ import type { Recording } from './recording.js';
 import { SerialOutput } from './serial-output.js';
 import { SignalGuard, signalStatus } from './signals.js';
 import { TerminalScreen } from './terminal-screen.js';
-import { tuneV8 } from './v8-tuning.js';
+import { expectShortRun, tuneV8 } from './v8-tuning.js';
 
 export interface LaunchOptions {
   /** Null takes them from standard input. */
@@ -87,6 +87,8 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
     if (keys) typist.add(keys);
     else feed = isLive ? terminalFeed(typist, keyboard, () => loop.leave()) : streamFeed(typist, keyboard);
     tuneV8();
+    // Most of a course's runs are over within a second.
+    if (plan.family !== 'plain' && options.engine.jit) expectShortRun();
     ending = await loop.complete();
     const wasBrokenOff = ending.kind === 'quit' && (signals.received !== null || isOutputClosed());
     const hasFailed = wasBrokenOff || ending.kind === 'boot-failed' || ending.kind === 'not-emulated';

@@ -7,6 +7,7 @@ import {
   GDT_LIMIT,
   INTERRUPT_REQUEST,
   PRIVILEGE,
+  SEGMENT_ATTRIBUTES,
   SELECTORS,
   SHADOW_AT,
   type SharedMemory,
@@ -168,8 +169,8 @@ export class Cpu {
     words[GDT_BASE] = gdt.base;
     words[GDT_LIMIT] = cr0 & CR0_PE ? gdt.limit : 0;
     words[PRIVILEGE] = this.privilege = this.ring === USER_RING ? USER : SUPERVISOR;
-    this.is32Bit = (code.attributes & BIG) !== 0;
-    this.stackMask = segments[SS].attributes & BIG ? -1 : 0xffff;
+    this.is32Bit = (words[SEGMENT_ATTRIBUTES + CS] & BIG) !== 0;
+    this.stackMask = words[SEGMENT_ATTRIBUTES + SS] & BIG ? -1 : 0xffff;
     this.isFlat =
       this.is32Bit &&
       this.stackMask === -1 &&
@@ -210,7 +211,9 @@ export class Cpu {
 
   linear(segmentIndex: number, offset: number, size: number, isWrite: boolean): number {
     const segment = this.segments[segmentIndex];
-    const address = segment.isFlat ? offset : this.checkSegment(segmentIndex, offset, size, isWrite);
+    const isPlain = segment.isFlat || (offset >= 0 && offset <= segment.plainEnd - size);
+    if (!isPlain) this.checkSegment(segmentIndex, offset, size, isWrite);
+    const address = (segment.base + offset) | 0;
     const { kernelData } = this.observers.on;
     if (kernelData !== null && segmentIndex !== SS && this.ring === 0) kernelData(address >>> 0, size, isWrite);
     return address;
@@ -253,11 +256,13 @@ export class Cpu {
   }
 
   readStack(distance: number, size: number): number {
-    return this.read(SS, (this.words[ESP] + distance) & this.stackMask, size);
+    const address = this.linear(SS, (this.words[ESP] + distance) & this.stackMask, size, false);
+    return this.mmu.read(address, size, this.privilege);
   }
 
   writeStack(distance: number, size: number, value: number): void {
-    this.write(SS, (this.words[ESP] + distance) & this.stackMask, size, value);
+    const address = this.linear(SS, (this.words[ESP] + distance) & this.stackMask, size, true);
+    this.mmu.write(address, size, value, this.privilege);
   }
 
   setStackPointer(value: number): void {
@@ -265,7 +270,8 @@ export class Cpu {
   }
 
   moveStack(distance: number): void {
-    this.setStackPointer((this.words[ESP] + distance) | 0);
+    const { words, stackMask } = this;
+    words[ESP] = (words[ESP] & ~stackMask) | ((words[ESP] + distance) & stackMask);
   }
 
   push(size: number, value: number): void {
@@ -311,14 +317,13 @@ export class Cpu {
     this.modeChanged();
   }
 
-  private checkSegment(index: number, offset: number, size: number, isWrite: boolean): number {
+  private checkSegment(index: number, offset: number, size: number, isWrite: boolean): void {
     const segment = this.segments[index];
     const { attributes } = segment;
     const isAllowed = !this.isProtected || (isWrite ? isWritableData(attributes) : isReadable(attributes));
     if (!isAllowed || !isWithinLimit(segment, offset, size)) {
       throw new Fault(index === SS ? STACK_FAULT : GENERAL_PROTECTION, 0);
     }
-    return (segment.base + offset) | 0;
   }
 }
 

@@ -46,6 +46,8 @@ export class Segment {
   limit = 0;
   /** Spans all 4 GB from 0 and allows what its kind is used for, so that offsets need no check. */
   isFlat = false;
+  /** An access that ends by this offset needs no other check. It is 0 for any but writable data under 2 GB. */
+  plainEnd = 0;
 
   constructor(
     private readonly words: Int32Array = new Int32Array(SEGMENT_IS_FLAT + 1),
@@ -63,6 +65,7 @@ export class Segment {
     this.limit = limit | 0;
     const isPlainData = (attributes & (CODE | EXPAND_DOWN | READ_WRITE)) === READ_WRITE;
     this.isFlat = base === 0 && this.limit === -1 && isPlainData;
+    this.plainEnd = isPlainData && attributes & NOT_SYSTEM && this.limit >= 0 ? this.limit + 1 : 0;
     this.words[SEGMENT_ATTRIBUTES + this.index] = attributes;
     this.words[SEGMENT_IS_FLAT + this.index] = this.isFlat ? 1 : 0;
   }

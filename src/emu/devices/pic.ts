@@ -85,7 +85,8 @@ export class Pic implements PortDevice {
   constructor(private readonly outputChanged: () => void) {}
 
   get hasRequest(): boolean {
-    return this.nextLine(this.state.master) !== NONE;
+    const { master } = this.state;
+    return (master.requested & ~master.mask) !== 0 && (master.inService === 0 || this.nextLine(master) !== NONE);
   }
 
   setLine(line: number, level: boolean): void {
@@ -136,8 +137,11 @@ export class Pic implements PortDevice {
   }
 
   private nextLine(chip: Chip): number {
-    if (!(chip.requested & ~chip.mask)) return NONE;
-    const rank = rankOf(chip, chip.requested & ~chip.mask);
+    const lines = chip.requested & ~chip.mask;
+    if (lines === 0) return NONE;
+    // A line that asks again while it is served is the usual case.
+    if (lines === chip.inService && !(chip.icw4 & ICW4_FULLY_NESTED)) return NONE;
+    const rank = rankOf(chip, lines);
     const line = lineOfRank(chip, rank);
     if (chip.inService === 0) return line;
     let blocking = chip.hasSpecialMask ? chip.inService & ~chip.mask : chip.inService;
@@ -158,7 +162,8 @@ export class Pic implements PortDevice {
   private update(): void {
     const { master, slave } = this.state;
     const slaveAsks = slave.requested !== 0 && this.nextLine(slave) !== NONE;
-    setLevel(master, CASCADE_LINE, slaveAsks);
+    const isUnchanged = !slaveAsks && !(master.levels & (1 << CASCADE_LINE)) && !(master.icw1 & ICW1_LEVEL);
+    if (!isUnchanged) setLevel(master, CASCADE_LINE, slaveAsks);
     if (!slaveAsks) master.requested &= ~(1 << CASCADE_LINE);
     this.outputChanged();
   }

@@ -37,12 +37,15 @@ import { watchesData } from './translate.js';
 import { type Imports, instantiate, type WasmFunction } from './wasm.js';
 
 /** Compiling an instruction costs about as much as running it this often as threaded code. */
-const DEFAULT_THRESHOLD = 20_000;
+const DEFAULT_THRESHOLD = 16_000;
 /** Real mode has no threaded code, and the interpreter is much slower. */
 const REAL_MODE_SHARE = 1 / 100;
 /** A first region is small, to be quick. One that is entered all the time is built again, larger. */
 const FIRST_MAX_STEPS = 120;
 const HOT_MAX_STEPS = 600;
+/** Entering a smaller one costs most of what it saves, unless it loops. A run puts off only so many, by its threshold. */
+const MIN_STEPS = 24;
+const PUT_OFF_SHARE = 1 / 100;
 const ENTRIES_PER_THRESHOLD = 8;
 const COUNTDOWN_GROWTH = 8;
 const MAX_COUNTDOWN = 1 << 30;
@@ -78,6 +81,7 @@ export class Jit implements Accelerator {
   /** A ring, so that the oldest region makes room. */
   private readonly regions: (Region | undefined)[] = [];
   private nextIndex = FIRST_REGION;
+  private timesPutOff = 0;
 
   constructor(
     private readonly cpu: Cpu,
@@ -161,7 +165,7 @@ export class Jit implements Accelerator {
     return discoverRegion(this.cpu, this.words[EIP], { maxSteps, minHeat, heatOf });
   }
 
-  /** Says whether EIP has a region now. An instruction that crosses pages has to be interpreted first. */
+  /** Says whether compiled code can go on from EIP. An instruction that crosses pages has to be interpreted first. */
   private compileFirst(): boolean {
     const { words, threaded, threshold } = this;
     words[COUNTDOWNS + THREADED_REGION] = MAX_COUNTDOWN;
@@ -169,6 +173,7 @@ export class Jit implements Accelerator {
     if (steps.length === 0) return false;
     // The blocks that it swallows are as hot, but from now on they run inside it.
     for (const { page, eip } of steps) threaded.limitHeat(page, eip & PAGE_MASK, threshold * SWALLOWED_SHARE);
+    if (gainsLittle(steps) && ++this.timesPutOff <= threshold * PUT_OFF_SHARE) return true;
     const index = this.nextIndex;
     this.nextIndex = index + 1 < MAX_REGIONS ? index + 1 : FIRST_REGION;
     this.discard(index);
@@ -226,6 +231,12 @@ export class Jit implements Accelerator {
     page.starts[eip & PAGE_MASK] = start;
     this.words[entryOf(eip) + ENTRY_PAGE_ID] = NO_PAGE;
   }
+}
+
+/** Threaded code calls the interpreter for an instruction that crosses pages, and a region does not. */
+function gainsLittle(steps: Step[]): boolean {
+  const [entry] = steps;
+  return steps.length < MIN_STEPS && entry.predecessors === 1 && steps.every((step) => step.instruction.tailPageId === 0);
 }
 
 function isRegion(start: number): boolean {
