@@ -142,7 +142,8 @@ export class CodeCache implements CodeGuard {
       return physical < ramSize ? ram[physical] : 0xff;
     }, is32Bit);
     instruction.breakpointSite = this.observers.sites.get(address | 0) ?? null;
-    if (!head.page || (tail && !tail.page)) return instruction;
+    // The page for the tail may have taken the slot of the head's.
+    if (!head.page || (tail && !tail.page) || this.pageById(head.page.id) !== head.page) return instruction;
 
     this.cover(head.page, head.frame, offset, Math.min(offset + instruction.length, PAGE_SIZE));
     if (tail?.page) {

@@ -203,7 +203,9 @@ export class Jit implements Accelerator {
   private install(index: number, steps: Step[]): void {
     const region = this.regions[index] as Region;
     let fingerprint = Number(region.usesWindows);
-    for (const { eip, page } of steps) fingerprint = (Math.imul(fingerprint, 31) + eip + page.id) | 0;
+    for (const { eip, page, instruction, isCompiled } of steps) {
+      fingerprint = (Math.imul(fingerprint, 31) + eip + page.id + instruction.tailPageId + Number(isCompiled)) | 0;
+    }
     if (fingerprint === region.fingerprint && fingerprint !== 0) return;
     region.fingerprint = fingerprint;
     const emitter = new Emitter(stateAtEntry(steps[0]), this.cpu.privilege, region.usesWindows, watchesData(this.cpu));
