@@ -55,7 +55,6 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   /** The physical end of the kernel's globals. */
   private readonly imageEnd: number;
   private readonly memset: Readonly<NamedSpan> | undefined;
-  private isSubscribed = false;
   // The access under way.
   private circumstances = 0;
   private epoch = 0;
@@ -91,8 +90,8 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   resume(): void {
     this.repeats.clear();
     this.sites.forgetRecent();
-    if (!this.state.isWatching || this.isSubscribed) return;
-    this.isSubscribed = true;
+    if (!this.state.isWatching || this.repeats.isSubscribed) return;
+    this.repeats.isSubscribed = true;
     this.model.machine.observers.add(this);
   }
 

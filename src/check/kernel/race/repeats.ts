@@ -23,6 +23,8 @@ const HIGHEST_ADDRESS = 0xffff_ffff;
  */
 export class Repeats {
   isOn = false;
+  /** Whether the detector is among the observers of kernel data. */
+  isSubscribed = false;
   private readonly words: Int32Array;
   private mask = 0;
   private wanted = 0;
@@ -100,7 +102,7 @@ export class Repeats {
 
   /** Any other observer wants to hear of everything. */
   private get isOnlyListener(): boolean {
-    return this.machine.observers.kernelDataListeners === 1;
+    return this.isSubscribed && this.machine.observers.kernelDataListeners === 1;
   }
 
   private select(mask: number, wanted: number): void {
