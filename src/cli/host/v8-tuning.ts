@@ -8,17 +8,16 @@ type Flags = Readonly<Record<number, readonly string[] | undefined>>;
 const SMALL_YOUNG_HEAP = '--semi-space-growth-factor=1';
 /** Six times the default. The optimiser's threads share the cores with the run, so they get only what is hot. */
 const PATIENT_OPTIMISER = '--interrupt-budget=400000';
-/** We compile guest code only when it is hot, so V8 need not find that out again. */
-const EARLY_WASM_OPTIMISER = '--wasm-tiering-budget=100000';
+/** We compile guest code only when it is hot, so V8 may optimise it at once, in the background. */
+const EARLY_WASM_OPTIMISER = ['--no-wasm-dynamic-tiering', '--no-wasm-lazy-compilation'];
 /** With less inlining the optimiser is done with a function much sooner, and so can take on more of them. */
 const QUICK_OPTIMISER = ['--max-inlined-bytecode-size-cumulative=100', '--interrupt-budget=100000'];
-const EARLY_BASELINE = ['--interrupt-budget-for-feedback-allocation=200', '--no-baseline-batch-compilation'];
 
 const FOR_ANY_RUN: Flags = {
-  20: [SMALL_YOUNG_HEAP, PATIENT_OPTIMISER, EARLY_WASM_OPTIMISER],
+  20: [SMALL_YOUNG_HEAP, PATIENT_OPTIMISER, ...EARLY_WASM_OPTIMISER],
   22: [SMALL_YOUNG_HEAP],
 };
-const FOR_SHORT_RUNS: Flags = { 20: [...QUICK_OPTIMISER, ...EARLY_BASELINE] };
+const FOR_SHORT_RUNS: Flags = { 20: QUICK_OPTIMISER };
 
 function setFlags(flags: Flags): void {
   for (const flag of flags[parseInt(process.versions.node, 10)] ?? []) setFlagsFromString(flag);

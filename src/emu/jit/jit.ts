@@ -43,8 +43,9 @@ const REAL_MODE_SHARE = 1 / 100;
 /** A first region is small, to be quick. One that is entered all the time is built again, larger. */
 const FIRST_MAX_STEPS = 120;
 const HOT_MAX_STEPS = 600;
-/** Entering a smaller one costs most of what it saves, unless it loops. A run puts off only so many, by its threshold. */
+/** Entering a smaller one costs most of what it saves, unless it loops. */
 const MIN_STEPS = 24;
+/** Such regions are put off this often in a run, as a share of the threshold. A long run gains even by them. */
 const PUT_OFF_SHARE = 1 / 100;
 const ENTRIES_PER_THRESHOLD = 8;
 const COUNTDOWN_GROWTH = 8;
@@ -119,8 +120,9 @@ export class Jit implements Accelerator {
 
   enter(instruction: Instruction): boolean {
     const { words, cpu } = this;
-    if (!cpu.isFlat) return this.realMode.enter(instruction);
+    // Also in real mode, so that V8 can optimise the engine while the boot loader runs.
     if (this.isObserved !== (cpu.observers.on.kernelData !== null)) this.provideEngine();
+    if (!cpu.isFlat) return this.realMode.enter(instruction);
     const dispatch = (this.dispatch ??= this.start());
     let exit = dispatch(0);
     for (; exit === Exit.hot; exit = dispatch(0)) {
@@ -237,8 +239,8 @@ export class Jit implements Accelerator {
 
 /** Threaded code calls the interpreter for an instruction that crosses pages, and a region does not. */
 function gainsLittle(steps: Step[]): boolean {
-  const [entry] = steps;
-  return steps.length < MIN_STEPS && entry.predecessors === 1 && steps.every((step) => step.instruction.tailPageId === 0);
+  const isLoop = steps[0].predecessors > 1;
+  return steps.length < MIN_STEPS && !isLoop && steps.every(({ instruction }) => instruction.tailPageId === 0);
 }
 
 function isRegion(start: number): boolean {

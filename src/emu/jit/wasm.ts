@@ -230,7 +230,8 @@ export type Imports = {
 };
 
 const MEMORY_IMPORT = [...name('host'), ...name('memory'), Kind.memory, NO_MAXIMUM, 0];
-const FUNCTION_IMPORTS = ['interpret', 'observe', 'learn'].map((each) => [...name('host'), ...name(each), Kind.function, THE_TYPE]);
+const HOST_FUNCTIONS = ['interpret', 'observe', 'learn'];
+const FUNCTION_IMPORTS = HOST_FUNCTIONS.map((each) => [...name('host'), ...name(each), Kind.function, THE_TYPE]);
 const TABLE_IMPORT = [...name('host'), ...name('regions'), Kind.table, FUNCTION_REFERENCE, NO_MAXIMUM, 0];
 
 function preamble(functions: number[][], tables: number[][]): Uint8Array {

@@ -1,4 +1,4 @@
-// A stencil is the record of an instruction with its numbers left out. A boot runs ten instructions for each one.
+// A stencil is the record of an instruction with its numbers left out. Many instructions share each one.
 import { SS } from '../../cpu/constants.js';
 import type { Cpu } from '../../cpu/cpu.js';
 import { tryDecode } from '../../cpu/decoder.js';
@@ -20,7 +20,7 @@ export const Stencil = {
   displacementEnd: RECORD_SIZE + 9,
   displacementShift: RECORD_SIZE + 10,
   immediateShift: RECORD_SIZE + 11,
-  /** The field that gets the address of the record's constant. It is the EIP's, which is written later, if none does. */
+  /** The field that gets the address of the record's constant. If none does, it is EIP's, which is written later. */
   constantUser: RECORD_SIZE + 12,
   /** The immediate counts from the next instruction. */
   isRelative: RECORD_SIZE + 13,
@@ -29,7 +29,7 @@ export const Stencil = {
 } as const;
 const STENCIL_SIZE = RECORD_SIZE + 16;
 
-/** A tree leads from an instruction's bytes to its stencil. A node has a word for each byte: a node, minus a stencil, or 0. */
+/** A tree leads from an instruction's bytes to its stencil. Each word of a node is a node, minus a stencil, or 0. */
 export const NODE_SIZE = 0x100 * 4;
 /** The root for a privilege lies that many nodes after this. */
 export const ROOTS = STENCILS;
@@ -109,8 +109,9 @@ export class Stencils {
     bytes[stencil + Stencil.isConditional] = Number(mnemonic === 'jcc');
   }
 
-  private writeOperand(stencil: number, { kind, size, value }: Operand, position: number, immediateLength: number): void {
+  private writeOperand(stencil: number, operand: Operand, position: number, immediateLength: number): void {
     const { words } = this;
+    const { kind, size, value } = operand;
     if (kind === REGISTER) {
       // Byte registers 4 to 7 are the second bytes of the first four.
       words[(stencil + Field.operands[position]) >> 2] = size === 1 ? (value & 3) * 4 + (value >> 2) : value * 4;
