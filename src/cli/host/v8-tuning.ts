@@ -11,13 +11,16 @@ const PATIENT_OPTIMISER = '--interrupt-budget=400000';
 /** We compile guest code only when it is hot, so V8 may optimise it at once, in the background. */
 const EARLY_WASM_OPTIMISER = ['--no-wasm-dynamic-tiering', '--no-wasm-lazy-compilation'];
 /** With less inlining the optimiser is done with a function much sooner, and so can take on more of them. */
-const QUICK_OPTIMISER = ['--max-inlined-bytecode-size-cumulative=100', '--interrupt-budget=100000'];
+const LESS_INLINING = '--max-inlined-bytecode-size-cumulative=100';
+const LESS_PATIENT_OPTIMISER = '--interrupt-budget=100000';
 
 const FOR_ANY_RUN: Flags = {
   20: [SMALL_YOUNG_HEAP, PATIENT_OPTIMISER, ...EARLY_WASM_OPTIMISER],
-  22: [SMALL_YOUNG_HEAP],
+  22: [SMALL_YOUNG_HEAP, ...EARLY_WASM_OPTIMISER],
+  24: EARLY_WASM_OPTIMISER,
 };
-const FOR_SHORT_RUNS: Flags = { 20: QUICK_OPTIMISER };
+/** Node 24 has a quick optimiser of its own. */
+const FOR_SHORT_RUNS: Flags = { 20: [LESS_INLINING, LESS_PATIENT_OPTIMISER], 22: [LESS_INLINING] };
 
 function setFlags(flags: Flags): void {
   for (const flag of flags[parseInt(process.versions.node, 10)] ?? []) setFlagsFromString(flag);
