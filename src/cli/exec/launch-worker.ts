@@ -13,10 +13,11 @@ const FIRST_ARGUMENT = 2;
 async function serve(folder: string, standIn: number): Promise<number> {
   const pathOf = (suffix: string): string => join(folder, standIn + suffix);
   const argv = readFileSync(`/proc/${standIn}/cmdline`, 'utf8').split('\0').slice(FIRST_ARGUMENT, -1);
-  const outputFile = statSync(`/proc/${standIn}/fd/1`);
   process.chdir(`/proc/${standIn}/cwd`);
 
   const reply = openSync(pathOf(JobFile.reply), 'w');
+  // Until the stand-in has opened that pipe, its output may still be redirected to ask for this run.
+  const outputFile = statSync(`/proc/${standIn}/fd/1`);
   writeSync(reply, `${process.pid}\n`);
   const [output, errors] = [JobFile.output, JobFile.errors].map((suffix) => openSync(pathOf(suffix), 'w'));
   // Both ends are open now, and the process id may be used again.
