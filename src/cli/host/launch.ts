@@ -11,6 +11,7 @@ import { counted } from '../../text.js';
 import { type Key, Typist } from '../../replay/typist.js';
 import { Watchdog } from '../../replay/watchdog.js';
 import type { Ending, TraceHeader } from '../../trace/schema.js';
+import { ENVIRONMENT } from '../launcher-environment.js';
 import { HostLoop } from './host-loop.js';
 import { isTerminalInput, type KeyFeed, streamFeed, terminalFeed } from './key-feeds.js';
 import { isOutputClosed, status } from './output.js';
@@ -87,8 +88,8 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
     if (keys) typist.add(keys);
     else feed = isLive ? terminalFeed(typist, keyboard, () => loop.leave()) : streamFeed(typist, keyboard);
     tuneV8();
-    // Most of a course's runs are over within a second.
-    if (plan.family !== 'plain' && options.engine.jit) expectShortRun();
+    // Most of a course's runs are over within a second, but a worker of `exec` goes on to hundreds more.
+    if (plan.family !== 'plain' && options.engine.jit && !process.env[ENVIRONMENT.workerFolder]) expectShortRun();
     ending = await loop.complete();
     const wasBrokenOff = ending.kind === 'quit' && (signals.received !== null || isOutputClosed());
     const hasFailed = wasBrokenOff || ending.kind === 'boot-failed' || ending.kind === 'not-emulated';
