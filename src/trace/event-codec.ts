@@ -33,7 +33,7 @@ export function encodePortValue(
   size: number,
   value: number,
 ): void {
-  list.addNumbers(PORT_VALUE | (direction === 'out' ? PORT_OUT : 0) | size, delay, port, value);
+  list.addNumbers(PORT_VALUE | accessCode(direction, size), delay, port, value);
 }
 
 export function encodeEvent(list: PackedList, event: TraceEvent, delay: number, sectors: SectorIndex): void {

@@ -7,7 +7,6 @@ import {
   GDT_LIMIT,
   INTERRUPT_REQUEST,
   PRIVILEGE,
-  SEGMENT_ATTRIBUTES,
   SELECTORS,
   SHADOW_AT,
   type SharedMemory,
@@ -169,8 +168,8 @@ export class Cpu {
     words[GDT_BASE] = gdt.base;
     words[GDT_LIMIT] = cr0 & CR0_PE ? gdt.limit : 0;
     words[PRIVILEGE] = this.privilege = this.ring === USER_RING ? USER : SUPERVISOR;
-    this.is32Bit = (words[SEGMENT_ATTRIBUTES + CS] & BIG) !== 0;
-    this.stackMask = words[SEGMENT_ATTRIBUTES + SS] & BIG ? -1 : 0xffff;
+    this.is32Bit = (code.attributes & BIG) !== 0;
+    this.stackMask = segments[SS].attributes & BIG ? -1 : 0xffff;
     this.isFlat =
       this.is32Bit &&
       this.stackMask === -1 &&
@@ -256,13 +255,11 @@ export class Cpu {
   }
 
   readStack(distance: number, size: number): number {
-    const address = this.linear(SS, (this.words[ESP] + distance) & this.stackMask, size, false);
-    return this.mmu.read(address, size, this.privilege);
+    return this.read(SS, (this.words[ESP] + distance) & this.stackMask, size);
   }
 
   writeStack(distance: number, size: number, value: number): void {
-    const address = this.linear(SS, (this.words[ESP] + distance) & this.stackMask, size, true);
-    this.mmu.write(address, size, value, this.privilege);
+    this.write(SS, (this.words[ESP] + distance) & this.stackMask, size, value);
   }
 
   setStackPointer(value: number): void {
@@ -270,8 +267,7 @@ export class Cpu {
   }
 
   moveStack(distance: number): void {
-    const { words, stackMask } = this;
-    words[ESP] = (words[ESP] & ~stackMask) | ((words[ESP] + distance) & stackMask);
+    this.setStackPointer((this.words[ESP] + distance) | 0);
   }
 
   push(size: number, value: number): void {
