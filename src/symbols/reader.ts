@@ -16,6 +16,7 @@ const utf8 = new TextDecoder();
 export class Job {
   private steps = 0;
   private failures = 0;
+  private readonly strings = new Map<Uint8Array | undefined, Map<number, string>>();
 
   constructor(
     private readonly table: string,
@@ -34,6 +35,16 @@ export class Job {
   reader(bytes: Uint8Array | undefined, start = 0): Reader {
     if (!bytes) throw new Damaged('a table that it refers to is missing');
     return new Reader(this, bytes, 0, bytes.length).seek(start);
+  }
+
+  /** From a table of strings. The units of a kernel share most of their names. */
+  stringAt(bytes: Uint8Array | undefined, start: number): string {
+    let known = this.strings.get(bytes);
+    if (!known) this.strings.set(bytes, (known = new Map()));
+    let text = known.get(start);
+    if (text === undefined) known.set(start, (text = this.reader(bytes, start).string()));
+    else this.spend(1 + text.length / CHARACTERS_A_STEP);
+    return text;
   }
 
   /** Runs `read`, and notes the problem if what it reads is damaged. */

@@ -42,7 +42,7 @@ export class Rivalry implements Observer {
   kernelData(address: number, _size: number, isWrite: boolean): void {
     this.look();
     if (isWrite && (address & PAGE_MASK) === STOCK_THREAD.status && !this.isInHandler) {
-      this.readySince.set(address - STOCK_THREAD.status, this.machine.now);
+      this.readySince.set((address - STOCK_THREAD.status) >>> 0, this.machine.now);
     }
   }
 

@@ -138,8 +138,9 @@ export class Survey implements Observer {
     }
   }
 
-  kernelData(address: number, _size: number, isWrite: boolean): void {
+  kernelData(signedAddress: number, _size: number, isWrite: boolean): void {
     if (++this.accessCount > MOST_ACCESSES) return;
+    const address = signedAddress >>> 0;
     const { machine } = this;
     const thread = this.rivalry.running;
     const instruction = machine.inspector.instructionAddress;

@@ -107,7 +107,10 @@ export class Suppressions {
   ): boolean {
     const met: Condition[] = [];
     for (const name of variables) met.push(...this.matching('variable', name));
-    for (const address of code) met.push(...this.metAt(address));
+    for (const address of code) {
+      const here = this.byAddress.get(address | 0) ?? this.metAt(address);
+      if (here.length > 0) met.push(...here);
+    }
     for (const address of accesses) met.push(...this.metBy('access', this.symbols.lineAt(address)?.file));
     if (met.length === 0) return false;
     return this.entries.some((entry) => entry.kind === kind && entry.conditions.every((each) => met.includes(each)));
@@ -115,7 +118,7 @@ export class Suppressions {
 
   private metAt(address: number): Condition[] {
     const { symbols } = this;
-    return cached(this.byAddress, address, () => [
+    return cached(this.byAddress, address | 0, () => [
       ...this.metBy('function', symbols.functionAt(address)?.name),
       ...this.metBy('file', symbols.lineAt(address)?.file),
     ]);

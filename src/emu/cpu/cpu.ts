@@ -214,7 +214,7 @@ export class Cpu {
     if (!isPlain) this.checkSegment(segmentIndex, offset, size, isWrite);
     const address = (segment.base + offset) | 0;
     const { kernelData } = this.observers.on;
-    if (kernelData !== null && segmentIndex !== SS && this.ring === 0) kernelData(address >>> 0, size, isWrite);
+    if (kernelData !== null && segmentIndex !== SS && this.ring === 0) kernelData(address, size, isWrite);
     return address;
   }
 

@@ -105,7 +105,7 @@ export class Jit implements Accelerator {
       },
       observe(eip) {
         cpu.instructionStart = words[EIP] = eip;
-        cpu.observers.on.kernelData?.(words[DATA_ADDRESS] >>> 0, words[DATA_KIND] >> 1, (words[DATA_KIND] & 1) !== 0);
+        cpu.observers.on.kernelData?.(words[DATA_ADDRESS], words[DATA_KIND] >> 1, (words[DATA_KIND] & 1) !== 0);
         return 0;
       },
       learn: (address) => this.threaded.stencils.learn(address),

@@ -122,7 +122,7 @@ export class KernelModel {
 
   /** The thread whose struct or stack holds the address. */
   threadAt(address: number): KernelThread | undefined {
-    return this.tracker.state.threads.get((address & ~PAGE_MASK) >>> 0);
+    return this.tracker.state.threads.get(address & ~PAGE_MASK);
   }
 
   /** Unlike `threadAt`, this also counts a thread that has just left the CPU for good. */

@@ -87,6 +87,7 @@ export interface KernelThread {
   registers: SavedRegisters | null;
 }
 
+/** An address that is a key is signed, as V8 finds those sooner. */
 export interface KernelState {
   /** Those that have not exited, by page. */
   threads: Map<number, KernelThread>;

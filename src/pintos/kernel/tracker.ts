@@ -180,7 +180,7 @@ export class Tracker implements Observer {
 
   private threadAt(page: number, parent: KernelThread | null): KernelThread | undefined {
     const { threads } = this.state;
-    const known = threads.get(page);
+    const known = threads.get(page | 0);
     if (known || page & PAGE_MASK || threads.size >= MOST_THREADS || !this.machine.inspector.mapping(page))
       return known;
     return this.addThread(page, parent);
@@ -199,7 +199,7 @@ export class Tracker implements Observer {
       isBlocking: false,
       registers: null,
     };
-    this.state.threads.set(page, thread);
+    this.state.threads.set(page | 0, thread);
     const block = blockAt(this.state.blocks, page);
     if (block?.kind === 'pages' && block.size === PAGE_SIZE) block.isThread = true;
     this.readIdentity(thread);
@@ -213,7 +213,7 @@ export class Tracker implements Observer {
     if (reason === 'preempted' && innermost) innermost.kind = 'preempted';
     if (reason === 'exited') {
       this.readIdentity(from);
-      this.state.threads.delete(from.page);
+      this.state.threads.delete(from.page | 0);
     }
     from.status = reason === 'preempted' || reason === 'yielded' ? 'ready' : reason;
     from.isBlocking = false;
@@ -285,18 +285,18 @@ export class Tracker implements Observer {
   }
 
   private objectAt(kind: SyncKind, address: number): SyncObject {
-    return this.state.objects[kind].get(address) ?? this.initialise(kind, address, 0);
+    return this.state.objects[kind].get(address | 0) ?? this.initialise(kind, address, 0);
   }
 
   private initialise(kind: SyncKind, address: number, initialValue: number): SyncObject {
     const { state } = this;
     const objects = state.objects[kind];
-    const replaced = objects.get(address);
+    const replaced = objects.get(address | 0);
     if (replaced) disown(replaced);
     const block = blockAt(state.blocks, address) ?? null;
     const object: SyncObject = { id: state.objectCount++, kind, address, block, initialValue, holder: null, site: 0 };
     if (objects.size >= MOST_OBJECTS) objects.clear();
-    objects.set(address, object);
+    objects.set(address | 0, object);
     for (const listener of this.listeners) listener.initialised?.(object, replaced);
     return object;
   }
@@ -338,10 +338,10 @@ export class Tracker implements Observer {
     for (const listener of this.listeners) listener.freed?.(block);
     // The last user of an object may free it without releasing its lock.
     for (const lock of thread.held.filter((each) => holds(block, each.address))) disown(lock);
-    const owner = kind === 'pages' ? this.state.threads.get(address) : undefined;
+    const owner = kind === 'pages' ? this.state.threads.get(address | 0) : undefined;
     if (owner && owner !== thread) {
       owner.status = 'exited';
-      this.state.threads.delete(address);
+      this.state.threads.delete(address | 0);
     }
   }
 }

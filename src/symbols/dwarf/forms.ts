@@ -68,9 +68,9 @@ export function readValue(reader: Reader, form: number, unit: UnitContext): Valu
     case Form.string:
       return reader.string();
     case Form.strp:
-      return reader.job.reader(unit.tables['.debug_str'], reader.offset()).string();
+      return reader.job.stringAt(unit.tables['.debug_str'], reader.offset());
     case Form.lineStrp:
-      return reader.job.reader(unit.tables['.debug_line_str'], reader.offset()).string();
+      return reader.job.stringAt(unit.tables['.debug_line_str'], reader.offset());
     case Form.strx:
       return indexedString(reader, unit, reader.uleb());
     case Form.strx1:
@@ -111,7 +111,7 @@ export function indexedAddress({ job }: Reader, unit: UnitContext, index: number
 function indexedString({ job }: Reader, unit: UnitContext, index: number): string | undefined {
   if (unit.stringsBase === undefined) return undefined;
   const slot = job.reader(unit.tables['.debug_str_offsets'], unit.stringsBase + index * unit.offsetSize);
-  return job.reader(unit.tables['.debug_str'], slot.unsigned(unit.offsetSize)).string();
+  return job.stringAt(unit.tables['.debug_str'], slot.unsigned(unit.offsetSize));
 }
 
 function indexedRangeList({ job }: Reader, unit: UnitContext, index: number): number | undefined {

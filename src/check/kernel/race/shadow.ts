@@ -2,7 +2,7 @@
 import { PAGE_MASK, PAGE_SHIFT, PAGE_SIZE } from '../../../emu/layout.js';
 import type { Stateful } from '../context.js';
 
-// A cell is three numbers. It is empty when its ACCESS has no byte bits.
+// A cell is three numbers. Those in use come first in their word, and the others have 0 for ACCESS.
 /** A bit for each byte touched, IS_WRITE, IS_FREE, and above them the index of the circumstances. */
 export const ACCESS = 0;
 export const EPOCH = 1;
@@ -49,7 +49,7 @@ export class Shadow implements Stateful {
     for (const cells of this.state.pages) {
       if (!cells) continue;
       for (let cell = 0; cell < cells.length; cell += CELL_LENGTH) {
-        if (cells[cell + ACCESS] & BYTE_BITS) isInUse[cells[cell + ACCESS] >> CIRCUMSTANCES_SHIFT] = 1;
+        if (cells[cell + ACCESS] !== 0) isInUse[cells[cell + ACCESS] >> CIRCUMSTANCES_SHIFT] = 1;
       }
     }
     return isInUse;
