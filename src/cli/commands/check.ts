@@ -10,7 +10,7 @@ import { createCommand, engineOptions, parse, withEngineOptions } from '../argum
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
 import { printLines, status } from '../host/output.js';
-import { tuneV8 } from '../host/v8-tuning.js';
+import { expectRunOf, tuneV8 } from '../host/v8-tuning.js';
 
 interface Options extends MachineOptions {
   symbols?: string;
@@ -32,6 +32,7 @@ export function run(argv: string[]): number {
   const [path] = command.args;
   tuneV8();
   const trace = openTrace(path);
+  if (options.jit) expectRunOf(trace.duration);
   const symbols = symbolsOf(trace.header, options.symbols);
   const suppressions = readSuppressions(options.suppressions);
   const { mismatch, ...report } = checkTrace(trace, { ...engineOptions(options), symbols, suppressions });

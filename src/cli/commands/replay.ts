@@ -14,11 +14,8 @@ import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
 import { print, printLines, status } from '../host/output.js';
 import { SerialOutput } from '../host/serial-output.js';
-import { expectShortRun, tuneV8 } from '../host/v8-tuning.js';
+import { expectRunOf, tuneV8 } from '../host/v8-tuning.js';
 import { reportIgnored } from '../ignored-lines.js';
-
-/** In instructions: about half a second. */
-const SHORT_RUN = 200_000_000;
 
 interface Options extends MachineOptions {
   against?: string;
@@ -43,7 +40,7 @@ export function run(argv: string[]): number {
   const [path] = command.args;
   tuneV8();
   const trace = openTrace(path);
-  if (options.jit && trace.duration < SHORT_RUN) expectShortRun();
+  if (options.jit) expectRunOf(trace.duration);
   const outcome =
     options.against === undefined ? replayExactly(trace, options) : compare(path, trace, options.against, options);
   return reportIfCut(path, trace, outcome);

@@ -11,7 +11,7 @@ const PATIENT_OPTIMISER = '--interrupt-budget=400000';
 /** We compile guest code only when it is hot, so V8 may optimise it at once, in the background. */
 const EARLY_WASM_OPTIMISER = ['--no-wasm-dynamic-tiering', '--no-wasm-lazy-compilation'];
 /** With less inlining the optimiser is done with a function much sooner, and so can take on more of them. */
-const LESS_INLINING = '--max-inlined-bytecode-size-cumulative=100';
+const LESS_INLINING = '--max-inlined-bytecode-size-cumulative=300';
 const LESS_PATIENT_OPTIMISER = '--interrupt-budget=100000';
 
 const FOR_ANY_RUN: Flags = {
@@ -22,6 +22,9 @@ const FOR_ANY_RUN: Flags = {
 /** Node 24 has a quick optimiser of its own. */
 const FOR_SHORT_RUNS: Flags = { 20: [LESS_INLINING, LESS_PATIENT_OPTIMISER], 22: [LESS_INLINING] };
 
+/** In instructions: about half a second. */
+const SHORT_RUN = 200_000_000;
+
 function setFlags(flags: Flags): void {
   for (const flag of flags[parseInt(process.versions.node, 10)] ?? []) setFlagsFromString(flag);
 }
@@ -31,7 +34,12 @@ export function tuneV8(): void {
   setFlags(FOR_ANY_RUN);
 }
 
-/** After `tuneV8`. Takes a tenth off a short run, and adds a third to a long one that the interpreter has much of. */
+/** After `tuneV8`. Takes a tenth off a short run, and slows a long one that spends its time in JavaScript. */
 export function expectShortRun(): void {
   setFlags(FOR_SHORT_RUNS);
+}
+
+/** After `tuneV8`, for a run whose length in instructions is known. */
+export function expectRunOf(duration: number): void {
+  if (duration < SHORT_RUN) expectShortRun();
 }
