@@ -22,7 +22,8 @@ export interface Observer {
   /**
    * A ring 0 instruction is about to touch data that it does not address through SS. This slows all kernel code.
    * A loop that is fast-forwarded reports only the rounds that were run. The observer may not pause the machine, and
-   * of the general registers only ESP and EBP are up to date. `address` is signed, as V8 puts larger numbers on the heap.
+   * of the general registers only ESP and EBP are up to date. `address` is signed, as V8 puts larger numbers on the
+   * heap.
    */
   kernelData?(address: number, size: number, isWrite: boolean): void;
 }

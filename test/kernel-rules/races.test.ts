@@ -1,6 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { Checker } from '../../src/check/checker.js';
 import { RaceDetector } from '../../src/check/kernel/race/detector.js';
+import { Sites } from '../../src/check/kernel/race/sites.js';
+import { Suppressions } from '../../src/check/kernel/suppressions.js';
 import { Machine } from '../../src/emu/machine.js';
 import { Run } from '../../src/replay/run.js';
 import { symbolsOf } from '../../src/replay/trace-symbols.js';
@@ -99,6 +101,27 @@ describe('data-race', () => {
       checker.finish(new Run(machine).complete());
       expect(checker.findings).toEqual(findings);
     }
+  });
+
+  it('gives each access the stack that unwinding it afresh would', () => {
+    const wrong = [];
+    let sites;
+    const prepare = ({ machine }, symbols, { model }) => {
+      sites = new Sites({ model, suppressions: new Suppressions(symbols, []) });
+      machine.observers.add({
+        kernelData() {
+          // A handler's stack is cut at its interrupt.
+          if (model.current?.activations.length !== 0) return;
+          const instruction = machine.cpu.instructionStart;
+          const { code } = sites.state.list[sites.find(instruction)];
+          const unwound = model.framesFrom(instruction).map((frame) => frame.code);
+          if (String(code) !== String(unwound)) wrong.push({ code, unwound });
+        },
+      });
+    };
+    check('reference', ['spawners'], '', { prepare, races: false });
+    expect(wrong.slice(0, 3)).toEqual([]);
+    expect(sites.state.list.length).toBeGreaterThan(100);
   });
 
   it('loses nothing when it drops the lock sets that are out of use', () => {
