@@ -108,7 +108,7 @@ export class Suppressions {
     const met: Condition[] = [];
     for (const name of variables) met.push(...this.matching('variable', name));
     for (const address of code) {
-      const here = this.byAddress.get(address | 0) ?? this.metAt(address);
+      const here = this.metAt(address);
       if (here.length > 0) met.push(...here);
     }
     for (const address of accesses) met.push(...this.metBy('access', this.symbols.lineAt(address)?.file));

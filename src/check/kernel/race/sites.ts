@@ -71,7 +71,7 @@ export class Sites implements Stateful {
   findNear(physical: number): number {
     const { recent, cpu } = this;
     const instruction = cpu.instructionStart;
-    const slot = (instruction & (RECENT_SLOTS - 1)) * RECENT_LENGTH;
+    const slot = recentSlot(instruction);
     const frame = this.registers[EBP];
     const step = (physical - recent[slot + WORD]) | 0;
     const time = cpu.clock.now | 0;
@@ -94,7 +94,7 @@ export class Sites implements Stateful {
   /** The number of the site that the running thread is at. `instruction` is signed. */
   find(instruction: number): number {
     const { registers, ram, recent } = this;
-    const slot = (instruction & (RECENT_SLOTS - 1)) * RECENT_LENGTH;
+    const slot = recentSlot(instruction);
     if (recent[slot + INSTRUCTION] !== instruction || instruction === 0) {
       recent[slot + INSTRUCTION] = instruction;
       recent[slot + RETURN_SLOT] = this.returnSlotOf(instruction);
@@ -179,6 +179,10 @@ export class Sites implements Stateful {
       isPrimitive: Boolean(inside?.object),
     };
   }
+}
+
+function recentSlot(instruction: number): number {
+  return (instruction & (RECENT_SLOTS - 1)) * RECENT_LENGTH;
 }
 
 function mix(hash: number, address: number): number {
