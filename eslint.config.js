@@ -24,10 +24,7 @@ export default typescript.config(
   {
     files: ['src/emu/**/*.ts'],
     rules: {
-      'no-restricted-imports': [
-        'error',
-        { patterns: [{ regex: '^[^.]|/(trace|replay|check|pintos|debug|view|cli)/', message: HOST_ONLY }] },
-      ],
+      'no-restricted-imports': ['error', { patterns: [{ regex: '^[^.]', message: HOST_ONLY }] }],
       'no-restricted-globals': [
         'error',
         ...['Date', 'performance', 'process', 'crypto', 'Intl', 'setTimeout'].map((name) => ({

@@ -4,14 +4,14 @@
 import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { explore } from '../src/check/explore/explore.js';
-import { type Preparation, prepare } from '../src/check/explore/groundwork.js';
-import { diceFor } from '../src/check/explore/planner.js';
-import { search } from '../src/check/explore/pool.js';
-import type { Scenario } from '../src/check/explore/schedule.js';
-import { Searcher } from '../src/check/explore/searcher.js';
-import { shrink } from '../src/check/explore/shrink.js';
-import { Stage } from '../src/check/explore/stage.js';
+import { explore } from '../src/search/explore.js';
+import { type Preparation, prepare } from '../src/search/baseline.js';
+import { seededRandom } from '../src/search/planner.js';
+import { search } from '../src/search/parallel.js';
+import type { Scenario } from '../src/search/schedule.js';
+import { Searcher } from '../src/search/searcher.js';
+import { shrink } from '../src/search/shrink.js';
+import { ScheduleRunner } from '../src/search/schedule-runner.js';
 import { KEY_OPTIONS, scriptedKeysOf } from '../src/cli/machine-arguments.js';
 import { headerOf } from '../src/cli/trace-header.js';
 import { parseLauncherArguments, planLaunch } from '../src/pintos/launcher/index.js';
@@ -58,8 +58,8 @@ function scenarioOf({ cwd, argv }: Subject): Scenario {
   return { header: headerOf(planLaunch(launch, { cwd })), keys: scriptedKeysOf(launch) ?? [] };
 }
 
-async function firstFailure({ groundwork, stage }: Preparation, seed: number) {
-  const searcher = new Searcher(groundwork, { seed }, stage);
+async function firstFailure({ baseline, runner }: Preparation, seed: number) {
+  const searcher = new Searcher(baseline, { seed }, runner);
   const count = Math.min(MOST_SCHEDULES, searcher.planner.size);
   const { failedIndex } = await search(searcher, { first: 0, stride: 1, count }, { threads: 1 });
   if (failedIndex === null) return { runs: Infinity, preemptions: 0, rule: 'none' };
@@ -69,18 +69,18 @@ async function firstFailure({ groundwork, stage }: Preparation, seed: number) {
 }
 
 /** The launcher's -j, with a new seed for each run. The keys are typed in each of the ways in turn. */
-async function jitterFailures({ groundwork, stage: { symbols } }: Preparation): Promise<number> {
-  const { scenario, typings } = groundwork;
+async function jitterFailures({ baseline, runner: { symbols } }: Preparation): Promise<number> {
+  const { scenario, typings } = baseline;
   const { config } = scenario.header;
   let failures = 0;
   for (let jitterSeed = 1; jitterSeed <= chanceRuns; jitterSeed++) {
     const header = { ...scenario.header, config: { ...config, timing: { ...config.timing, jitterSeed } } };
     // Each needs a machine of its own, which is not worth compiling for.
-    const stage = await Stage.boot({ ...scenario, header, engine: { jit: false } }, symbols, {
+    const runner = await ScheduleRunner.boot({ ...scenario, header, engine: { jit: false } }, symbols, {
       races: false,
       startAt: 0,
     });
-    const searcher = new Searcher({ ...groundwork, places: [] }, { seed: 0 }, stage);
+    const searcher = new Searcher({ ...baseline, places: [] }, { seed: 0 }, runner);
     const trial = await searcher.try({ typing: typings[jitterSeed % typings.length], preemptions: [] });
     if (trial.failures.length > 0) failures++;
   }
@@ -88,14 +88,14 @@ async function jitterFailures({ groundwork, stage: { symbols } }: Preparation): 
 }
 
 /** A stronger rival than jitter: our own preemptions, at random instructions. A run in which none took hold is free. */
-async function blindFailures({ groundwork, stage, surveyed }: Preparation): Promise<number> {
-  const { typings, startAt } = groundwork;
-  const searcher = new Searcher(groundwork, { seed: 0 }, stage);
-  const dice = diceFor(0);
+async function blindFailures({ baseline, runner, watchedRuns }: Preparation): Promise<number> {
+  const { typings, startAt } = baseline;
+  const searcher = new Searcher(baseline, { seed: 0 }, runner);
+  const random = seededRandom(0);
   let failures = 0;
   for (let runs = 0; runs < chanceRuns;) {
-    const way = dice(typings.length);
-    const times = Array.from({ length: BLIND_PREEMPTIONS }, () => startAt + dice(surveyed[way].endedAt - startAt));
+    const way = random(typings.length);
+    const times = Array.from({ length: BLIND_PREEMPTIONS }, () => startAt + random(watchedRuns[way].endedAt - startAt));
     const preemptions = times.sort((a, b) => a - b).map((at) => ({ trigger: { at }, turns: 1 }));
     const trial = await searcher.try({ typing: typings[way], preemptions });
     if (trial.outcome.holds.length === 0) continue;
@@ -129,7 +129,7 @@ async function compare(subjects: Subject[]): Promise<void> {
   }
 }
 
-/** Times a whole exploration, with its boot and its survey. No rule ends it, so a faulty kernel will do. */
+/** Times a whole exploration, with its boot and its finder. No rule ends it, so a faulty kernel will do. */
 async function measureSpeed(subject: Subject): Promise<void> {
   const [startedAt, usageAtStart] = [performance.now(), process.cpuUsage()];
   const { schedules } = await explore(scenarioOf(subject), { runs: Number(options['speed-runs']), failsOn: [] });

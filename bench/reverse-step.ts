@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { grouped } from '../src/text.js';
+import { grouped } from '../src/base/text.js';
 import { openTrace } from '../src/trace/files.js';
 import { isInstalled, median } from './measure.js';
 

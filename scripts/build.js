@@ -53,9 +53,9 @@ function loadable({ path, text }) {
 }
 
 const WORKERS = {
-  'explore-worker': 'src/check/explore/worker.ts',
-  'probe-worker': 'src/check/probe/worker.ts',
-  'test-worker': 'src/check/golden/worker.ts',
+  'explore-worker': 'src/search/worker.ts',
+  'probe-worker': 'src/probe/worker.ts',
+  'test-worker': 'src/grade/golden/worker.ts',
 };
 const [commandLines, [warmer], ...others] = await Promise.all([
   bundleProduct(

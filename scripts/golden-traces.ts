@@ -2,8 +2,8 @@
 // Fails unless each faulty kernel is caught under its own rule, and the others break none.
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { rulesOf } from '../src/check/golden/judge.js';
-import { withExpectations } from '../src/check/golden/rewrite.js';
+import { rulesOf } from '../src/grade/golden/judge.js';
+import { withExpectations } from '../src/grade/golden/rewrite.js';
 import { builtInKernel, check, explore, readTrace, record, type Trace } from '../src/index.js';
 import { wholeTrace } from '../src/library/trace.js';
 

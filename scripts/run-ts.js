@@ -5,7 +5,7 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 
 const source = resolve(process.argv[2]);
-// One folder below the root, which is where src/package-files.ts takes itself to be.
+// One folder below the root, which is where src/host/package-files.ts takes itself to be.
 const bundle = resolve(import.meta.dirname, `../node_modules/.repris-script-${process.pid}.mjs`);
 buildSync({
   entryPoints: [source],

@@ -6,7 +6,7 @@ import { Cpu } from '../src/emu/cpu/cpu.js';
 import { Interpreter } from '../src/emu/cpu/interpreter.js';
 import { TripleFault } from '../src/emu/cpu/interrupts.js';
 import { loadRealSegment } from '../src/emu/cpu/segmentation.js';
-import { NotEmulated } from '../src/emu/errors.js';
+import { NotEmulated } from '../src/base/errors.js';
 import { EAX, EBP, EBX, ECX, EDI, EDX, EIP, ESI, ESP, SharedMemory } from '../src/emu/layout.js';
 import { PhysicalMemory } from '../src/emu/memory.js';
 import { Observers } from '../src/emu/observers.js';

@@ -1,5 +1,5 @@
 // Reads MOO, the chunked binary format of SingleStepTests.
-import { InputError } from '../src/emu/errors.js';
+import { InputError } from '../src/base/errors.js';
 
 export const REGISTER_NAMES = 'ax bx cx dx cs ss ds es sp bp si di ip flags'.split(' ');
 

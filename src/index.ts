@@ -1,7 +1,7 @@
 // The library. All that is exported here is kept for ever; docs/library.md describes it.
-export type { CheckReport } from './check/checker.js';
-export type { Finding } from './check/finding.js';
-export { InputError, NotEmulated } from './emu/errors.js';
+export type { CheckReport } from './rules/checker.js';
+export type { Finding } from './rules/finding.js';
+export { InputError, NotEmulated } from './base/errors.js';
 export { check, explore, record, replay } from './library/commands.js';
 export type {
   CheckOptions,

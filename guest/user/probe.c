@@ -1,5 +1,5 @@
 // probe: makes the system calls that its script lists. `repris probe` writes a script into each copy
-// of this file (src/check/probe/program.ts), so the kernel need not pass arguments. It uses no library.
+// of this file (src/probe/program.ts), so the kernel need not pass arguments. It uses no library.
 #include "lib/syscall-numbers.h"
 #include <stdint.h>
 

@@ -3,7 +3,7 @@ import { Command, CommanderError, InvalidArgumentError } from 'commander';
 import type { MachineOptions } from '../emu/machine.js';
 import { COMMANDS } from './command-table.js';
 import { ExitStatus } from './exit-status.js';
-import { print, printError } from './host/output.js';
+import { print, printError } from './output.js';
 
 export function createCommand(name: string): Command {
   const summary = COMMANDS.find((command) => command.name === name)?.summary ?? '';

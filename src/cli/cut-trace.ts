@@ -1,7 +1,7 @@
-import { grouped } from '../text.js';
+import { grouped } from '../base/text.js';
 import type { Trace } from '../trace/reader.js';
 import { ExitStatus } from './exit-status.js';
-import { status } from './host/output.js';
+import { status } from './output.js';
 
 /** A trace that was cut short is used as far as it goes, but never passes. Returns the exit status. */
 export function reportIfCut(path: string, trace: Trace, exitStatus: number = ExitStatus.fine): number {

@@ -1,6 +1,6 @@
-import { InputError, NotEmulated } from '../emu/errors.js';
+import { InputError, NotEmulated } from '../base/errors.js';
 import { ExitStatus } from './exit-status.js';
-import { status } from './host/output.js';
+import { status } from './output.js';
 
 const OUT_OF_MEMORY =
   "This computer did not grant the memory for the machine's RAM and disks. Free some, or raise `ulimit -v` and " +

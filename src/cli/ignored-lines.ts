@@ -1,5 +1,5 @@
 import type { Trace } from '../trace/reader.js';
-import { status } from './host/output.js';
+import { status } from './output.js';
 
 /** The patterns kept in a trace can hide any difference, and the trace may be someone else's. */
 export function reportIgnored(path: string, trace: Trace): void {

@@ -1,8 +1,8 @@
 // The commands that take MACHINE, the course launcher's flags. Those follow Perl's rules, which commander cannot.
-import { InputError } from '../emu/errors.js';
+import { InputError } from '../base/errors.js';
 import type { MachineOptions } from '../emu/machine.js';
 import type { Keyboard } from '../emu/observers.js';
-import { builtInKernelDir } from '../package-files.js';
+import { builtInKernelDir } from '../host/package-files.js';
 import {
   LAUNCHER_OPTIONS,
   type LauncherOptions,
@@ -14,8 +14,8 @@ import {
 } from '../pintos/launcher/index.js';
 import { parseKeyFile, parseTypedText, requireTypableOnPs2 } from '../replay/key-text.js';
 import { type Key, keysOf } from '../replay/typist.js';
-import { readInputFile } from '../trace/input-file.js';
-import { status } from './host/output.js';
+import { readInputFile } from '../host/input-file.js';
+import { status } from './output.js';
 
 const MAX_KEY_FILE_BYTES = 1 << 20;
 const HELP_COLUMN = 34;

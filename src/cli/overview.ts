@@ -1,6 +1,6 @@
 // What `repris` does without a command that it knows: help, the version, or a suggestion.
 import { readFileSync } from 'node:fs';
-import { packageFile } from '../package-files.js';
+import { packageFile } from '../host/package-files.js';
 import { createCommand, parse } from './arguments.js';
 import { COMMANDS } from './command-table.js';
 import { ExitStatus } from './exit-status.js';

@@ -1,4 +1,4 @@
-import { InputError } from '../emu/errors.js';
+import { InputError } from '../base/errors.js';
 
 export interface Shard {
   /** Counts from 1. */

@@ -1,7 +1,7 @@
 import type { LaunchPlan } from '../pintos/launcher/index.js';
 import { tryLoadSymbols } from '../replay/kernel-symbols.js';
 import type { TraceHeader } from '../trace/schema.js';
-import { status } from './host/output.js';
+import { status } from './output.js';
 
 export function headerOf({ config, recipe, kernelObjectPath, blanks }: LaunchPlan): TraceHeader {
   const symbols = tryLoadSymbols(kernelObjectPath, config, status);

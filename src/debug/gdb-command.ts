@@ -2,9 +2,9 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative } from 'node:path';
 import type { MachineConfig } from '../emu/config.js';
-import { builtInKernelDir, packageFile } from '../package-files.js';
+import { builtInKernelDir, packageFile } from '../host/package-files.js';
 import { tryLoadSymbols } from '../replay/kernel-symbols.js';
-import { shellWord } from '../text.js';
+import { shellWord } from '../base/text.js';
 
 const KERNEL_OBJECT = 'kernel.o';
 

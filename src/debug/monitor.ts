@@ -1,5 +1,6 @@
 // gdb's `monitor` commands.
-import { grouped, latin1, readableLine, screenLines } from '../text.js';
+import { grouped, latin1, readableLine } from '../base/text.js';
+import { screenLines } from '../replay/screen-text.js';
 import type { Subject } from './subject.js';
 import { Timeline } from './timeline.js';
 

@@ -1,5 +1,5 @@
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
-import { InputError } from '../emu/errors.js';
+import { InputError } from '../base/errors.js';
 import { GdbStub } from './stub.js';
 import type { Subject } from './subject.js';
 

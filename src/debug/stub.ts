@@ -1,5 +1,5 @@
 // gdb's remote protocol, in all-stop mode. It knows no socket: bytes come in by `receive` and leave by the link.
-import { visibleLines } from '../text.js';
+import { visibleLines } from '../base/text.js';
 import type { Ending } from '../trace/schema.js';
 import { runMonitorCommand } from './monitor.js';
 import { type Arrival, Navigator, type Step } from './navigator.js';

@@ -1,5 +1,5 @@
 import type { Machine } from '../emu/machine.js';
-import { ByteLog } from '../replay/byte-log.js';
+import { ByteLog } from '../base/byte-log.js';
 import { describeEnding } from '../replay/endings.js';
 import type { Run } from '../replay/run.js';
 import { codeDescriber } from '../replay/trace-symbols.js';

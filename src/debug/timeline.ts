@@ -1,7 +1,7 @@
 import { Machine, type MachineOptions } from '../emu/machine.js';
 import { Player } from '../replay/player.js';
 import { Run } from '../replay/run.js';
-import { grouped } from '../text.js';
+import { grouped } from '../base/text.js';
 import type { Symbols } from '../symbols/symbols.js';
 import type { Trace } from '../trace/reader.js';
 import { type Checkpoint, type CheckpointLimits, Checkpoints } from './checkpoints.js';

@@ -1,4 +1,4 @@
-import { InputError } from './errors.js';
+import { InputError } from '../base/errors.js';
 
 /** Raised whenever the guest could tell a difference. Every earlier model must go on running as it did. */
 export const MACHINE_MODEL = 1;

@@ -7,7 +7,7 @@ import { Fault } from './cpu/fault.js';
 import { Interpreter } from './cpu/interpreter.js';
 import { deliver, type FaultRecord, TripleFault } from './cpu/interrupts.js';
 import type { DiskState } from './devices/disk.js';
-import { NotEmulated } from './errors.js';
+import { NotEmulated } from '../base/errors.js';
 import { FastForward, type FastForwardState } from './fast-forward.js';
 import { Bios } from './firmware/bios.js';
 import { loadMultiboot } from './firmware/multiboot.js';

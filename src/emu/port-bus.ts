@@ -1,6 +1,6 @@
 import type { PortDevice } from './devices/device.js';
-import { NotEmulated } from './errors.js';
-import { hex } from './format.js';
+import { NotEmulated } from '../base/errors.js';
+import { hex } from '../base/hex.js';
 import type { Direction } from './observers.js';
 
 const OPEN_BUS = 0xff;

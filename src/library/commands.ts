@@ -1,9 +1,9 @@
 // The main commands as functions.
-import { checkTrace } from '../check/check-trace.js';
-import type { CheckReport } from '../check/checker.js';
-import { type Exploration, explore as exploreScenario } from '../check/explore/explore.js';
-import { readSuppressions } from '../check/kernel/suppressions.js';
-import { InputError, NotEmulated } from '../emu/errors.js';
+import { checkTrace } from '../rules/check-trace.js';
+import type { CheckReport } from '../rules/checker.js';
+import { type Exploration, explore as exploreScenario } from '../search/explore.js';
+import { readSuppressions } from '../rules/suppressions.js';
+import { InputError, NotEmulated } from '../base/errors.js';
 import { replayAgainst } from '../replay/against.js';
 import { describeMismatch } from '../replay/describe-events.js';
 import { describeEnding } from '../replay/endings.js';

@@ -1,8 +1,8 @@
 // From the library's options to a machine and its keys.
 import { readdirSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { InputError } from '../emu/errors.js';
-import { builtInKernelDir } from '../package-files.js';
+import { InputError } from '../base/errors.js';
+import { builtInKernelDir } from '../host/package-files.js';
 import { parseLauncherArguments, planLaunch } from '../pintos/launcher/index.js';
 import { FailureWatch } from '../replay/failure-watch.js';
 import { tryLoadSymbols } from '../replay/kernel-symbols.js';
@@ -10,7 +10,7 @@ import { requireTypableOnPs2 } from '../replay/key-text.js';
 import { compilePatterns } from '../replay/line-patterns.js';
 import type { ScriptOptions } from '../replay/script.js';
 import { type Key, keysOf } from '../replay/typist.js';
-import { explainFileErrors } from '../trace/file-errors.js';
+import { explainFileErrors } from '../host/file-errors.js';
 import type { Expectations, TraceHeader } from '../trace/schema.js';
 import { ENGINE_KEYS, type EngineOptions, requireKnownOptions } from './options.js';
 

@@ -1,4 +1,4 @@
-import { InputError } from '../emu/errors.js';
+import { InputError } from '../base/errors.js';
 
 /** These change the speed and nothing else. Both are on unless false. */
 export interface EngineOptions {

@@ -1,7 +1,8 @@
 // A run that a program steers a step at a time. Guest time passes only inside its methods.
 import { describeEnding } from '../replay/endings.js';
 import { ScriptedRun } from '../replay/script.js';
-import { screenLines, visible, visibleLines } from '../text.js';
+import { visible, visibleLines } from '../base/text.js';
+import { screenLines } from '../replay/screen-text.js';
 import { requireEmulated } from './commands.js';
 import { type Keys, type Launch, type LaunchOptions, prepareLaunch } from './launch.js';
 import { requireKnownOptions } from './options.js';

@@ -1,7 +1,7 @@
 // A trace as users of the library see it. The reader's own class may change; this may only grow.
-import { InputError } from '../emu/errors.js';
+import { InputError } from '../base/errors.js';
 import { readConsole } from '../replay/console.js';
-import { screenLines } from '../text.js';
+import { screenLines } from '../replay/screen-text.js';
 import { openTrace, saveTrace } from '../trace/files.js';
 import { Trace as TraceReader } from '../trace/reader.js';
 import type { Ending, Expectations, TraceEvent } from '../trace/schema.js';

@@ -2,10 +2,10 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { expect, type MatcherState } from 'vitest';
-import { judgeGolden, rulesOf } from '../check/golden/judge.js';
-import { withExpectations } from '../check/golden/rewrite.js';
-import { InputError, NotEmulated } from '../emu/errors.js';
-import { visibleLines } from '../text.js';
+import { judgeGolden, rulesOf } from '../grade/golden/judge.js';
+import { withExpectations } from '../grade/golden/rewrite.js';
+import { InputError, NotEmulated } from '../base/errors.js';
+import { visibleLines } from '../base/text.js';
 import { saveTrace } from '../trace/files.js';
 import { check } from './commands.js';
 import { requireKnownOptions } from './options.js';

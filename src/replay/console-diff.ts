@@ -6,7 +6,8 @@ import type { Console } from './console.js';
 import { describeEnding, ORDERLY_ENDINGS } from './endings.js';
 import { compilePatterns, withoutMatches } from './line-patterns.js';
 import { screenRepeatsSerial } from './teletype.js';
-import { readableLine, screenLines, visible } from '../text.js';
+import { readableLine, visible } from '../base/text.js';
+import { screenLines } from './screen-text.js';
 
 const NEWLINE = 0x0a;
 const NO_NEWLINE = ' [no newline]';

@@ -4,9 +4,9 @@ import type { Screen } from '../emu/inspector.js';
 import type { Machine } from '../emu/machine.js';
 import type { Trace } from '../trace/reader.js';
 import type { Ending, TraceEvent } from '../trace/schema.js';
-import { ByteLog } from './byte-log.js';
+import { ByteLog } from '../base/byte-log.js';
 import { Replay } from './player.js';
-import { latin1 } from '../text.js';
+import { latin1 } from '../base/text.js';
 import { type Key, PROMPT_LENGTH } from './typist.js';
 
 export interface Console {

@@ -1,9 +1,9 @@
 // Events as lines for people, with devices and registers by name.
-import { hex, hexBytes } from '../emu/format.js';
+import { hex, hexBytes } from '../base/hex.js';
 import type { TraceEvent } from '../trace/schema.js';
 import { type DescribeCode, describeEnding } from './endings.js';
 import type { EndEvent, Mismatch } from './player.js';
-import { escaped, grouped, visible } from '../text.js';
+import { escaped, grouped, visible } from '../base/text.js';
 
 /** A register is `name`, or `read/written` where the two differ. */
 const DEVICES: readonly [device: string, firstPort: number, registers: string][] = [

@@ -1,9 +1,9 @@
 // How a run ended, in the user's terms.
 import { vectorName } from '../emu/cpu/fault.js';
 import type { FaultRecord } from '../emu/cpu/interrupts.js';
-import { hex, hexBytes } from '../emu/format.js';
+import { hex, hexBytes } from '../base/hex.js';
 import type { Ending } from '../trace/schema.js';
-import { visible } from '../text.js';
+import { visible } from '../base/text.js';
 
 /** Those in which nothing says that the kernel has gone wrong. */
 export const ORDERLY_ENDINGS: readonly Ending['kind'][] = ['power-off', 'reset', 'keys-ran-out', 'idle', 'quit'];

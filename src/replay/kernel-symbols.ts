@@ -1,8 +1,8 @@
 // A kernel's symbols on their way into a trace.
 import type { MachineConfig } from '../emu/config.js';
-import { InputError } from '../emu/errors.js';
+import { InputError } from '../base/errors.js';
 import { type PackedSymbols, packSymbols, symbolsMatchKernel } from '../symbols/pack.js';
-import { readInputFile } from '../trace/input-file.js';
+import { readInputFile } from '../host/input-file.js';
 
 const MAX_KERNEL_OBJECT_BYTES = 256 << 20;
 

@@ -1,7 +1,7 @@
 // Regular expressions for lines. They may come from a stranger's trace.
 import { runInNewContext } from 'node:vm';
-import { InputError } from '../emu/errors.js';
-import { visible } from '../text.js';
+import { InputError } from '../base/errors.js';
+import { visible } from '../base/text.js';
 
 /** Host time. Sane patterns need a thousandth of it, and one that backtracks would take years. */
 const PATIENCE_MS = 5000;

@@ -1,7 +1,7 @@
 // A run whose keys come from a program, recorded in memory.
 import { Machine, type MachineOptions } from '../emu/machine.js';
 import type { Ending, TraceHeader } from '../trace/schema.js';
-import { type ByteLog } from './byte-log.js';
+import { type ByteLog } from '../base/byte-log.js';
 import { captureSerial, type Console } from './console.js';
 import { Recorder } from './recorder.js';
 import { Run } from './run.js';

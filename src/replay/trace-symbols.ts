@@ -1,5 +1,5 @@
 // A kernel's symbols on their way out of a trace. Apart from kernel-symbols.ts, so that recording loads no DWARF reader.
-import { hex } from '../emu/format.js';
+import { hex } from '../base/hex.js';
 import { EBP, ESP } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import { validatePackedSymbols } from '../symbols/pack.js';
@@ -7,7 +7,7 @@ import { Symbols } from '../symbols/symbols.js';
 import type { Ending, TraceHeader } from '../trace/schema.js';
 import { type DescribeCode, describeEnding } from './endings.js';
 import { loadSymbols } from './kernel-symbols.js';
-import { visible } from '../text.js';
+import { visible } from '../base/text.js';
 
 /** The running code is to blame for these, and is often a small helper that says little by itself. */
 const ENDINGS_WITH_CALLERS: readonly Ending['kind'][] = ['halted', 'stuck', 'timeout', 'triple-fault'];

@@ -1,8 +1,8 @@
 // What a trace keeps of kernel.o. This runs on every recording, so it copies tables and parses none of them.
 import { inflateSync } from 'node:zlib';
-import { InputError } from '../emu/errors.js';
+import { InputError } from '../base/errors.js';
 import { type ElfSection, isElf, parseElf, SectionFlag, SectionType, SegmentType } from '../emu/firmware/elf.js';
-import { crc32 } from '../trace/crc32.js';
+import { crc32 } from '../base/crc32.js';
 
 // Location lists are left out: they would add a sixth to the size, and only tell which register holds a variable.
 const TABLE_NAMES = [

@@ -1,5 +1,5 @@
 // Names for a kernel's addresses. Each table is parsed when it is first needed, and what is damaged is done without.
-import { hex } from '../emu/format.js';
+import { hex } from '../base/hex.js';
 import { CallFrames } from './dwarf/call-frames.js';
 import { DebugInfo } from './dwarf/entries.js';
 import { LineTables, type SourceLine } from './dwarf/lines.js';

@@ -2,8 +2,8 @@
 import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
 // This build has no native part, and never turns a file's contents into code.
 import { Packr } from 'msgpackr/index-no-eval';
-import { InputError } from '../emu/errors.js';
-import { crc32 } from './crc32.js';
+import { InputError } from '../base/errors.js';
+import { crc32 } from '../base/crc32.js';
 import { requireChunkSize, SizeTally } from './limits.js';
 import { findField, isPlainMessagePack } from './plain-msgpack.js';
 import { FORMAT_VERSION } from './schema.js';

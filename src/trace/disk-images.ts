@@ -1,6 +1,6 @@
 // Initial disks are stored without their zeros, and a block that equals one of their sectors is stored as a reference.
 import { SECTOR_SIZE } from '../emu/config.js';
-import { crc32 } from './crc32.js';
+import { crc32 } from '../base/crc32.js';
 import type { BlankArea } from './schema.js';
 
 /** Disks are scanned for zeros in pieces of this many sectors. */

@@ -1,9 +1,9 @@
 // Traces on disk.
 import { closeSync, lstatSync, openSync, realpathSync, renameSync, rmSync, statSync, writeSync } from 'node:fs';
-import { InputError } from '../emu/errors.js';
+import { InputError } from '../base/errors.js';
 import { checkFileHeader } from './chunks.js';
-import { explainFileErrors } from './file-errors.js';
-import { readInputFile } from './input-file.js';
+import { explainFileErrors } from '../host/file-errors.js';
+import { readInputFile } from '../host/input-file.js';
 import { MAX_TRACE_BYTES } from './limits.js';
 import { Trace } from './reader.js';
 

@@ -1,5 +1,5 @@
 // The most that a trace may ask of its reader. A later release can raise these, and can never lower them.
-import { InputError } from '../emu/errors.js';
+import { InputError } from '../base/errors.js';
 
 export const MAX_TRACE_BYTES = 2 ** 30;
 /** Stored or unpacked. */

@@ -1,6 +1,6 @@
 import { SECTOR_SIZE } from '../emu/config.js';
-import { InputError } from '../emu/errors.js';
-import { grouped } from '../text.js';
+import { InputError } from '../base/errors.js';
+import { grouped } from '../base/text.js';
 import { type Chunk, cutTooEarly, damaged, inflateChunk, PackedField, splitChunks, unpackChunk } from './chunks.js';
 import { EventCursor } from './event-codec.js';
 import { asBytes, asCount, asFields, asList, asText, type Fields } from './fields.js';

@@ -10,7 +10,7 @@ import {
 } from '../emu/config.js';
 import type { FaultRecord } from '../emu/cpu/interrupts.js';
 import { SCREEN_BYTES } from '../emu/devices/vga.js';
-import { InputError } from '../emu/errors.js';
+import { InputError } from '../base/errors.js';
 import { damaged } from './chunks.js';
 import { asBytes, asCount, asFields, asHash, asList, asText, type Fields } from './fields.js';
 import { overLimit } from './limits.js';

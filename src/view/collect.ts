@@ -1,9 +1,9 @@
 // Replays a trace once, under every rule, and gathers all that the page shows.
-import { checkTrace, type CheckTraceOptions, type TraceCheck } from '../check/check-trace.js';
-import { reportLines } from '../check/report.js';
+import { checkTrace, type CheckTraceOptions, type TraceCheck } from '../rules/check-trace.js';
+import { reportLines } from '../report/findings.js';
 import { describeEvent, namesOf } from '../replay/describe-events.js';
 import { describeEnding } from '../replay/endings.js';
-import { grouped } from '../text.js';
+import { grouped } from '../base/text.js';
 import { codeDescriber } from '../replay/trace-symbols.js';
 import type { Symbols } from '../symbols/symbols.js';
 import type { Trace } from '../trace/reader.js';

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { deflateSync } from 'node:zlib';
-import { packageFile } from '../package-files.js';
+import { packageFile } from '../host/package-files.js';
 import { type PageData, stepsToTimes, timesToSteps } from './page-data.js';
 
 const BODY = `

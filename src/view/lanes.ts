@@ -1,6 +1,6 @@
-import type { Process } from '../check/console/listener.js';
-import { hasDied, processAt } from '../check/console/processes.js';
-import { describeProcess } from '../check/console/verdicts.js';
+import type { Process } from '../rules/console/listener.js';
+import { hasDied, processAt } from '../rules/console/processes.js';
+import { describeProcess } from '../rules/console/verdicts.js';
 import type { Machine } from '../emu/machine.js';
 import { runningThread } from '../pintos/system-calls.js';
 import { LaneLog } from './lane-log.js';

@@ -1,5 +1,5 @@
 // What the page is given. The page's script imports this too, so it must need nothing of Node.
-import type { Finding } from '../check/finding.js';
+import type { Finding } from '../rules/finding.js';
 
 /** A table with an array for each column, in order of time. `at` is the instruction count. */
 export type Series<Column extends string = never> = Record<'at' | Column, number[]>;

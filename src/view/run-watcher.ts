@@ -1,4 +1,4 @@
-import type { ConsoleListener, KeyTaken, Process } from '../check/console/listener.js';
+import type { ConsoleListener, KeyTaken, Process } from '../rules/console/listener.js';
 import { vectorName } from '../emu/cpu/fault.js';
 import type { Machine } from '../emu/machine.js';
 import type { InterruptSource, Keyboard, Observer } from '../emu/observers.js';

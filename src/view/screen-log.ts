@@ -1,4 +1,4 @@
-import { SPACE } from '../check/console/marks.js';
+import { SPACE } from '../rules/console/marks.js';
 import { COLUMNS, CRTC_CURSOR_LOW, CRTC_DATA, CRTC_INDEX, ROWS } from '../emu/devices/vga.js';
 import type { Machine } from '../emu/machine.js';
 import type { Direction, Observer } from '../emu/observers.js';

@@ -1,8 +1,8 @@
-import { processAt } from '../check/console/processes.js';
+import { processAt } from '../rules/console/processes.js';
 import { EBP } from '../emu/layout.js';
 import { PHYS_BASE } from '../pintos/kernel/layout.js';
 import type { KernelListener, KernelModel, KernelThread, SwitchReason, SyncObject } from '../pintos/kernel/model.js';
-import { visible } from '../text.js';
+import { visible } from '../base/text.js';
 import type { StackFrame } from '../symbols/symbols.js';
 import type { LaneLog } from './lane-log.js';
 import { FIRST_LANE, Lanes } from './lanes.js';

@@ -2,12 +2,12 @@ import { cpSync, readdirSync, readFileSync, truncateSync, writeFileSync } from '
 import { join } from 'node:path';
 import { brotliCompressSync, constants } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { InputError } from '../../src/emu/errors.js';
-import { builtInKernelDir } from '../../src/package-files.js';
+import { InputError } from '../../src/base/errors.js';
+import { builtInKernelDir } from '../../src/host/package-files.js';
 import { replayAgainst } from '../../src/replay/against.js';
 import { recordScript } from '../../src/replay/script.js';
 import { fileHeader } from '../../src/trace/chunks.js';
-import { crc32 } from '../../src/trace/crc32.js';
+import { crc32 } from '../../src/base/crc32.js';
 import { openTrace } from '../../src/trace/files.js';
 import { Trace } from '../../src/trace/reader.js';
 import { bootHeader, dword, POWER_OFF, say } from '../support/boot-sector.js';

@@ -5,7 +5,7 @@ import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { inlineConstants } from '../../scripts/inline-constants.js';
 import { replay } from '../../src/index.js';
-import { packageFile } from '../../src/package-files.js';
+import { packageFile } from '../../src/host/package-files.js';
 import { Assembler } from '../conformance/assembler.js';
 import { Image, MEMORY_MB } from '../conformance/image.js';
 import { allGroups } from '../conformance/suite.js';

@@ -1,7 +1,7 @@
 import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { builtInKernelDir } from '../../src/package-files.js';
+import { builtInKernelDir } from '../../src/host/package-files.js';
 import { Replay } from '../../src/replay/player.js';
 import { openTrace } from '../../src/trace/files.js';
 import * as boot from '../support/boot-sector.js';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { builtInKernelDir } from '../../src/package-files.js';
+import { builtInKernelDir } from '../../src/host/package-files.js';
 import { bootSector } from '../support/boot-sector.js';
 import { CLI, scratchFolder } from '../support/cli.js';
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { ReadJudge } from '../../src/check/console/judge-reads.js';
-import { matchEcho, matchWrite } from '../../src/check/console/output-match.js';
-import { initialState } from '../../src/check/console/state.js';
+import { ReadJudge } from '../../src/rules/console/judge-reads.js';
+import { matchEcho, matchWrite } from '../../src/rules/console/output-match.js';
+import { initialState } from '../../src/rules/console/state.js';
 
 const bytes = (text: string) => Buffer.from(text, 'latin1');
 const marks = (text: string) => [...bytes(text)];

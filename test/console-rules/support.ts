@@ -1,5 +1,5 @@
-import { checkTrace } from '../../src/check/check-trace.js';
-import { CONSOLE_RULE_NAMES } from '../../src/check/console/rule-names.js';
+import { checkTrace } from '../../src/rules/check-trace.js';
+import { CONSOLE_RULE_NAMES } from '../../src/rules/console/rule-names.js';
 import { recordScript } from '../../src/replay/script.js';
 import { Trace } from '../../src/trace/reader.js';
 import { guestHeader, typed } from '../support/guest.js';

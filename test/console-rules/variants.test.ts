@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { CONSOLE_RULE_NAMES } from '../../src/check/console/rule-names.js';
+import { CONSOLE_RULE_NAMES } from '../../src/rules/console/rule-names.js';
 import { judge, record } from './support.js';
 
 const run = (program: string) => ['-q', 'run', program];

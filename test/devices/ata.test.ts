@@ -2,7 +2,7 @@
 import { beforeEach, describe, expect, it } from 'vitest';
 import { AtaChannel } from '../../src/emu/devices/ata.js';
 import { Disk } from '../../src/emu/devices/disk.js';
-import { NotEmulated } from '../../src/emu/errors.js';
+import { NotEmulated } from '../../src/base/errors.js';
 import { TestClock, TestLine } from './support.js';
 
 const [DATA, ERROR, COUNT, LOW, MID, HIGH, DEVICE, STATUS] = Array.from({ length: 8 }, (_, i) => 0x1f0 + i);

@@ -1,7 +1,7 @@
 // From Intel's 8254 data sheet. One instruction is one timer cycle here, and a count takes effect as it is written.
 import { beforeEach, describe, expect, it } from 'vitest';
 import { Pit } from '../../src/emu/devices/pit.js';
-import { NotEmulated } from '../../src/emu/errors.js';
+import { NotEmulated } from '../../src/base/errors.js';
 import { TestClock, TestLine } from './support.js';
 
 const [COUNTER_0, COUNTER_1, COUNTER_2, CONTROL, PORT_B] = [0x40, 0x41, 0x42, 0x43, 0x61];

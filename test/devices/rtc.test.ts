@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { beforeEach, expect, it } from 'vitest';
 import { Rtc } from '../../src/emu/devices/rtc.js';
-import { NotEmulated } from '../../src/emu/errors.js';
+import { NotEmulated } from '../../src/base/errors.js';
 import { TestClock } from './support.js';
 
 const [SECONDS, MINUTES, HOURS, WEEKDAY, DAY, MONTH, YEAR, A, B, C, D] = [0, 2, 4, 6, 7, 8, 9, 10, 11, 12, 13];

@@ -1,7 +1,7 @@
 // From IBM's VGA technical reference: the CRT controller.
 import { beforeEach, expect, it } from 'vitest';
 import { Vga } from '../../src/emu/devices/vga.js';
-import { NotEmulated } from '../../src/emu/errors.js';
+import { NotEmulated } from '../../src/base/errors.js';
 import { PortBus } from '../../src/emu/port-bus.js';
 
 const [INDEX, DATA, INPUT_STATUS] = [0x3d4, 0x3d5, 0x3da];

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { builtInKernelDir } from '../../src/package-files.js';
+import { builtInKernelDir } from '../../src/host/package-files.js';
 import { CLI, repris, scratchFolder } from '../support/cli.js';
 
 test('a shard that finds a fault exits with 1, and saves a trace under a name of its own', () => {

@@ -1,14 +1,14 @@
 import { describe, expect, test } from 'vitest';
-import { checkTrace } from '../../src/check/check-trace.js';
-import { decisiveRaces } from '../../src/check/explore/blame.js';
-import { type Exploration, explore, exploreFrom } from '../../src/check/explore/explore.js';
-import { search } from '../../src/check/explore/pool.js';
-import { Searcher, type Trial } from '../../src/check/explore/searcher.js';
-import { shrink } from '../../src/check/explore/shrink.js';
-import { isOnlyTestVerdict } from '../../src/check/explore/sleepers.js';
-import { Stage } from '../../src/check/explore/stage.js';
-import { explorationLines } from '../../src/check/explore/story.js';
-import { resultOf, Tally } from '../../src/check/explore/tally.js';
+import { checkTrace } from '../../src/rules/check-trace.js';
+import { decisiveRaces } from '../../src/search/decisive-races.js';
+import { type Exploration, explore, exploreFrom } from '../../src/search/explore.js';
+import { search } from '../../src/search/parallel.js';
+import { Searcher, type Trial } from '../../src/search/searcher.js';
+import { shrink } from '../../src/search/shrink.js';
+import { isOnlyTestVerdict } from '../../src/search/sleep-watch.js';
+import { ScheduleRunner } from '../../src/search/schedule-runner.js';
+import { explorationLines } from '../../src/report/exploration.js';
+import { resultOf, SearchTotals } from '../../src/search/totals.js';
 import { Trace } from '../../src/trace/reader.js';
 import { prepared, scenarioOf } from './support.js';
 
@@ -21,8 +21,8 @@ function explored(image: string, program: string) {
 }
 
 async function searcherFor(image: string, program: string, seed = 1) {
-  const { groundwork, stage } = await prepared(image, program);
-  return new Searcher(groundwork, { seed }, stage);
+  const { baseline, runner } = await prepared(image, program);
+  return new Searcher(baseline, { seed }, runner);
 }
 
 const firstSchedules = (count: number) => ({ first: 0, stride: 1, count });
@@ -105,10 +105,10 @@ describe('the report', () => {
 
   test('does not blame a race whose order makes no difference to the failure', async () => {
     const { at } = (await explored('check-then-act', 'spawners')).failure!.stops[0];
-    const { races, stage } = await prepared('check-then-act', 'spawners');
+    const { races, runner } = await prepared('check-then-act', 'spawners');
     const searcher = await searcherFor('check-then-act', 'spawners');
     const failed = await searcher.try({ typing: 'awaited', preemptions: [{ trigger: { at }, turns: 1 }] });
-    const bystander = { ...races[0], instructions: [stage.symbols!.addressOf('process_wait')!] };
+    const bystander = { ...races[0], instructions: [runner.symbols!.addressOf('process_wait')!] };
     expect((await decisiveRaces(failed, races, searcher)).size).toBe(1);
     expect((await decisiveRaces(failed, [bystander], searcher)).size).toBe(0);
   });
@@ -124,7 +124,7 @@ describe('the report', () => {
 describe('a schedule', () => {
   test('gives only keys and stalls, and stalls only with interrupts on', async () => {
     const searcher = await searcherFor('reference', 'readers');
-    const { machine } = searcher.stage;
+    const { machine } = searcher.runner;
     const seen = new Set();
     const apply = machine.apply;
     machine.apply = (input) => {
@@ -137,13 +137,13 @@ describe('a schedule', () => {
 
   test('goes the same way from a checkpoint as from boot, whatever ran before it', async () => {
     const used = await searcherFor('reference', 'readers');
-    const { scenario, startAt } = used.groundwork;
-    const stage = await Stage.boot(scenario, used.stage.symbols, { races: false, startAt });
-    const fresh = new Searcher(used.groundwork, used.goal, stage);
+    const { scenario, startAt } = used.baseline;
+    const runner = await ScheduleRunner.boot(scenario, used.runner.symbols, { races: false, startAt });
+    const fresh = new Searcher(used.baseline, used.goal, runner);
     for (let index = 400; index > 0; index -= 41) {
       const schedule = used.planner.schedule(index);
       expect(await used.try(schedule)).toEqual(await fresh.try(schedule, { fromStart: true }));
-      expect(used.stage.machine.hash()).toBe(stage.machine.hash());
+      expect(used.runner.machine.hash()).toBe(runner.machine.hash());
     }
   });
 
@@ -193,26 +193,26 @@ describe('a search', () => {
 
   test('goes on past the rules that it is not asked about', async () => {
     const searcher = await searcherFor('read-interleaved', 'readers');
-    const asked = new Searcher(searcher.groundwork, { seed: 1, failsOn: ['deadlock'] }, searcher.stage);
+    const asked = new Searcher(searcher.baseline, { seed: 1, failsOn: ['deadlock'] }, searcher.runner);
     const { schedules, failedIndex, sightings } = await search(asked, firstSchedules(25), { threads: 1 });
     expect([schedules, failedIndex, [...sightings.keys()]]).toEqual([25, null, ['read-interleaved']]);
   });
 
   test('with keys lets a broken console rule take the place of an earlier failure', async () => {
     const searcher = await searcherFor('reference', 'readers');
-    const tally = new Tally();
+    const totals = new SearchTotals();
     const ends = ['panic', 'hang', 'read-interleaved'].map((rule, index) => {
       const failures = [{ rule, at: 0, message: '' }];
       const trial = { news: failures, failures, isSetAside: false, outcome: { holds: [] } };
-      tally.add(resultOf(index, trial as unknown as Trial, searcher));
-      return [tally.failedIndex, tally.endIndex];
+      totals.add(resultOf(index, trial as unknown as Trial, searcher));
+      return [totals.failedIndex, totals.endIndex];
     });
     expect(ends).toEqual([
       [0, 50],
       [0, 50],
       [2, 3],
     ]);
-    expect(Array.from(tally.sightings.values(), ({ finding }) => finding.rule).sort()).toEqual(['hang', 'panic']);
+    expect(Array.from(totals.sightings.values(), ({ finding }) => finding.rule).sort()).toEqual(['hang', 'panic']);
   });
 
   test('gives what it has when it is interrupted', async () => {

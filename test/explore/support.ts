@@ -1,4 +1,4 @@
-import { prepare } from '../../src/check/explore/groundwork.js';
+import { prepare } from '../../src/search/baseline.js';
 import { guestHeader, typed } from '../support/guest.js';
 
 export const SIXTEEN_KEYS = 'abcdefghijklmnop';

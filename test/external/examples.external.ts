@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { packageFile } from '../../src/package-files.js';
+import { packageFile } from '../../src/host/package-files.js';
 import { CLI, scratchFolder } from '../support/cli.js';
 import { examplesIn, writeLibraryExamples, writePintosTree } from '../library/examples.js';
 

@@ -1,6 +1,6 @@
 // Needs no other program, but too much time for `npm test`.
 import { expect, test } from 'vitest';
-import { explore } from '../../src/check/explore/explore.js';
+import { explore } from '../../src/search/explore.js';
 import { scenarioOf } from '../explore/support.js';
 
 const TIMEOUT = 300_000;

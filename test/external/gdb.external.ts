@@ -5,7 +5,7 @@ import { writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { builtInKernelDir } from '../../src/package-files.js';
+import { builtInKernelDir } from '../../src/host/package-files.js';
 import { CORRUPTING_KEYS, corruptByteTrace, startServer } from '../debug/support.js';
 import { repris, scratchFolder } from '../support/cli.js';
 import { recordGuest } from '../support/guest.js';

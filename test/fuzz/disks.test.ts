@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { InputError } from '../../src/emu/errors.js';
+import { InputError } from '../../src/base/errors.js';
 import { Machine } from '../../src/emu/machine.js';
 import { BadOption, finishLaunch, makeDisk, rebuildLaunch } from '../../src/pintos/launcher/index.js';
 import { DATA_FILES, folderOf, linkopingBuild, list, plan, read, stanfordBuild, words } from '../launcher/support.js';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { pack } from 'msgpackr';
 import { expect, test } from 'vitest';
-import { InputError } from '../../src/emu/errors.js';
-import { builtInKernelDir } from '../../src/package-files.js';
+import { InputError } from '../../src/base/errors.js';
+import { builtInKernelDir } from '../../src/host/package-files.js';
 import { rebuildLaunch } from '../../src/pintos/launcher/index.js';
 import { diffConsoles } from '../../src/replay/console-diff.js';
 import { readConsole } from '../../src/replay/console.js';

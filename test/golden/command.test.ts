@@ -1,9 +1,9 @@
 import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { findTraces } from '../../src/check/golden/find-traces.js';
+import { findTraces } from '../../src/grade/golden/find-traces.js';
 import { builtInKernel } from '../../src/index.js';
-import { packageFile } from '../../src/package-files.js';
+import { packageFile } from '../../src/host/package-files.js';
 import { repris, scratchFolder } from '../support/cli.js';
 
 const ECHO = 'traces/lab 1/åäö.trace';

@@ -1,10 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { judgeGolden } from '../../src/check/golden/judge.js';
-import { withExpectations } from '../../src/check/golden/rewrite.js';
+import { judgeGolden } from '../../src/grade/golden/judge.js';
+import { withExpectations } from '../../src/grade/golden/rewrite.js';
 import { builtInKernel, readTrace, record } from '../../src/index.js';
-import { packageFile } from '../../src/package-files.js';
+import { packageFile } from '../../src/host/package-files.js';
 import { Trace } from '../../src/trace/reader.js';
 import { TraceWriter } from '../../src/trace/writer.js';
 import { scratchFolder } from '../support/cli.js';

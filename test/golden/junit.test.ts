@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { junitXml } from '../../src/check/junit.js';
+import { junitXml } from '../../src/report/junit.js';
 
 test('suites and cases are counted, and failures and skips are marked', () => {
   const cases = [

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { findTraces } from '../../src/check/golden/find-traces.js';
+import { findTraces } from '../../src/grade/golden/find-traces.js';
 import { builtInKernel, readTrace } from '../../src/index.js';
-import { packageFile } from '../../src/package-files.js';
+import { packageFile } from '../../src/host/package-files.js';
 import { repris } from '../support/cli.js';
 
 const scenarios = JSON.parse(readFileSync(packageFile('guest/scenarios.json'), 'utf8'));

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { builtInKernelDir } from '../../src/package-files.js';
+import { builtInKernelDir } from '../../src/host/package-files.js';
 import { recordScript } from '../../src/replay/script.js';
 import { repris, scratchFolder } from '../support/cli.js';
 import { guestHeader } from '../support/guest.js';

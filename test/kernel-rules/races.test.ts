@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
-import { Checker } from '../../src/check/checker.js';
-import { RaceDetector } from '../../src/check/kernel/race/detector.js';
-import { Sites } from '../../src/check/kernel/race/sites.js';
-import { Suppressions } from '../../src/check/kernel/suppressions.js';
+import { Checker } from '../../src/rules/checker.js';
+import { RaceDetector } from '../../src/rules/locking/race/detector.js';
+import { Sites } from '../../src/rules/locking/race/sites.js';
+import { Suppressions } from '../../src/rules/suppressions.js';
 import { Machine } from '../../src/emu/machine.js';
 import { Run } from '../../src/replay/run.js';
 import { symbolsOf } from '../../src/replay/trace-symbols.js';

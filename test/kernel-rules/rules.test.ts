@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { reportLines } from '../../src/check/report.js';
+import { reportLines } from '../../src/report/findings.js';
 import { check, holdAt, lineOf, LINES, SYSCALL_TEST_KEYS } from './support.js';
 
 describe('the reference kernel', () => {

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { checkTrace } from '../../src/check/check-trace.js';
-import { Checker } from '../../src/check/checker.js';
+import { checkTrace } from '../../src/rules/check-trace.js';
+import { Checker } from '../../src/rules/checker.js';
 import { NEVER } from '../../src/emu/clock.js';
-import { packageFile } from '../../src/package-files.js';
+import { packageFile } from '../../src/host/package-files.js';
 import { recordScript } from '../../src/replay/script.js';
 import { symbolsOf } from '../../src/replay/trace-symbols.js';
 import { Trace } from '../../src/trace/reader.js';

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { parseSuppressions, readSuppressions } from '../../src/check/kernel/suppressions.js';
+import { parseSuppressions, readSuppressions } from '../../src/rules/suppressions.js';
 import { scratchFolder } from '../support/cli.js';
 import { check, LINES } from './support.js';
 

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { FindingLog } from '../../src/check/kernel/context.js';
-import { findTear } from '../../src/check/kernel/file-history.js';
-import { TornReads } from '../../src/check/kernel/torn-reads.js';
+import { FindingLog } from '../../src/rules/context.js';
+import { findTear } from '../../src/rules/locking/file-history.js';
+import { TornReads } from '../../src/rules/locking/torn-reads.js';
 
 const NUMBERS = { exit: 1, remove: 5, open: 6, read: 8, write: 9, seek: 10, close: 12 };
 const FD = 2;

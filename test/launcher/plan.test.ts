@@ -2,7 +2,7 @@ import { truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { DEFAULT_TIMING } from '../../src/emu/config.js';
-import { InputError } from '../../src/emu/errors.js';
+import { InputError } from '../../src/base/errors.js';
 import { BadOption, makeDisk } from '../../src/pintos/launcher/index.js';
 import { usedRuns } from '../../src/trace/disk-images.js';
 // Digests of what the courses' Perl scripts made of the same files and command lines.

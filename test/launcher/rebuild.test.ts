@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { pack, unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
-import { InputError } from '../../src/emu/errors.js';
+import { InputError } from '../../src/base/errors.js';
 import { makeDisk, rebuildLaunch, validateRecipe } from '../../src/pintos/launcher/index.js';
 import {
   bootSector,

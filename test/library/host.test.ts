@@ -3,7 +3,7 @@ import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join, win32 } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { builtInKernel } from '../../src/index.js';
-import { packageFile } from '../../src/package-files.js';
+import { packageFile } from '../../src/host/package-files.js';
 import { repris, scratchFolder } from '../support/cli.js';
 
 test('two unlike hosts write the same trace and the same reports', () => {
@@ -55,7 +55,7 @@ test('with Windows paths, traces get the same names and order, and a trace holds
     realpathSync: (path) => path,
     statSync: (path) => ({ isDirectory: () => path in tree }),
   }));
-  const { findTraces } = await import('../../src/check/golden/find-traces.js');
+  const { findTraces } = await import('../../src/grade/golden/find-traces.js');
   expect(findTraces(['traces'])).toEqual(['traces/b/c.trace', 'traces/bZ.trace']);
   const { makeRecipe } = await import('../../src/pintos/launcher/recipe.js');
   const draft = { kernelPath: 'C:\\os\\boot.img', puts: [{ hostPath: '..\\examples\\echo' }], layout: null };

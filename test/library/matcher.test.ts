@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { builtInKernel, readTrace } from '../../src/index.js';
 import '../../src/library/vitest.js';
-import { packageFile } from '../../src/package-files.js';
+import { packageFile } from '../../src/host/package-files.js';
 import { scratchFolder } from '../support/cli.js';
 
 const right = readTrace(packageFile('traces/reference/line_echo.trace'));

@@ -2,11 +2,11 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { CONSOLE_RULE_NAMES } from '../../src/check/console/rule-names.js';
-import { KERNEL_RULE_NAMES } from '../../src/check/kernel/kernel-rules.js';
+import { CONSOLE_RULE_NAMES } from '../../src/rules/console/rule-names.js';
+import { KERNEL_RULE_NAMES } from '../../src/rules/kernel-rules.js';
 import { ExitStatus } from '../../src/cli/exit-status.js';
 import * as library from '../../src/index.js';
-import { packageFile } from '../../src/package-files.js';
+import { packageFile } from '../../src/host/package-files.js';
 import { scratchFolder } from '../support/cli.js';
 import { COMMAND_NAMES, flagsOf, jsonKeysOf } from './surface.js';
 

@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { COMMANDS } from '../../src/cli/command-table.js';
 import { builtInKernel } from '../../src/index.js';
-import { packageFile } from '../../src/package-files.js';
+import { packageFile } from '../../src/host/package-files.js';
 import { repris } from '../support/cli.js';
 
 export const COMMAND_NAMES = COMMANDS.map(({ name }) => name);

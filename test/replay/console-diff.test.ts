@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { builtInKernelDir } from '../../src/package-files.js';
+import { builtInKernelDir } from '../../src/host/package-files.js';
 import { replayAgainst } from '../../src/replay/against.js';
 import { diffConsoles } from '../../src/replay/console-diff.js';
 import { withoutMatches } from '../../src/replay/line-patterns.js';

@@ -1,4 +1,4 @@
-import { builtInKernelDir } from '../../src/package-files.js';
+import { builtInKernelDir } from '../../src/host/package-files.js';
 import { parseLauncherArguments, planLaunch } from '../../src/pintos/launcher/index.js';
 import { loadSymbols } from '../../src/replay/kernel-symbols.js';
 import { recordScript } from '../../src/replay/script.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { InputError } from '../../src/emu/errors.js';
+import { InputError } from '../../src/base/errors.js';
 import { isElf, parseElf } from '../../src/emu/firmware/elf.js';
 import { fixture, load } from './kernels.js';
 

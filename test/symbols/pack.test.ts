@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { pack, unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
-import { InputError } from '../../src/emu/errors.js';
+import { InputError } from '../../src/base/errors.js';
 import { packSymbols, symbolsMatchKernel, validatePackedSymbols } from '../../src/symbols/pack.js';
 import { Symbols } from '../../src/symbols/symbols.js';
 import { fixture, load } from './kernels.js';

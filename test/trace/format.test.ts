@@ -2,7 +2,7 @@ import { pack, unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
 import { Replay } from '../../src/replay/player.js';
 import { recordScript } from '../../src/replay/script.js';
-import { crc32, portableCrc32 } from '../../src/trace/crc32.js';
+import { crc32, portableCrc32 } from '../../src/base/crc32.js';
 import { PackedList, PackedListReader } from '../../src/trace/packed-list.js';
 import { Trace } from '../../src/trace/reader.js';
 import { TraceWriter } from '../../src/trace/writer.js';

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Replay } from '../../src/replay/player.js';
-import { latin1, screenLines } from '../../src/text.js';
+import { latin1 } from '../../src/base/text.js';
+import { screenLines } from '../../src/replay/screen-text.js';
 import { symbolsOf } from '../../src/replay/trace-symbols.js';
 import { Trace } from '../../src/trace/reader.js';
 import { collectPageData } from '../../src/view/collect.js';

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { latin1 } from '../../src/text.js';
+import { latin1 } from '../../src/base/text.js';
 import { repris, scratchFolder } from '../support/cli.js';
 import { recordGuest } from '../support/guest.js';
 import { dataInPage, MARKUP } from './support.js';

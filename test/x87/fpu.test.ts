@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Fpu } from '../../src/emu/cpu/x87/fpu.js';
-import { NotEmulated } from '../../src/emu/errors.js';
+import { NotEmulated } from '../../src/base/errors.js';
 import { GROUPS, areClose, describeRecord, digest, emulate, hostFor, makeCases } from './cases.js';
 import { outcome, recordedCount, withoutPointers } from './cases.js';
 

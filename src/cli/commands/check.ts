@@ -1,6 +1,6 @@
-import { checkTrace } from '../../check/check-trace.js';
-import { readSuppressions } from '../../check/kernel/suppressions.js';
-import { reportLines } from '../../check/report.js';
+import { checkTrace } from '../../rules/check-trace.js';
+import { readSuppressions } from '../../rules/suppressions.js';
+import { reportLines } from '../../report/findings.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { describeMismatch } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
@@ -9,8 +9,8 @@ import { openTrace } from '../../trace/files.js';
 import { createCommand, engineOptions, parse, withEngineOptions } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
-import { printLines, status } from '../host/output.js';
-import { expectRunOf, tuneV8 } from '../host/v8-tuning.js';
+import { printLines, status } from '../output.js';
+import { expectRunOf, tuneV8 } from '../../host/v8-tuning.js';
 
 interface Options extends MachineOptions {
   symbols?: string;

@@ -1,16 +1,16 @@
 import { spawn } from 'node:child_process';
 import { Option } from 'commander';
-import { checkTrace } from '../../check/check-trace.js';
-import { readSuppressions } from '../../check/kernel/suppressions.js';
-import { findingLines } from '../../check/report.js';
+import { checkTrace } from '../../rules/check-trace.js';
+import { readSuppressions } from '../../rules/suppressions.js';
+import { findingLines } from '../../report/findings.js';
 import { findKernelObject, gdbArguments, gdbLine } from '../../debug/gdb-command.js';
 import { GdbServer } from '../../debug/server.js';
 import { IN_HANDLER } from '../../debug/subject.js';
 import { Timeline } from '../../debug/timeline.js';
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { DEFAULT_GDB_PORT, LAST_GDB_PORT } from '../../pintos/launcher/options.js';
-import { counted, grouped } from '../../text.js';
+import { counted, grouped } from '../../base/text.js';
 import { symbolsOf } from '../../replay/trace-symbols.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { openTrace } from '../../trace/files.js';
@@ -18,7 +18,7 @@ import type { Trace } from '../../trace/reader.js';
 import { createCommand, engineOptions, numberWithin, parse, wholeNumber, withEngineOptions } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
-import { printLines, status } from '../host/output.js';
+import { printLines, status } from '../output.js';
 
 const ANY_PORT = 0;
 

@@ -4,7 +4,7 @@ import { openTrace } from '../../trace/files.js';
 import { collect, createCommand, parse } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
-import { print, status } from '../host/output.js';
+import { print, status } from '../output.js';
 import { reportIgnored } from '../ignored-lines.js';
 
 export function run(argv: string[]): number {

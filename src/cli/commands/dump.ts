@@ -4,13 +4,14 @@ import { readConsole } from '../../replay/console.js';
 import { describeEvent, DEVICE_NAMES, namesOf, registersOf } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
 import type { EndEvent } from '../../replay/player.js';
-import { escaped, grouped, screenLines, visible, visibleJson } from '../../text.js';
+import { escaped, grouped, visible, visibleJson } from '../../base/text.js';
+import { screenLines } from '../../replay/screen-text.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
 import type { TraceEvent } from '../../trace/schema.js';
 import { createCommand, parse, wholeNumber } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
-import { isOutputClosed, printLines } from '../host/output.js';
+import { isOutputClosed, printLines } from '../output.js';
 
 const TYPES = ['port', 'irq', 'input', 'stall', 'hash', 'end'];
 const LAST_PORT = 0xffff;

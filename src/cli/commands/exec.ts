@@ -2,13 +2,13 @@ import { spawn } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
-import { explainFileErrors } from '../../trace/file-errors.js';
+import { explainFileErrors } from '../../host/file-errors.js';
 import { createCommand, parse, withEngineOptions } from '../arguments.js';
 import { LaunchPool } from '../exec/launch-pool.js';
 import { writeStandIns } from '../exec/stand-ins.js';
-import { SignalGuard, signalStatus } from '../host/signals.js';
+import { SignalGuard, signalStatus } from '../signals.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
 
 export async function run(argv: string[]): Promise<number> {

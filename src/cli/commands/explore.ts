@@ -1,7 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { CONSOLE_RULE_NAMES } from '../../check/console/rule-names.js';
-import { unlessAborted } from '../../check/explore/batches.js';
+import { CONSOLE_RULE_NAMES } from '../../rules/console/rule-names.js';
+import { unlessAborted } from '../../search/batches.js';
 import {
   DEFAULT_RUNS,
   DEFAULT_SEED,
@@ -9,21 +9,21 @@ import {
   explore,
   type ExploreOptions,
   type Scenario,
-} from '../../check/explore/explore.js';
-import { explorationLines } from '../../check/explore/story.js';
-import { OWN_RULES } from '../../check/explore/verdict.js';
-import { KERNEL_RULE_NAMES } from '../../check/kernel/kernel-rules.js';
-import { readSuppressions } from '../../check/kernel/suppressions.js';
-import { InputError, NotEmulated } from '../../emu/errors.js';
+} from '../../search/explore.js';
+import { explorationLines } from '../../report/exploration.js';
+import { OWN_RULES } from '../../search/verdict.js';
+import { KERNEL_RULE_NAMES } from '../../rules/kernel-rules.js';
+import { readSuppressions } from '../../rules/suppressions.js';
+import { InputError, NotEmulated } from '../../base/errors.js';
 import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
 import { compilePatterns } from '../../replay/line-patterns.js';
-import { grouped } from '../../text.js';
-import { explainFileErrors } from '../../trace/file-errors.js';
+import { grouped } from '../../base/text.js';
+import { explainFileErrors } from '../../host/file-errors.js';
 import { saveTrace } from '../../trace/files.js';
 import { ExitStatus } from '../exit-status.js';
-import { print, printLines, status } from '../host/output.js';
-import { showProgress } from '../host/progress.js';
-import { SignalGuard, signalStatus } from '../host/signals.js';
+import { print, printLines, status } from '../output.js';
+import { showProgress } from '../progress.js';
+import { SignalGuard, signalStatus } from '../signals.js';
 import * as machineArguments from '../machine-arguments.js';
 import { MOST_RUNS, MOST_SEED, MOST_WORKERS } from '../search-limits.js';
 import { parseShard } from '../shard.js';

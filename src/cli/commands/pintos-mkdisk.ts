@@ -1,6 +1,6 @@
 import { MAKE_DISK_OPTIONS, MAKE_DISK_USAGE, makeDisk } from '../../pintos/launcher/index.js';
 import { ExitStatus } from '../exit-status.js';
-import { print, status } from '../host/output.js';
+import { print, status } from '../output.js';
 import { helpText } from '../machine-arguments.js';
 import { asLauncher } from './pintos.js';
 

@@ -9,10 +9,10 @@ import {
   planLaunch,
 } from '../../pintos/launcher/index.js';
 import { tracePathFor } from '../../pintos/trace-name.js';
-import { explainFileErrors } from '../../trace/file-errors.js';
+import { explainFileErrors } from '../../host/file-errors.js';
 import { ExitStatus } from '../exit-status.js';
-import { launch, type LaunchOptions, type LaunchResult } from '../host/launch.js';
-import { print, printLines, status } from '../host/output.js';
+import { launch, type LaunchOptions, type LaunchResult } from '../launch/launch.js';
+import { print, printLines, status } from '../output.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
 import { helpText, keyboardOf } from '../machine-arguments.js';
 

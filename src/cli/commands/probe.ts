@@ -1,14 +1,14 @@
-import { DEFAULT_SEED } from '../../check/explore/explore.js';
-import type { SearchOptions } from '../../check/probe/competing.js';
-import { buildIn, findSource } from '../../check/probe/kernel.js';
-import { DEFAULT_PROBE_RUNS, probe, probeAll } from '../../check/probe/probe.js';
-import { classLines, junitSuite, probeLines, type SavedReport } from '../../check/probe/report.js';
-import { TraceFolder } from '../../check/probe/trace-folder.js';
-import { builtInKernelDir } from '../../package-files.js';
+import { DEFAULT_SEED } from '../../search/explore.js';
+import type { SearchOptions } from '../../probe/competing.js';
+import { buildIn, findSource } from '../../probe/kernel.js';
+import { DEFAULT_PROBE_RUNS, probe, probeAll } from '../../probe/probe.js';
+import { classLines, junitSuite, probeLines, type SavedReport } from '../../report/probe.js';
+import { TraceFolder } from '../../probe/trace-folder.js';
+import { builtInKernelDir } from '../../host/package-files.js';
 import { createCommand, numberWithin, parse } from '../arguments.js';
 import { ExitStatus } from '../exit-status.js';
-import { printLines, status } from '../host/output.js';
-import { showProgress } from '../host/progress.js';
+import { printLines, status } from '../output.js';
+import { showProgress } from '../progress.js';
 import { saveJunit } from '../junit-file.js';
 import { MOST_RUNS, MOST_SEED, MOST_WORKERS } from '../search-limits.js';
 

@@ -1,12 +1,12 @@
 import { statSync } from 'node:fs';
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import { type LaunchPlan, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
 import { ORDERLY_ENDINGS } from '../../replay/endings.js';
 import { compilePatterns } from '../../replay/line-patterns.js';
-import { explainFileErrors } from '../../trace/file-errors.js';
+import { explainFileErrors } from '../../host/file-errors.js';
 import { ExitStatus } from '../exit-status.js';
-import { launch } from '../host/launch.js';
-import { print, status } from '../host/output.js';
+import { launch } from '../launch/launch.js';
+import { print, status } from '../output.js';
 import * as machineArguments from '../machine-arguments.js';
 import { headerOf } from '../trace-header.js';
 

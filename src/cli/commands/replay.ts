@@ -1,20 +1,21 @@
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import type { Screen } from '../../emu/inspector.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { replayAgainst } from '../../replay/against.js';
 import { describeMismatch } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
 import { Replay } from '../../replay/player.js';
-import { counted, screenLines } from '../../text.js';
+import { counted } from '../../base/text.js';
+import { screenLines } from '../../replay/screen-text.js';
 import { codeDescriber, explainEnding, symbolsOf } from '../../replay/trace-symbols.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
 import { collect, createCommand, engineOptions, parse, withEngineOptions } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
-import { print, printLines, status } from '../host/output.js';
-import { SerialOutput } from '../host/serial-output.js';
-import { expectRunOf, tuneV8 } from '../host/v8-tuning.js';
+import { print, printLines, status } from '../output.js';
+import { SerialOutput } from '../launch/serial-output.js';
+import { expectRunOf, tuneV8 } from '../../host/v8-tuning.js';
 import { reportIgnored } from '../ignored-lines.js';
 
 interface Options extends MachineOptions {

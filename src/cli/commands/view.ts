@@ -1,19 +1,19 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { readSuppressions } from '../../check/kernel/suppressions.js';
-import { InputError } from '../../emu/errors.js';
+import { readSuppressions } from '../../rules/suppressions.js';
+import { InputError } from '../../base/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { describeMismatch } from '../../replay/describe-events.js';
-import { counted, grouped } from '../../text.js';
+import { counted, grouped } from '../../base/text.js';
 import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
-import { explainFileErrors } from '../../trace/file-errors.js';
+import { explainFileErrors } from '../../host/file-errors.js';
 import { openTrace } from '../../trace/files.js';
 import { collectPageData } from '../../view/collect.js';
 import { pageHtml } from '../../view/html.js';
 import { createCommand, engineOptions, parse, wholeNumber, withEngineOptions } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
-import { status } from '../host/output.js';
+import { status } from '../output.js';
 
 interface Options extends MachineOptions {
   output?: string;

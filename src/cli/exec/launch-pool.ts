@@ -3,7 +3,7 @@ import { type ChildProcess, fork, spawnSync } from 'node:child_process';
 import { closeSync, constants, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
-import { packageFile } from '../../package-files.js';
+import { packageFile } from '../../host/package-files.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
 import { JobFile, REQUESTS } from './stand-ins.js';
 

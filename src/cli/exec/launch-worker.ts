@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { run as runLauncher } from '../commands/pintos.js';
 import { ExitStatus } from '../exit-status.js';
 import { reportingFailure } from '../failures.js';
-import { redirectOutput } from '../host/output.js';
+import { redirectOutput } from '../output.js';
 import { JobFile } from './stand-ins.js';
 
 /** A stand-in's command line starts with the shell and the script. */

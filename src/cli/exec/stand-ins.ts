@@ -1,9 +1,9 @@
 // The scripts that `repris exec` puts first on PATH.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { packageFile } from '../../package-files.js';
-import { shellWord } from '../../text.js';
-import { explainFileErrors } from '../../trace/file-errors.js';
+import { packageFile } from '../../host/package-files.js';
+import { shellWord } from '../../base/text.js';
+import { explainFileErrors } from '../../host/file-errors.js';
 import { ExitStatus } from '../exit-status.js';
 
 /** The names that makefiles call, and our command for each. Linköping's call `spintos` outside Linux. */

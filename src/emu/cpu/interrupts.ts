@@ -1,5 +1,5 @@
 // Entering interrupt and exception handlers (Intel manual, volume 3, chapter 6).
-import { NotEmulated } from '../errors.js';
+import { NotEmulated } from '../../base/errors.js';
 import { EIP, SYSTEM_FLAGS } from '../layout.js';
 import type { InterruptSource } from '../observers.js';
 import {

@@ -1,8 +1,8 @@
 // One ATA channel with up to two disks, in PIO mode (ATA-3).
 import type { Alarm, DeviceClock } from '../clock.js';
 import { SECTOR_SIZE } from '../config.js';
-import { NotEmulated } from '../errors.js';
-import { hex } from '../format.js';
+import { NotEmulated } from '../../base/errors.js';
+import { hex } from '../../base/hex.js';
 import type { Direction } from '../observers.js';
 import type { IrqLine, PortDevice } from './device.js';
 import type { Disk } from './disk.js';

@@ -1,6 +1,6 @@
 // The Intel 8254 timer, and the port that gates its speaker channel.
 import { type Alarm, type DeviceClock } from '../clock.js';
-import { NotEmulated } from '../errors.js';
+import { NotEmulated } from '../../base/errors.js';
 import { scramble } from '../random.js';
 import { type IrqLine, type PortDevice, raiseAgain } from './device.js';
 

@@ -1,6 +1,6 @@
 // The MC146818 real-time clock and its RAM. Every run starts at midnight on Saturday 1 January 2000.
 import type { DeviceClock } from '../clock.js';
-import { NotEmulated } from '../errors.js';
+import { NotEmulated } from '../../base/errors.js';
 import { type PortDevice, toBcd } from './device.js';
 
 export const RTC_PORT = 0x70;

@@ -1,5 +1,5 @@
 // A VGA in 80x25 text mode. Its cells are ordinary RAM; this is the part behind ports.
-import { NotEmulated } from '../errors.js';
+import { NotEmulated } from '../../base/errors.js';
 import type { PortDevice } from './device.js';
 
 export const VGA_FIRST_PORT = 0x3c0;

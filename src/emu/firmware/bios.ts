@@ -7,8 +7,8 @@ import { AH } from '../cpu/instructions/arithmetic.js';
 import { PIC_MASTER } from '../devices/pic.js';
 import { UART_PORT } from '../devices/uart.js';
 import { COLUMNS, GREY_ON_BLACK, ROWS, SCREEN_BYTES, TEXT_MEMORY } from '../devices/vga.js';
-import { NotEmulated } from '../errors.js';
-import { hex } from '../format.js';
+import { NotEmulated } from '../../base/errors.js';
+import { hex } from '../../base/hex.js';
 import { EAX, EBX, ECX, EDX, EIP, ESI, ESP } from '../layout.js';
 import { buildMpTable } from './mp-table.js';
 

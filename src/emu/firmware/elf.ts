@@ -1,5 +1,5 @@
 // 32-bit little-endian i386 ELF files, as in the System V ABI: https://refspecs.linuxfoundation.org/elf/elf.pdf
-import { InputError } from '../errors.js';
+import { InputError } from '../../base/errors.js';
 
 export const SegmentType = { load: 1 } as const;
 export const SectionType = { none: 0, programBits: 1, symbolTable: 2, note: 7, noBits: 8 } as const;

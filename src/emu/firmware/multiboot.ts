@@ -4,8 +4,8 @@ import { MEGABYTE, type MultibootKernel } from '../config.js';
 import { CR0_PE, CS, DS, ES, FS, GS, SS } from '../cpu/constants.js';
 import type { Cpu } from '../cpu/cpu.js';
 import { commitSegment } from '../cpu/segmentation.js';
-import { InputError } from '../errors.js';
-import { hex } from '../format.js';
+import { InputError } from '../../base/errors.js';
+import { hex } from '../../base/hex.js';
 import { EAX, EBX, EIP } from '../layout.js';
 import { parseElf } from './elf.js';
 

@@ -1,7 +1,7 @@
 import { EBP, EBX, EDI, ESI, ESP, PAGE_MASK } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Unsubscribe } from '../../emu/observers.js';
-import { visible } from '../../text.js';
+import { visible } from '../../base/text.js';
 import type { StackFrame, Symbols } from '../../symbols/symbols.js';
 import { runningThread } from '../system-calls.js';
 import { blockAt } from './blocks.js';

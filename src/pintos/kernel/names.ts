@@ -1,7 +1,7 @@
 // Names kernel memory as its author would: `console_lock`, `buffer.lock`, `inode.open_cnt`.
-import { hex } from '../../emu/format.js';
+import { hex } from '../../base/hex.js';
 import { PAGE_MASK } from '../../emu/layout.js';
-import { visible } from '../../text.js';
+import { visible } from '../../base/text.js';
 import type { DataType, StackFrame, Symbols } from '../../symbols/symbols.js';
 import type { Block } from './state.js';
 

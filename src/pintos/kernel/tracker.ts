@@ -3,7 +3,7 @@ import { USER_RING } from '../../emu/cpu/constants.js';
 import { EAX, EBP, EBX, EDI, ESI, ESP, PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Observer } from '../../emu/observers.js';
-import { escaped } from '../../text.js';
+import { escaped } from '../../base/text.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { runningThread } from '../system-calls.js';
 import { addBlock, blockAt, holds, removeBlock } from './blocks.js';

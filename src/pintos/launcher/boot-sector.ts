@@ -1,6 +1,6 @@
 // The kernel's command line lies in the boot sector: a 32-bit count, then the arguments, each ended by a NUL.
 import { SECTOR_SIZE } from '../../emu/config.js';
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import type { HostFiles } from './host-files.js';
 
 export const STANFORD_LOADER_SIZE = 314;

@@ -1,8 +1,8 @@
 // What the three families fill in on the way to a plan.
 import { accessSync, constants } from 'node:fs';
 import type { MultibootKernel } from '../../emu/config.js';
-import { InputError } from '../../emu/errors.js';
-import { explainFileErrors } from '../../trace/file-errors.js';
+import { InputError } from '../../base/errors.js';
+import { explainFileErrors } from '../../host/file-errors.js';
 import type { BlankArea } from '../../trace/schema.js';
 import type { OptionSpec } from './getopt.js';
 import { type HostFiles } from './host-files.js';

@@ -1,6 +1,6 @@
 // Tells from the options and the files which launcher the user would have run.
 import { join } from 'node:path';
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import { isElf } from '../../emu/firmware/elf.js';
 import { entersLinkopingKernel, hasBootSignature, hasRoomForCommandLine } from './boot-sector.js';
 import type { Draft } from './draft.js';

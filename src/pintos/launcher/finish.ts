@@ -1,6 +1,6 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { SECTOR_SIZE } from '../../emu/config.js';
-import { explainFileErrors } from '../../trace/file-errors.js';
+import { explainFileErrors } from '../../host/file-errors.js';
 import { HostFiles } from './host-files.js';
 import { bytesOf } from './partitions.js';
 import type { LaunchPlan } from './plan.js';

@@ -1,5 +1,5 @@
 // Options as Perl's Getopt::Long reads them with bundling on: https://perldoc.perl.org/Getopt::Long
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 
 /** A mistake in the options. The course's scripts exit with status 1 for these. */
 export class BadOption extends InputError {}

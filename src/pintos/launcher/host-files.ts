@@ -1,8 +1,8 @@
 import { closeSync, openSync, readSync, statSync, writeSync, type Stats } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { MAX_DISK_BYTES, MEGABYTE, SECTOR_SIZE } from '../../emu/config.js';
-import { InputError } from '../../emu/errors.js';
-import { explainFileErrors, fileError } from '../../trace/file-errors.js';
+import { InputError } from '../../base/errors.js';
+import { explainFileErrors, fileError } from '../../host/file-errors.js';
 
 /** Where the course's scripts look for a file that was not named. */
 export const DEFAULT_FOLDERS = ['.', 'build'];

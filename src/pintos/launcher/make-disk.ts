@@ -1,6 +1,6 @@
 // pintos-mkdisk. `DISK MB` is Linköping's blank disk; `DISK` with options is Stanford's partitioned one.
-import { InputError } from '../../emu/errors.js';
-import { fileError } from '../../trace/file-errors.js';
+import { InputError } from '../../base/errors.js';
+import { fileError } from '../../host/file-errors.js';
 import { encodeCommandLine, readStanfordLoader } from './boot-sector.js';
 import {
   BadOption,

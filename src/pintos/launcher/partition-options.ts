@@ -1,6 +1,6 @@
 // The options that describe a partitioned disk, which the launcher and pintos-mkdisk share.
 import { MEGABYTE } from '../../emu/config.js';
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import { hasBootSignature } from './boot-sector.js';
 import { BadOption } from './getopt.js';
 import type { HostFiles } from './host-files.js';

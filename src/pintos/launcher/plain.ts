@@ -1,5 +1,5 @@
 // Systems other than Pintos: their disks are attached as they are.
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import { isElf } from '../../emu/firmware/elf.js';
 import { DRIVE_COUNT, type Draft } from './draft.js';
 import { BadOption } from './getopt.js';

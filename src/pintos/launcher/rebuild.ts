@@ -1,7 +1,7 @@
 // Makes a recorded launch again with another build. The command line and the files come from the recorded disks.
 import { dirname, join } from 'node:path';
 import { SECTOR_SIZE, type MachineConfig } from '../../emu/config.js';
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import {
   asBuffer,
   COMMAND_LINE_OFFSET,

@@ -1,6 +1,6 @@
 // What a trace needs, besides its disks, to make the same launch with another build. Part of the trace format.
 import { basename, dirname } from 'node:path';
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import { FAMILIES, type Draft, type Family } from './draft.js';
 import { ALIGNMENTS, MAX_HEADS, MAX_SECTORS_PER_TRACK, type Layout } from './partitions.js';
 

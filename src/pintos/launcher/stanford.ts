@@ -1,9 +1,9 @@
 // The Stanford launcher: it makes one partitioned boot disk, and attaches the user's own disks after it.
 import { accessSync, constants } from 'node:fs';
 import { dirname } from 'node:path';
-import { InputError } from '../../emu/errors.js';
+import { InputError } from '../../base/errors.js';
 import { isElf } from '../../emu/firmware/elf.js';
-import { explainFileErrors, fileError } from '../../trace/file-errors.js';
+import { explainFileErrors, fileError } from '../../host/file-errors.js';
 import { encodeCommandLine, readStanfordLoader, withCopyActions } from './boot-sector.js';
 import { DRIVE_COUNT, type Draft } from './draft.js';
 import { whileReadingOptions } from './getopt.js';

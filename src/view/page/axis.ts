@@ -1,5 +1,5 @@
 // The strip above the timeline: where the visible range lies in the whole run, and the scale.
-import { grouped } from '../../text.js';
+import { grouped } from '../../base/text.js';
 import type { PageData } from '../page-data.js';
 import type { Painter } from './painter.js';
 import type { Viewpoint } from './viewpoint.js';

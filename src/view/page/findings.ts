@@ -1,5 +1,5 @@
-import type { Finding } from '../../check/finding.js';
-import { grouped, visible, visibleLines } from '../../text.js';
+import type { Finding } from '../../rules/finding.js';
+import { grouped, visible, visibleLines } from '../../base/text.js';
 import type { PageData } from '../page-data.js';
 import { byId, element } from './dom.js';
 import { neighbour, spanAt } from './search.js';

@@ -1,4 +1,4 @@
-import { grouped } from '../../text.js';
+import { grouped } from '../../base/text.js';
 import { NO_LANE, type PageData } from '../page-data.js';
 import { byId, element } from './dom.js';
 import type { Looks } from './looks.js';

@@ -1,5 +1,5 @@
 // The page's script. scripts/build.js bundles it for the browser, and ../html.ts puts it in each page.
-import { counted, grouped, shellWord, visible } from '../../text.js';
+import { counted, grouped, shellWord, visible } from '../../base/text.js';
 import { type PageData, stepsToTimes } from '../page-data.js';
 import { Consoles } from './consoles.js';
 import { addControls } from './controls.js';

@@ -1,4 +1,4 @@
-import { counted, grouped } from '../../text.js';
+import { counted, grouped } from '../../base/text.js';
 import type { PageData } from '../page-data.js';
 import { byId, element } from './dom.js';
 import { countBefore, countThrough } from './search.js';

@@ -1,5 +1,5 @@
 // The strips that the timeline is made of. Drawing one costs a search for each pixel, however long the run is.
-import { grouped } from '../../text.js';
+import { grouped } from '../../base/text.js';
 import type { Lane, Spans } from '../page-data.js';
 import type { Painter, Range } from './painter.js';
 import { countBefore, countThrough, type Span, spanAt, spanIn } from './search.js';

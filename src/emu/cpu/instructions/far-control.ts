@@ -1,5 +1,5 @@
 // Jumps, calls and returns that load CS, and so may change ring.
-import { NotEmulated } from '../../errors.js';
+import { NotEmulated } from '../../../base/errors.js';
 import { EIP, SELECTORS, SYSTEM_FLAGS } from '../../layout.js';
 import { CS, DS, ES, FS, GENERAL_PROTECTION, GS, NT, SS, VM } from '../constants.js';
 import type { Cpu } from '../cpu.js';

@@ -1,5 +1,5 @@
 // Instructions that manage the processor, and those that it does not have.
-import { NotEmulated } from '../../errors.js';
+import { NotEmulated } from '../../../base/errors.js';
 import { EAX, EBX, ECX, EDX, SYSTEM_FLAGS } from '../../layout.js';
 import { CR0_EM, CR0_ET, CR0_MP, CR0_PE, CR0_PG, CR0_TS, CR0_WP, CR4_PAE, CR4_TSD } from '../constants.js';
 import { IF, INVALID_OPCODE, ZF } from '../constants.js';

@@ -1,4 +1,4 @@
-import { NotEmulated } from '../../errors.js';
+import { NotEmulated } from '../../../base/errors.js';
 import { CONDITION_CODES, C1, EXCEPTIONS, STACK_FAULT } from './calculation.js';
 import { numericInstruction } from './instructions.js';
 import { Stack } from './stack.js';

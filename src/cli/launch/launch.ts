@@ -1,0 +1,143 @@
+// A launch from start to finish, as `record` and `pintos` both make it.
+import type { LiveDebugger } from '../../debug/live.js';
+import { hex } from '../../base/hex.js';
+import { Machine, type MachineOptions } from '../../emu/machine.js';
+import type { Keyboard } from '../../emu/observers.js';
+import { finishLaunch, type FinishReport, type LaunchPlan } from '../../pintos/launcher/index.js';
+import { describeEnding } from '../../replay/endings.js';
+import { FailureWatch } from '../../replay/failure-watch.js';
+import { Run } from '../../replay/run.js';
+import { counted } from '../../base/text.js';
+import { type Key, Typist } from '../../replay/typist.js';
+import { Watchdog } from '../../replay/watchdog.js';
+import type { Ending, TraceHeader } from '../../trace/schema.js';
+import { ENVIRONMENT } from '../launcher-environment.js';
+import { HostLoop } from './host-loop.js';
+import { isTerminalInput, type KeyFeed, streamFeed, terminalFeed } from './key-feeds.js';
+import { isOutputClosed, status } from '../output.js';
+import type { Recording } from './recording.js';
+import { SerialOutput } from './serial-output.js';
+import { SignalGuard, signalStatus } from '../signals.js';
+import { TerminalScreen } from './terminal-screen.js';
+import { expectShortRun, tuneV8 } from '../../host/v8-tuning.js';
+
+export interface LaunchOptions {
+  /** Null takes them from standard input. */
+  keys: Key[] | null;
+  keyboard: Keyboard;
+  /** A run that fails leaves an earlier trace in its place, unless `alwaysReplaces`. */
+  trace: { path: string; header: TraceHeader; alwaysReplaces?: boolean } | null;
+  engine: MachineOptions;
+  /** Otherwise a guest that waits for keys in vain is left to time out. */
+  endsWhenStarved: boolean;
+}
+
+export interface LaunchResult {
+  ending: Ending;
+  /** The failure that -k saw. */
+  cause: string | null;
+  signalStatus: number | null;
+  /** What the course launcher would print about -g. */
+  progress: string[];
+  /** A sentence on where the trace is. */
+  traceNote?: string;
+}
+
+/** Runs the machine, saves the trace and the disks, and says on stderr how it ended unless it powered off. */
+export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<LaunchResult> {
+  const { keys, keyboard, trace } = options;
+  const { timeoutSeconds, realtime, killOnFailure, vga } = plan.run;
+  if (plan.run.debugger === 'monitor') status('There is no monitor, so --monitor has no effect. Use --gdb.');
+  if (vga === 'window') status('There is no window. -t shows the VGA screen in this terminal.');
+  const machine = new Machine(plan.config, options.engine);
+  const run = new Run(machine);
+  const gdb = plan.run.debugger === 'gdb' ? await listenForGdb(run, plan) : null;
+
+  const isLive = keys === null && isTerminalInput();
+  const typist = new Typist(run, {
+    keyboard,
+    isEager: isLive,
+    endsWhenStarved: !isLive && options.endsWhenStarved,
+    endsWhenIdle: !isLive && timeoutSeconds === null,
+  });
+  new Watchdog(run, timeoutSeconds);
+  const failures = killOnFailure ? new FailureWatch(run) : null;
+  const serial = new SerialOutput();
+  const screen = vga === 'terminal' ? new TerminalScreen(machine.inspector) : null;
+  if (plan.run.serial && !screen) machine.observers.add(serial);
+
+  let recording: Recording | undefined;
+  let feed: KeyFeed | undefined;
+  const loop = new HostLoop(run, {
+    pacing: realtime ? 'all' : isLive ? 'idle' : 'none',
+    timeoutSeconds,
+    advance: gdb?.advance.bind(gdb),
+    flush: () => (screen ? screen.flush() : serial.flushInBackground()),
+    checkpoint: () => recording?.flush(),
+    waitForHost: () => (gdb?.isHolding ? gdb.untilResumed() : feed?.refill()),
+  });
+  // Loaded only when needed, as a course's tests start hundreds of runs that keep no trace.
+  const recorder = trace && (await import('./recording.js'));
+  const signals = new SignalGuard(() => loop.leave());
+  if (recorder) recording = new recorder.Recording(run, trace.path, trace.header);
+
+  let ending: Ending | undefined;
+  let traceNote: string | undefined;
+  let report: FinishReport;
+  try {
+    if (keys) typist.add(keys);
+    else feed = isLive ? terminalFeed(typist, keyboard, () => loop.leave()) : streamFeed(typist, keyboard);
+    tuneV8();
+    // Most of a course's runs are over within a second, but a worker of `exec` goes on to hundreds more.
+    if (plan.family !== 'plain' && options.engine.jit && !process.env[ENVIRONMENT.workerFolder]) expectShortRun();
+    ending = await loop.complete();
+    const wasBrokenOff = ending.kind === 'quit' && (signals.received !== null || isOutputClosed());
+    const hasFailed = wasBrokenOff || ending.kind === 'boot-failed' || ending.kind === 'not-emulated';
+    traceNote = recording?.finish(ending, { keepsOld: hasFailed && !trace?.alwaysReplaces });
+  } catch (error) {
+    throw recording?.abandon(error) ?? error;
+  } finally {
+    feed?.close();
+    try {
+      const changed = machine.board.disks.map((disk) => disk?.written ?? null);
+      report = finishLaunch(plan, changed, { getFiles: ending?.kind === 'power-off' });
+    } finally {
+      signals.release();
+      await (screen ? screen.close() : serial.flushInBackground());
+    }
+  }
+  report.warnings.forEach(status);
+  if (ending.kind !== 'power-off') status(await explain(ending, plan, machine));
+  if (keys && typist.keysLeft > 0) status(`${counted(typist.keysLeft, 'key was', 'keys were')} never typed.`);
+  await gdb?.finish();
+  return {
+    ending,
+    cause: failures?.cause ?? null,
+    signalStatus: signals.received && signalStatus(signals.received),
+    progress: report.progress,
+    traceNote,
+  };
+}
+
+async function listenForGdb(run: Run, plan: LaunchPlan): Promise<LiveDebugger> {
+  const { LiveDebugger } = await import('../../debug/live.js');
+  const { gdbLine } = await import('../../debug/gdb-command.js');
+  const { tryLoadSymbols } = await import('../../replay/kernel-symbols.js');
+  const { symbolsOf } = await import('../../replay/trace-symbols.js');
+  const { kernelObjectPath, config, family } = plan;
+  const symbols = symbolsOf({ config, symbols: tryLoadSymbols(kernelObjectPath, config) });
+  const portOption = family === 'linkoping' ? '--dport=N' : '--gdb-port=N';
+  const gdb = await LiveDebugger.listen(run, symbols, { port: plan.run.gdbPort, portOption, warn: status });
+  status(
+    `Waiting for gdb. Use pintos-gdb, or run this in another terminal:\n${gdbLine(kernelObjectPath, gdb.address)}`,
+  );
+  return gdb;
+}
+
+async function explain(ending: Ending, { kernelObjectPath, config }: LaunchPlan, machine: Machine): Promise<string> {
+  const { tryLoadSymbols } = await import('../../replay/kernel-symbols.js');
+  const symbols = tryLoadSymbols(kernelObjectPath, config);
+  if (!symbols) return describeEnding(ending, hex);
+  const { explainEnding, symbolsOf } = await import('../../replay/trace-symbols.js');
+  return explainEnding(ending, machine, symbolsOf({ config, symbols }));
+}

@@ -1,0 +1,40 @@
+// Which golden traces a run of `repris test` covers.
+import { readdirSync, realpathSync, statSync } from 'node:fs';
+import { join, resolve, sep } from 'node:path';
+import { InputError } from '../../base/errors.js';
+import { explainFileErrors } from '../../host/file-errors.js';
+
+const EXTENSION = '.trace';
+
+/**
+ * The files named, and the traces in and below the folders named. Every host gives the same names in the same order,
+ * so that the machines of a sharded run agree on who takes which.
+ */
+export function findTraces(paths: readonly string[]): string[] {
+  const byPlace = new Map<string, string>();
+  for (const path of paths) {
+    const found = explainFileErrors(`read traces from ${path}`, () =>
+      statSync(path).isDirectory() ? tracesBelow(path, new Set()) : [path],
+    );
+    if (found.length === 0) {
+      throw new InputError(`There is no *${EXTENSION} file in ${path}. \`repris record -o FILE\` makes one.`);
+    }
+    for (const trace of found) byPlace.set(resolve(trace), trace.replaceAll(sep, '/'));
+  }
+  return [...byPlace.values()].sort();
+}
+
+function tracesBelow(folder: string, visited: Set<string>): string[] {
+  const place = realpathSync(folder);
+  if (visited.has(place)) return [];
+  visited.add(place);
+  return readdirSync(folder)
+    .filter((name) => !name.startsWith('.') && name !== 'node_modules')
+    .sort()
+    .flatMap((name) => {
+      const path = join(folder, name);
+      if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) return tracesBelow(path, visited);
+      // A link to nowhere is kept, to be reported as a missing trace.
+      return name.endsWith(EXTENSION) ? [path] : [];
+    });
+}

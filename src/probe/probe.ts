@@ -1,0 +1,67 @@
+// The whole lab on one kernel: our own programs, alone and competing.
+import { availableParallelism } from 'node:os';
+import { InputError, NotEmulated } from '../base/errors.js';
+import { CONSOLE_RULE_NAMES } from '../rules/console/rule-names.js';
+import { shareTasks } from '../host/worker-pool.js';
+import { testAlone } from './alone.js';
+import { Competition, type SearchOptions } from './competing.js';
+import { findBuild, Kernel } from './kernel.js';
+import { type ProbeFinding, type RuleRow, Scorecard } from './scorecard.js';
+
+export const DEFAULT_PROBE_RUNS = 30;
+const WORKER_FILE = 'dist/probe-worker.cjs';
+
+export interface ProbeOptions extends SearchOptions {
+  /** Is told what is being tried. */
+  onProgress?(doing: string): void;
+}
+
+/** With paths for the traces, this is also the JSON form, so keys may be added but never changed. */
+export interface ProbeReport<TraceForm = Uint8Array> {
+  /** As it was named. */
+  tree: string;
+  /** The folder of the kernel that ran. */
+  build: string | null;
+  /** Why the tests could not be run, or not all of them. */
+  error: { kind: 'bad-input' | 'not-emulated'; message: string } | null;
+  rules: RuleRow[];
+  findings: ProbeFinding<TraceForm>[];
+  callsJudged: { reads: number; writes: number };
+  schedules: number;
+  notes: string[];
+}
+
+function errorOf(error: unknown): ProbeReport['error'] {
+  if (error instanceof InputError) return { kind: 'bad-input', message: error.message };
+  const detail = error instanceof Error ? error.stack : String(error);
+  const fault = `This is a fault in repris, not in the kernel. Please report it.\n${detail}`;
+  return { kind: 'not-emulated', message: error instanceof NotEmulated ? error.message : fault };
+}
+
+/** Changes no file in the tree. Whatever goes wrong is in the report, so that one tree cannot stop a class. */
+export async function probe(tree: string, options: ProbeOptions = {}): Promise<ProbeReport> {
+  const { onProgress = () => {}, runs = DEFAULT_PROBE_RUNS, seed, workers } = options;
+  const card = new Scorecard();
+  let kernel: Kernel | undefined;
+  let error: ProbeReport['error'] = null;
+  try {
+    kernel = new Kernel(findBuild(tree));
+    onProgress('one process');
+    const abilities = testAlone(kernel, card);
+    await new Competition(kernel, card, abilities, { runs, seed, workers }).run(onProgress);
+  } catch (thrown) {
+    error = errorOf(thrown);
+    card.cannotTest(CONSOLE_RULE_NAMES, error!.message.split('\n')[0]);
+  }
+  const rules = card.rows();
+  const findings = rules.flatMap(({ rule }) => card.findings.filter((finding) => finding.rule === rule));
+  const { callsJudged, schedules } = card;
+  const notes = [...(kernel?.warnings ?? []), ...card.notes];
+  return { tree, build: kernel?.build ?? null, error, rules, findings, callsJudged, schedules, notes };
+}
+
+/** Gives the reports in the order of the trees. Each thread has a tree to itself. */
+export function probeAll(trees: readonly string[], options: SearchOptions = {}): AsyncGenerator<ProbeReport, void> {
+  const { runs, seed, workers: threads = availableParallelism() } = options;
+  return shareTasks(trees, { runs, seed, workers: 1 }, { work: probe, workerFile: WORKER_FILE, threads });
+}

@@ -1,0 +1,80 @@
+import type { Machine } from '../emu/machine.js';
+import type { KernelModel } from '../pintos/kernel/model.js';
+import type { Symbols } from '../symbols/symbols.js';
+import type { Ending } from '../trace/schema.js';
+import { ConsoleRules } from './console/console-rules.js';
+import type { ConsoleListener } from './console/listener.js';
+import { CONSOLE_RULE_NAMES } from './console/rule-names.js';
+import type { Finding, RuleOff, RuleSet } from './finding.js';
+import { KernelRules, type KernelRulesOptions, type Race } from './kernel-rules.js';
+
+export type { Race, RuleOff };
+
+export interface CheckerOptions extends KernelRulesOptions {
+  /** Is told of each call, and who took each key and printed each byte. */
+  listener?: ConsoleListener;
+}
+
+/** This is also the JSON form, so keys may be added but never changed. */
+export interface CheckReport {
+  /** In order of time. Reports number them from 1. */
+  findings: Finding[];
+  callsJudged: { reads: number; writes: number };
+  /** The lab's rules that nothing in the run put to the test. */
+  notExercised: string[];
+  rulesOff: RuleOff[];
+  /** What the rules that are on had to do without, a sentence each. */
+  notes: string[];
+}
+
+export type CheckerState = unknown[];
+
+/** Every rule, watching one machine. Make it before the first instruction, and call `finish` after the last. */
+export class Checker implements RuleSet<CheckerState> {
+  private readonly console: ConsoleRules;
+  private readonly kernel: KernelRules;
+  private readonly ruleSets: RuleSet[];
+
+  constructor(machine: Machine, symbols: Symbols | null, options: CheckerOptions = {}) {
+    this.console = new ConsoleRules(machine, options.listener);
+    this.kernel = new KernelRules(machine, symbols, options);
+    this.ruleSets = [this.console, this.kernel];
+  }
+
+  /** Null without symbols, and for a kernel that is not Pintos. Others may listen to it; `save` covers it. */
+  get model(): KernelModel | null {
+    return this.kernel.model;
+  }
+
+  /** One for each `data-race` finding, with the instructions that race. */
+  get races(): readonly Race[] {
+    return this.kernel.races;
+  }
+
+  get findings(): Finding[] {
+    return this.ruleSets.flatMap((rules) => rules.findings).sort((a, b) => a.at - b.at);
+  }
+
+  finish(ending: Ending | null): void {
+    for (const rules of this.ruleSets) rules.finish(ending);
+  }
+
+  report(): CheckReport {
+    const { callsJudged, exercised, rulesOff } = this.console;
+    return {
+      findings: this.findings,
+      callsJudged: { ...callsJudged },
+      notExercised: CONSOLE_RULE_NAMES.filter((rule) => !exercised.has(rule)),
+      rulesOff: [...rulesOff, ...this.kernel.rulesOff],
+      notes: this.kernel.notes,
+    };
+  }
+
+  save(): CheckerState {
+    return this.ruleSets.map((rules) => rules.save());
+  }
+
+  restore(state: CheckerState): void {
+    this.ruleSets.forEach((rules, index) => rules.restore(state[index]));
+  }
+}

@@ -1,0 +1,61 @@
+// The rules for a write to the screen that has returned.
+import { counted } from '../../base/text.js';
+import { likeliest, type Mark } from './marks.js';
+import { commonPrefix, holdsInOrder, matchWrite } from './output-match.js';
+import { type Call, canFollowScreen, type ConsoleState, quoted } from './state.js';
+import { report, reportOneWindow } from './verdicts.js';
+
+export function judgeWrite(state: ConsoleState, call: Call): void {
+  const { data, after, length, result, screen, serial } = call;
+  state.exercised.add('write-count');
+  if (result !== length) report(state, 'write-count', call, `should return ${length}, but returned ${result}.`);
+  if (!data) return;
+
+  state.exercised.add('write-data');
+  const isOnSerial = (): boolean => matchWrite(serial, data, after) !== null;
+  if (!canFollowScreen(state)) {
+    const isWrong = call.isSerialComplete && !(call.isAlone ? isOnSerial() : holdsInOrder(serial, data));
+    if (isWrong) reportData(state, call, data, serial);
+    return;
+  }
+
+  const places = matchWrite(screen, data, after);
+  if (places) judgeIntrusions(state, call, data, places);
+  if (length > 0 && call.isSerialComplete) state.exercised.add('both-windows');
+  if (places) {
+    if (call.isSerialComplete && !mayBeOnSerial(call, data) && !isOnSerial())
+      reportOneWindow(state, call, quoted(data), true);
+  } else if (holdsInOrder(screen, data)) {
+    reportData(state, call, data, screen);
+  } else if (call.isAlone ? isOnSerial() : screen.length === 0 && holdsInOrder(serial, data)) {
+    reportOneWindow(state, call, quoted(data), false);
+  } else if (call.isSerialComplete || screen.length > 0) {
+    reportData(state, call, data, screen.length === 0 && call.isAlone ? serial : screen);
+  }
+}
+
+/** Others' bytes may be mixed in on the serial line. If they are not, a debug line must not stand in for these. */
+export function mayBeOnSerial(call: Call, bytes: Uint8Array | readonly number[]): boolean {
+  return (!call.isAlone || call.serial.length >= call.screen.length) && holdsInOrder(call.serial, bytes);
+}
+
+function reportData(state: ConsoleState, call: Call, data: Uint8Array, marks: readonly Mark[]): void {
+  const same = commonPrefix(marks, 0, data);
+  const printed = marks.map((mark, index) => (index < same ? data[index] : likeliest(mark)));
+  const actual = printed.length === 0 ? 'nothing' : quoted(printed, same);
+  let hint = '';
+  if (same > 0 && same === marks.length) hint = ` It stopped after ${counted(same, 'byte')}.`;
+  else if (same === data.length) hint = ' It went on past the end.';
+  else if (holdsInOrder(marks, data)) hint = ' If the rest is debug output, end that with a newline.';
+  report(state, 'write-data', call, `should print ${quoted(data, same)}, but printed ${actual}.${hint}`);
+}
+
+function judgeIntrusions(state: ConsoleState, call: Call, data: Uint8Array, places: readonly number[]): void {
+  const intrusion = call.intrusions.find(({ shown }) => shown > places[0] && shown <= places[places.length - 1]);
+  if (!intrusion) return;
+  const done = places.findIndex((place) => place >= intrusion.shown);
+  const what =
+    `should print its bytes in one piece, but output of ${intrusion.by} came after the first ${done}, ` +
+    `between ${quoted(data.subarray(0, done), done)} and ${quoted(data.subarray(done))}.`;
+  report(state, 'write-interleaved', call, what, intrusion.at);
+}

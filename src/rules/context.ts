@@ -1,0 +1,69 @@
+// What the kernel rules share.
+import type { KernelModel, KernelThread } from '../pintos/kernel/model.js';
+import { listed, visible } from '../base/text.js';
+import type { Finding, NamedStack } from './finding.js';
+import type { Suppressions } from './suppressions.js';
+
+/** A broken kernel can break a rule in any number of places. */
+const MOST_FINDINGS_OF_A_RULE = 50;
+const SWITCHING = ['switch_threads', 'schedule'];
+
+/** A rule keeps all that it remembers in `state`, as plain data, which is cloned to save it. */
+export interface Stateful {
+  state: unknown;
+}
+
+/** Keeps one finding for each fault, however often it is seen. */
+export class FindingLog implements Stateful {
+  state = { findings: [] as Finding[], byKey: new Map<string, Finding>() };
+
+  isOn: (rule: string) => boolean = () => true;
+
+  has(rule: string): boolean {
+    return this.state.findings.some((finding) => finding.rule === rule);
+  }
+
+  /** `key` tells the faults of one rule apart. Returns the finding, unless its rule is off or has too many. */
+  add(key: string, finding: Finding): Finding | undefined {
+    const { findings, byKey } = this.state;
+    if (!this.isOn(finding.rule)) return undefined;
+    const fullKey = `${finding.rule} ${key}`;
+    const known = byKey.get(fullKey);
+    if (known) {
+      known.count = (known.count ?? 1) + 1;
+      return known;
+    }
+    if (findings.filter(({ rule }) => rule === finding.rule).length >= MOST_FINDINGS_OF_A_RULE) return undefined;
+    findings.push(finding);
+    byKey.set(fullKey, finding);
+    return finding;
+  }
+}
+
+export interface RuleContext {
+  model: KernelModel;
+  log: FindingLog;
+  suppressions: Suppressions;
+}
+
+/** An address for each frame of a thread's stack, or of the CPU's. The frames of the switch itself say nothing. */
+export function codeOf(model: KernelModel, thread?: KernelThread): number[] {
+  const code = model.framesOf(thread).map((frame) => frame.code);
+  const first = code.findIndex((address) => !SWITCHING.includes(model.symbols.functionAt(address)?.name ?? ''));
+  return code.slice(Math.max(0, first));
+}
+
+export function namedStack(model: KernelModel, title: string, code: readonly number[]): NamedStack {
+  return { title, frames: code.map((address) => visible(model.symbols.describeCode(address))) };
+}
+
+/** `main (tid 1) holds file_lock and waits for the semaphore done`. */
+export function describeThread(model: KernelModel, thread: KernelThread): string {
+  const held = listed(thread.held.map((lock) => model.nameOfObject(lock)));
+  return `${model.nameOf(thread)} ${held && `holds ${held} and `}${model.describeStatus(thread)}`;
+}
+
+/** Whether a kernel has more than its first thread and the idle thread, once this one is made. */
+export function endsBoot(thread: KernelThread): boolean {
+  return thread.id > 0 && thread.name !== 'idle';
+}

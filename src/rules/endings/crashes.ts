@@ -1,0 +1,99 @@
+// panic and triple-fault. Both work without symbols, and then give addresses in place of names.
+import { hex } from '../../base/hex.js';
+import type { Machine } from '../../emu/machine.js';
+import type { Observer } from '../../emu/observers.js';
+import type { KernelListener, KernelModel } from '../../pintos/kernel/model.js';
+import { describeEnding } from '../../replay/endings.js';
+import { visible } from '../../base/text.js';
+import { screenLines } from '../../replay/screen-text.js';
+import { codeDescriber } from '../../replay/trace-symbols.js';
+import type { Symbols } from '../../symbols/symbols.js';
+import type { Ending } from '../../trace/schema.js';
+import type { Finding } from '../finding.js';
+import type { FindingLog, Stateful } from '../context.js';
+
+const LONGEST_LINE = 1000;
+const PANIC_LINE = /Kernel PANIC at \S+:\d+ in \S+\(\): .*/;
+const STACK_LINE = /^Call stack:((?: (?:0x)?[0-9a-f]+)*)/;
+const NEWLINE = 0x0a;
+
+export class Crashes implements Observer, KernelListener, Stateful {
+  state = {
+    line: '',
+    /** The last panic message printed, until the backtrace after it shows that it was one. */
+    announced: null as { message: string; at: number } | null,
+    /** Where in the log the panic is, and whether it still lacks the kernel's own words. */
+    panic: null as { index: number; awaitsMessage: boolean } | null,
+  };
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly symbols: Symbols | null,
+    private readonly model: KernelModel | null,
+    private readonly log: FindingLog,
+  ) {}
+
+  panicked(): void {
+    const model = this.model!;
+    const text = (index: number): string => this.machine.inspector.readString(model.argument(index), 200);
+    const message = visible(`Kernel PANIC at ${text(0)}:${model.argument(1)} in ${text(2)}().`);
+    const stacks = [{ title: 'The panic', frames: model.backtrace() }];
+    this.addPanic({ message, at: this.machine.now, thread: model.nameOf(model.current!), stacks }, true);
+  }
+
+  serialOutput(byte: number): void {
+    const { state } = this;
+    if (byte !== NEWLINE) {
+      if (state.line.length >= LONGEST_LINE) state.line = state.line.slice(-LONGEST_LINE / 2);
+      state.line += String.fromCharCode(byte);
+      return;
+    }
+    this.readLine(state.line);
+    state.line = '';
+  }
+
+  finish(ending: Ending | null): void {
+    this.readLine(this.state.line);
+    // A kernel may print to the screen alone.
+    for (const line of screenLines(this.machine.inspector.screen())) this.readLine(line);
+    if (ending?.kind !== 'triple-fault') return;
+    const { model } = this;
+    this.log.add('', {
+      rule: 'triple-fault',
+      message: describeEnding(ending, codeDescriber(this.symbols)),
+      at: this.machine.now,
+      ...(model?.current && {
+        thread: model.nameOf(model.current),
+        stacks: [{ title: 'The last instruction', frames: model.backtrace() }],
+      }),
+    });
+  }
+
+  private readLine(line: string): void {
+    const { state } = this;
+    const message = PANIC_LINE.exec(line)?.[0];
+    if (state.panic) {
+      if (message === undefined || !state.panic.awaitsMessage) return;
+      this.log.state.findings[state.panic.index].message = visible(message);
+      state.panic.awaitsMessage = false;
+    } else if (this.model?.follows('debug_panic')) {
+      // Then a program that prints the same words is known not to be a panic.
+    } else if (message !== undefined) {
+      state.announced = { message: visible(message), at: this.machine.now };
+    } else if (state.announced) {
+      const addresses = STACK_LINE.exec(line)?.[1].split(' ').slice(1);
+      if (!addresses) return;
+      const frames = addresses.map((word) => this.describeCall(parseInt(word, 16)));
+      this.addPanic({ ...state.announced, stacks: [{ title: 'The call stack that it printed', frames }] }, false);
+    }
+  }
+
+  private describeCall(returnAddress: number): string {
+    return this.symbols ? visible(this.symbols.describeCall(returnAddress)) : hex(returnAddress);
+  }
+
+  private addPanic(finding: Omit<Finding, 'rule'>, awaitsMessage: boolean): void {
+    this.state.panic = { index: this.log.state.findings.length, awaitsMessage };
+    this.log.add('', { rule: 'panic', ...finding });
+  }
+}

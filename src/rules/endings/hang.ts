@@ -1,0 +1,100 @@
+// hang: the run ended with work left that was never going to be done. Waiting for a key is not a hang.
+import { TIMER_IRQ } from '../../emu/board.js';
+import type { Machine } from '../../emu/machine.js';
+import type { Observer } from '../../emu/observers.js';
+import { PHYS_BASE } from '../../pintos/kernel/layout.js';
+import type { KernelModel, KernelThread } from '../../pintos/kernel/model.js';
+import { isKeyboardRead, type SystemCalls } from '../../pintos/system-calls.js';
+import { describeEnding } from '../../replay/endings.js';
+import { counted } from '../../base/text.js';
+import { codeDescriber } from '../../replay/trace-symbols.js';
+import type { Symbols } from '../../symbols/symbols.js';
+import type { Ending } from '../../trace/schema.js';
+import { codeOf, describeThread, type FindingLog, namedStack, type Stateful } from '../context.js';
+
+/** In guest seconds. No disk takes as long, so a thread that is still blocked does not wait for one. */
+const QUIET_SECONDS = 1;
+const MOST_THREADS_SHOWN = 12;
+/** What Pintos prints before and after a `run` action. */
+const RUN_STARTS = "Executing '";
+const RUN_ENDS = "Execution of '";
+
+export class Hang implements Observer, Stateful {
+  state = { lastActiveAt: 0, recentOutput: '', isInRunAction: false };
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly symbols: Symbols | null,
+    private readonly model: KernelModel | null,
+    private readonly calls: SystemCalls,
+    private readonly log: FindingLog,
+  ) {}
+
+  irq(line: number): void {
+    if (line !== TIMER_IRQ) this.state.lastActiveAt = this.machine.now;
+  }
+
+  serialOutput(byte: number): void {
+    const { state } = this;
+    state.lastActiveAt = this.machine.now;
+    if (this.model) return;
+    state.recentOutput = (state.recentOutput + String.fromCharCode(byte)).slice(-RUN_ENDS.length);
+    if (state.recentOutput.endsWith(RUN_STARTS)) state.isInRunAction = true;
+    if (state.recentOutput === RUN_ENDS) state.isInRunAction = false;
+  }
+
+  finish(ending: Ending | null): void {
+    if (!ending || this.log.has('panic') || this.log.has('deadlock')) return;
+    const summary = this.summarise(ending);
+    if (summary === null) return;
+    const { model } = this;
+    const all = model?.threads().filter((thread) => thread.name !== 'idle') ?? [];
+    const threads = all.slice(0, MOST_THREADS_SHOWN);
+    const lines = threads.map((thread) => `${describeThread(model!, thread)}.`);
+    if (all.length > threads.length) lines.push(`${counted(all.length - threads.length, 'thread')} more not shown.`);
+    const stacks = threads.map((thread) => namedStack(model!, model!.nameOf(thread), codeOf(model!, thread)));
+    this.log.add('', {
+      rule: 'hang',
+      message: [summary, ...lines].join('\n'),
+      at: this.machine.now,
+      ...(model
+        ? { stacks: stacks.filter(({ frames }) => frames.length > 0) }
+        : { advice: "Give the kernel's kernel.o with --symbols to see what each thread waits for." }),
+    });
+  }
+
+  /** Null if the run did not hang. */
+  private summarise(ending: Ending): string | null {
+    const { machine, model } = this;
+    const { kind } = ending;
+    if (kind === 'halted' || kind === 'stuck') return describeEnding(ending, codeDescriber(this.symbols));
+    const isQuiet = machine.now - this.state.lastActiveAt >= QUIET_SECONDS * machine.clock.instructionsPerSecond;
+    const hasGivenUp = kind === 'idle' || (kind === 'timeout' && isQuiet);
+    const wasStopped = (kind === 'keys-ran-out' || kind === 'quit') && isQuiet;
+    if (!hasGivenUp && !wasStopped) return null;
+    const stalled = 'The kernel has work left, but has stopped making progress, and nothing waits for a key.';
+    if (!model) return hasGivenUp && this.state.isInRunAction && !this.calls.hasKeyboardRead ? stalled : null;
+
+    const threads = model.threads();
+    if (this.waitsForKey(model, threads) || !threads.some((thread) => this.mustFinish(model, thread))) return null;
+    const isAsleep = (thread: KernelThread): boolean =>
+      thread.name === 'idle' || (thread.status === 'blocked' && model.waitOf(thread)?.kind !== 'timer');
+    if (threads.every(isAsleep)) return 'Every thread is blocked, and none is left to wake the others.';
+    return hasGivenUp ? stalled : null;
+  }
+
+  /** A reader that is blocked on a lock counts only through the thread that holds it. */
+  private waitsForKey(model: KernelModel, threads: KernelThread[]): boolean {
+    return threads.some((thread) => {
+      const call = this.calls.pendingIn(thread.page);
+      if (call && isKeyboardRead(call) && !model.wantedLock(thread)) return true;
+      return codeOf(model, thread).some((code) => model.symbols.functionAt(code)?.name === 'input_getc');
+    });
+  }
+
+  /** The first thread and user processes. A kernel's own helper threads may rightly wait for ever. */
+  private mustFinish(model: KernelModel, thread: KernelThread): boolean {
+    const isInUserCode = thread === model.current && this.machine.cpu.ring !== 0;
+    return thread.id === 0 || isInUserCode || thread.activations[0]?.site < PHYS_BASE;
+  }
+}

@@ -1,0 +1,135 @@
+import type { Machine } from '../emu/machine.js';
+import { KernelModel, type KernelState } from '../pintos/kernel/model.js';
+import { SystemCalls } from '../pintos/system-calls.js';
+import type { Symbols } from '../symbols/symbols.js';
+import { listed } from '../base/text.js';
+import type { Ending } from '../trace/schema.js';
+import type { Finding, RuleSet } from './finding.js';
+import { FindingLog, type Stateful } from './context.js';
+import { Crashes } from './endings/crashes.js';
+import { Hang } from './endings/hang.js';
+import { LockOrder } from './locking/lock-order.js';
+import { LockRules } from './locking/lock-rules.js';
+import { RaceDetector } from './locking/race/detector.js';
+import { type Race, RaceReports } from './locking/race/reports.js';
+import { defaultSuppressions, type Suppression, Suppressions } from './suppressions.js';
+import { TornReads } from './locking/torn-reads.js';
+
+export type { Race } from './locking/race/reports.js';
+
+export interface KernelRulesOptions {
+  /** False leaves out `data-race`, the one rule that slows all kernel code. */
+  races?: boolean;
+  /** Besides those that are shipped. */
+  suppressions?: readonly Suppression[];
+}
+
+export interface KernelRulesState {
+  model: KernelState | null;
+  parts: unknown[];
+}
+
+const LOCKING = ['lock_acquire', 'lock_release'];
+/** The rules that need symbols, and the functions without which each would miss faults or invent them. */
+const NEEDED_FUNCTIONS = {
+  'data-race': [...LOCKING, 'sema_down', 'sema_up', 'thread_unblock', 'malloc', 'free', 'palloc_get_multiple'],
+  deadlock: [...LOCKING, 'thread_block'],
+  'lock-order': [...LOCKING, 'lock_init'],
+  'lock-held-at-exit': LOCKING,
+  'sleep-in-interrupt': [],
+} satisfies Record<string, string[]>;
+type SymbolRule = keyof typeof NEEDED_FUNCTIONS;
+const SYMBOL_RULES = Object.keys(NEEDED_FUNCTIONS) as SymbolRule[];
+
+export const KERNEL_RULE_NAMES = [...SYMBOL_RULES, 'file-torn-read', 'panic', 'triple-fault', 'hang'];
+
+/** The rules about the kernel's own locking and health. Make it before the first instruction. */
+export class KernelRules implements RuleSet<KernelRulesState> {
+  /** Null without symbols, and for a kernel that is not Pintos. Others may listen to it; `save` covers it. */
+  readonly model: KernelModel | null;
+  private readonly log = new FindingLog();
+  private readonly crashes: Crashes;
+  private readonly hang: Hang;
+  private readonly parts: Stateful[];
+  private readonly reports?: RaceReports;
+  private readonly detector?: RaceDetector;
+
+  constructor(
+    machine: Machine,
+    private readonly symbols: Symbols | null,
+    private readonly options: KernelRulesOptions = {},
+  ) {
+    const { log } = this;
+    const candidate = symbols && new KernelModel(machine, symbols);
+    const model = (this.model = candidate?.isPintos ? candidate : null);
+    const tornReads = new TornReads(machine, model, log);
+    const calls = new SystemCalls(machine, tornReads);
+    this.crashes = new Crashes(machine, symbols, model, log);
+    this.hang = new Hang(machine, symbols, model, calls, log);
+    for (const observer of [calls, this.crashes, this.hang]) machine.observers.add(observer);
+    this.parts = [log, calls, tornReads, this.crashes, this.hang];
+    if (!model) return;
+
+    const suppressions = new Suppressions(model.symbols, [...defaultSuppressions(), ...(options.suppressions ?? [])]);
+    const context = { model, log, suppressions };
+    log.isOn = (rule) => !(rule in NEEDED_FUNCTIONS) || this.whyOff(rule as SymbolRule) === null;
+    const lockOrder = new LockOrder(context);
+    for (const listener of [this.crashes, new LockRules(context), lockOrder]) model.listen(listener);
+    this.parts.push(lockOrder);
+    if (this.whyOff('data-race') !== null) return;
+    this.reports = new RaceReports(context);
+    this.detector = new RaceDetector(context, this.reports);
+    this.parts.push(this.reports, ...this.detector.parts);
+  }
+
+  get findings(): readonly Finding[] {
+    return this.log.state.findings;
+  }
+
+  /** One for each `data-race` finding, with the instructions that race. */
+  get races(): readonly Race[] {
+    return this.reports?.state.races ?? [];
+  }
+
+  get rulesOff(): { rule: string; reason: string }[] {
+    return SYMBOL_RULES.flatMap((rule) => {
+      const reason = this.whyOff(rule);
+      return reason === null ? [] : [{ rule, reason }];
+    });
+  }
+
+  /** What the rules that are on have to do without, a sentence each. */
+  get notes(): string[] {
+    if (!this.model || this.model.symbols.hasDebugInfo) return [];
+    return ['The kernel has no debug information, so reports name no lines or fields. Build it with -g.'];
+  }
+
+  finish(ending: Ending | null): void {
+    this.crashes.finish(ending);
+    this.hang.finish(ending);
+  }
+
+  save(): KernelRulesState {
+    return { model: this.model?.save() ?? null, parts: structuredClone(this.parts.map((part) => part.state)) };
+  }
+
+  /** The state must come from rules with the same symbols and options. */
+  restore({ model, parts }: KernelRulesState): void {
+    if (model) this.model?.restore(model);
+    structuredClone(parts).forEach((state, index) => (this.parts[index].state = state));
+    this.detector?.resume();
+  }
+
+  private whyOff(rule: SymbolRule): string | null {
+    const { model, symbols } = this;
+    if (!symbols) return 'there are no symbols: give kernel.o with --symbols';
+    if (!model) return "the kernel's symbols are not those of Pintos";
+    const missing = NEEDED_FUNCTIONS[rule].filter((name) => !model.follows(name));
+    if (missing.length > 0) return `the kernel lacks ${listed(missing)}`;
+    if (rule !== 'data-race') return null;
+    if (this.options.races === false) return 'it was turned off';
+    // The suppressions name fields and files, so stock Pintos would be full of reports.
+    if (!symbols.hasDebugInfo) return 'the kernel has no debug information: build it with -g';
+    return this.detector?.whyStopped ?? null;
+  }
+}

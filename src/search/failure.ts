@@ -1,0 +1,51 @@
+// A failing schedule, in the terms of the kernel's source.
+import { hex } from '../base/hex.js';
+import { codeDescriber } from '../replay/trace-symbols.js';
+import type { Symbols } from '../symbols/symbols.js';
+import type { Ending } from '../trace/schema.js';
+import type { Hold } from './preemptor.js';
+import type { Typing } from './schedule.js';
+import type { Trial } from './searcher.js';
+
+/** What Pintos supplies for others to call. A fault is seldom there, so a report names the caller's line. */
+const SUPPLIED_FILE =
+  /(^|\/)(synch|interrupt|malloc|palloc|console|intq|input|serial|vga|list|hash|bitmap|string|stdio|stdlib|format)\.c$/;
+
+/** A place where a thread was stopped. */
+export interface Stop extends Pick<Hold, 'at' | 'thread' | 'locks' | 'turns' | 'others' | 'resumedAt'> {
+  /** The innermost frame outside the locks, lists and console that the kernel came with. */
+  place: string;
+  /** Innermost first. */
+  frames: string[];
+}
+
+export interface Failure {
+  schedule: number;
+  rules: string[];
+  typing: Typing;
+  /** How many times in all a stopped thread lost the CPU. */
+  preemptions: number;
+  stops: Stop[];
+  ending: Ending['kind'];
+}
+
+function stopOf(hold: Hold, symbols: Symbols | null): Stop {
+  const { at, thread, locks, turns, others, resumedAt, address, isInUserCode, returnAddresses } = hold;
+  const code = [address, ...returnAddresses.map((next) => next - 1)];
+  const describeCode = codeDescriber(symbols);
+  const frames = isInUserCode ? [`user code at ${hex(address)}`] : code.map((each) => describeCode(each));
+  const own = code.findIndex((each) => !SUPPLIED_FILE.test(symbols?.lineAt(each)?.file ?? ''));
+  return { at, thread, place: frames[own] ?? frames[0], frames, locks, turns, others, resumedAt };
+}
+
+export function failureOf({ outcome, schedule, failures }: Trial, number: number, symbols: Symbols | null): Failure {
+  const stops = outcome.holds.map((hold) => stopOf(hold, symbols));
+  return {
+    schedule: number,
+    rules: [...new Set(failures.map(({ rule }) => rule))],
+    typing: schedule.typing,
+    preemptions: stops.reduce((sum, { turns }) => sum + turns, 0),
+    stops,
+    ending: outcome.ending.kind,
+  };
+}
