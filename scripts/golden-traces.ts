@@ -1,11 +1,13 @@
 // Records guest/scenarios.json as golden traces: npm run traces [-- FOLDER]
 // Fails unless each faulty kernel is caught under its own rule, and the others break none.
-import { existsSync, mkdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+// A released trace is never written: its scenario is run and judged on today's guest, and the file stays.
+import { existsSync, mkdirSync, readFileSync, realpathSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { rulesOf } from '../src/grade/golden/judge.js';
 import { withExpectations } from '../src/grade/golden/rewrite.js';
 import { builtInKernel, check, explore, readTrace, record, type Trace } from '../src/index.js';
 import { wholeTrace } from '../src/library/trace.js';
+import { releasedTraces } from './released-traces.js';
 
 interface Scenario {
   image: string;
@@ -28,6 +30,11 @@ async function traceOf({ image, rule, args, keys, needsUnluckySchedule }: Scenar
   throw new Error(`No schedule of ${image} breaks ${rule}.`);
 }
 
+/** The same for every spelling of a path. The file need not exist. */
+const canonical = (path: string): string =>
+  existsSync(path) ? realpathSync(path) : join(canonical(join(path, '..')), basename(path));
+
+const released = new Set([...releasedTraces().keys()].map(canonical));
 const folder = process.argv[2] ?? 'traces';
 const scenarios = JSON.parse(readFileSync('guest/scenarios.json', 'utf8')) as Scenario[];
 for (const scenario of scenarios) {
@@ -42,6 +49,10 @@ for (const scenario of scenarios) {
   }
   const [group, name] = image === 'reference' ? [image, args.at(-1)!.split(' ')[0]] : ['variants', image];
   const path = join(folder, group, `${name}.trace`);
+  if (released.has(canonical(path))) {
+    console.log(`kept  ${path} ${findings.join(', ')}`);
+    continue;
+  }
   const golden = readTrace(withExpectations(wholeTrace(trace), { findings, ignore: [] }));
   const isUnchanged = existsSync(path) && readFileSync(path).equals(golden.bytes);
   mkdirSync(join(folder, group), { recursive: true });
