@@ -5,7 +5,8 @@ import { CONSOLE_RULE_NAMES } from '../rules/console/rule-names.js';
 import { shareTasks } from '../host/worker-pool.js';
 import { testAlone } from './alone.js';
 import { Competition, type SearchOptions } from './competing.js';
-import { findBuild, Kernel } from './kernel.js';
+import { findBuild } from '../pintos/tree.js';
+import { Kernel } from './kernel.js';
 import { type ProbeFinding, type RuleRow, Scorecard } from './scorecard.js';
 
 export const DEFAULT_PROBE_RUNS = 30;

@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { findBuild } from '../../src/probe/kernel.js';
+import { findBuild } from '../../src/pintos/tree.js';
 import { classLines, probeLines } from '../../src/report/probe.js';
 import { repris, scratchFolder } from '../support/cli.js';
 import { patchedKernel, RETURN_MINUS_ONE } from './support.js';

@@ -1,6 +1,6 @@
 import { DEFAULT_SEED } from '../../search/explore.js';
 import type { SearchOptions } from '../../probe/competing.js';
-import { buildIn, findSource } from '../../probe/kernel.js';
+import { buildIn, enclosingSource, findSource } from '../../pintos/tree.js';
 import { DEFAULT_PROBE_RUNS, probe, probeAll } from '../../probe/probe.js';
 import { classLines, junitSuite, probeLines, type SavedReport } from '../../report/probe.js';
 import { TraceFolder } from '../../probe/trace-folder.js';
@@ -47,7 +47,7 @@ export async function run(argv: string[]): Promise<number> {
 }
 
 function defaultTree(): string {
-  if (buildIn('.') ?? findSource('.')) return '.';
+  if (buildIn('.') ?? findSource('.') ?? enclosingSource('.')) return '.';
   status('No kernel was named, and no Pintos tree is here, so the built-in one is probed.');
   return builtInKernelDir();
 }
