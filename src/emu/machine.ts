@@ -1,3 +1,4 @@
+import { NotEmulated } from '../base/errors.js';
 import { Board } from './board.js';
 import { Clock, type ClockState } from './clock.js';
 import { type MachineConfig, MEGABYTE, validateConfig } from './config.js';
@@ -6,15 +7,15 @@ import { Cpu, type CpuState } from './cpu/cpu.js';
 import { Fault } from './cpu/fault.js';
 import { Interpreter } from './cpu/interpreter.js';
 import { deliver, type FaultRecord, TripleFault } from './cpu/interrupts.js';
+import { DataFilters } from './data-filter.js';
 import type { DiskState } from './devices/disk.js';
-import { NotEmulated } from '../base/errors.js';
 import { FastForward, type FastForwardState } from './fast-forward.js';
 import { Bios } from './firmware/bios.js';
 import { loadMultiboot } from './firmware/multiboot.js';
 import { Hasher } from './hash.js';
 import { Inspector } from './inspector.js';
 import { Jit } from './jit/jit.js';
-import { DATA_FLOOR, EIP, INTERRUPT_REQUEST, SharedMemory, STAMP_MASK, STAMP_WANTED } from './layout.js';
+import { EIP, INTERRUPT_REQUEST, SharedMemory } from './layout.js';
 import { type MemoryState, PhysicalMemory } from './memory.js';
 import { type Keyboard, Observers } from './observers.js';
 
@@ -65,6 +66,7 @@ export class Machine {
   readonly board: Board;
   readonly cpu: Cpu;
   readonly inspector: Inspector;
+  readonly dataFilters: DataFilters;
   stop: Stop | null = null;
   /** When the CPU last took a hardware interrupt. An input that is applied at that same time comes too late for it. */
   lastInterruptAt = -1;
@@ -97,11 +99,12 @@ export class Machine {
     if (jit)
       this.interpreter.accelerator = new Jit(cpu, this.interpreter, shared, jit === true ? undefined : jit.threshold);
     this.fastForward = new FastForward(cpu, this.interpreter, options.fastForward ?? true);
+    this.dataFilters = new DataFilters(shared.words);
     this.observers.changes = {
       breakpointAddressAdded: (address) => cpu.code.noteSite(address),
       watchChanged: ({ start, end, kernelOnly }) => cpu.mmu.tlb.revokeRange(start, end, !kernelOnly),
-      kernelDataChanged(isToggled) {
-        shared.words[STAMP_MASK] = shared.words[STAMP_WANTED] = shared.words[DATA_FLOOR] = 0;
+      kernelDataChanged: (listeners, isToggled) => {
+        this.dataFilters.setListeners(listeners);
         if (isToggled) cpu.code.forgetAll();
       },
     };

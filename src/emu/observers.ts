@@ -59,7 +59,8 @@ export interface BreakpointSite {
 export interface ObserverChanges {
   breakpointAddressAdded(address: number): void;
   watchChanged(watch: Watch): void;
-  kernelDataChanged(isToggled: boolean): void;
+  /** `isToggled` if there were none before, or are none now. */
+  kernelDataChanged(listeners: readonly Observer[], isToggled: boolean): void;
 }
 
 type Handler = (a?: unknown, b?: unknown, c?: unknown, d?: unknown) => void;
@@ -83,7 +84,7 @@ export class Observers {
   watches: readonly Watch[] = [];
   /** Counts events that fast-forward must not swallow. */
   sightings = 0;
-  kernelDataListeners = 0;
+
   changes: ObserverChanges | null = null;
   private observers: readonly Observer[] = [];
 
@@ -115,14 +116,14 @@ export class Observers {
   }
 
   private setObservers(observers: readonly Observer[]): void {
-    const before = this.kernelDataListeners;
-    this.kernelDataListeners = observers.filter((observer) => observer.kernelData).length;
+    const wasHeard = this.on.kernelData !== null;
     this.observers = observers;
     for (const event of Object.keys(this.on) as ObserverEvent[]) {
       const handlers = observers.flatMap((observer) => observer[event]?.bind(observer) ?? []) as Handler[];
       this.on[event] = handlers.length > 0 ? handlers.reduce(chain) : null;
     }
-    if (this.kernelDataListeners !== before) this.changes?.kernelDataChanged(before === 0 || !this.on.kernelData);
+    const listeners = observers.filter((observer) => observer.kernelData);
+    this.changes?.kernelDataChanged(listeners, wasHeard !== listeners.length > 0);
   }
 }
 

@@ -1,8 +1,9 @@
 // Pintos's system calls as seen from outside: no symbols are needed.
 import { USER_RING } from '../emu/cpu/constants.js';
-import { EAX, ESP, PAGE_MASK } from '../emu/layout.js';
+import { EAX, ESP } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import type { Observer } from '../emu/observers.js';
+import { threadOnCpu } from './threads.js';
 
 export const SYSTEM_CALL_VECTOR = 0x30;
 /** Numbers that are the same in every tree. */
@@ -43,10 +44,6 @@ export interface SystemCallListener {
   returned?(call: SystemCall, result: number): void;
   /** Its thread page runs user code that did not come back from this call: the process is gone. */
   abandoned?(call: SystemCall): void;
-}
-
-export function runningThread(machine: Machine): number {
-  return (machine.inspector.kernelStackAddress & ~PAGE_MASK) >>> 0;
 }
 
 export function isKeyboardRead({ number, args: [fd, , length] }: SystemCall): boolean {
@@ -96,7 +93,7 @@ export class SystemCalls implements Observer {
     const first = inspector.readWord(stackPointer + WORD);
     if (this.listener.wants?.(number, first) === false) return;
     const call: SystemCall = {
-      thread: runningThread(this.machine),
+      thread: threadOnCpu(this.machine),
       number,
       args: [first, inspector.readWord(stackPointer + 2 * WORD), inspector.readWord(stackPointer + 3 * WORD)],
       at: this.machine.now,
@@ -111,7 +108,7 @@ export class SystemCalls implements Observer {
   interruptReturn(): void {
     const { cpu, inspector } = this.machine;
     if (cpu.ring !== USER_RING || this.state.size === 0) return;
-    const call = this.pendingIn(runningThread(this.machine));
+    const call = this.pendingIn(threadOnCpu(this.machine));
     if (!call) return;
     this.forget(call);
     if (inspector.eip === call.returnAddress && inspector.register(ESP) === call.stackPointer) {

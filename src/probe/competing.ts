@@ -1,12 +1,13 @@
 // Runs the contests: undisturbed first, and then under many schedules.
-import { STDIN, STDOUT, SystemCallNumber } from '../pintos/system-calls.js';
 import { counted } from '../base/text.js';
+import { mentionsPanic } from '../pintos/output.js';
+import { STDIN, STDOUT, SystemCallNumber } from '../pintos/system-calls.js';
 import { keysOf } from '../replay/typist.js';
 import { CONSOLE_RULE_NAMES, type ConsoleRule } from '../rules/console/rule-names.js';
-import { activityOf } from '../search/activities.js';
-import { exploreFrom, type ExploreOptions } from '../search/explore.js';
-import { type Preparation, prepare } from '../search/baseline.js';
 import type { Finding } from '../rules/finding.js';
+import { activityOf } from '../search/activities.js';
+import { type Preparation, prepare } from '../search/baseline.js';
+import { exploreFrom, type ExploreOptions } from '../search/explore.js';
 import type { Abilities } from './alone.js';
 import { type Contest, contestsFor, SETTLING_PAUSE, STARTERS } from './contests.js';
 import type { Kernel } from './kernel.js';
@@ -81,7 +82,7 @@ export class Competition {
           this.obstacle = NO_OVERLAP;
           return bout;
         }
-        if (bout.session.output.includes('Kernel PANIC')) {
+        if (mentionsPanic(bout.session.output)) {
           this.card.notes.add(`A second process could not be started ${starter.title}. ${whatHappened(bout.session)}`);
           break;
         }

@@ -1,17 +1,18 @@
 // One boot of the kernel with our programs, recorded and judged by the lab's rules.
 import { NotEmulated } from '../base/errors.js';
+import { latin1, visible } from '../base/text.js';
 import { Machine } from '../emu/machine.js';
+import { complaintIn } from '../pintos/output.js';
 import { captureSerial } from '../replay/console.js';
 import { describeEnding } from '../replay/endings.js';
 import { Recorder } from '../replay/recorder.js';
 import { Run } from '../replay/run.js';
-import { latin1, visible } from '../base/text.js';
 import { codeDescriber, symbolsOf } from '../replay/trace-symbols.js';
-import type { Ending, TraceHeader } from '../trace/schema.js';
 import { ConsoleRules } from '../rules/console/console-rules.js';
 import type { Finding, RuleOff } from '../rules/finding.js';
-import { type Attempt, ScriptDriver } from './script-driver.js';
+import type { Ending, TraceHeader } from '../trace/schema.js';
 import type { Program } from './program.js';
+import { type Attempt, ScriptDriver } from './script-driver.js';
 
 const LONGEST_QUOTE = 160;
 
@@ -48,8 +49,8 @@ export function perform(header: TraceHeader, programs: readonly Program[]): Sess
 
 /** Why a run ended before its programs did, as far as the kernel's own words and the ending tell. */
 export function whatHappened({ output, ending, header }: Session): string {
-  const complaint = /^.*(Kernel PANIC|load: |dying due to|Page fault at).*$/m.exec(output)?.[0];
-  if (complaint) return `The kernel printed: ${visible(complaint.trim().slice(0, LONGEST_QUOTE))}`;
+  const complaint = complaintIn(output);
+  if (complaint) return `The kernel printed: ${visible(complaint.slice(0, LONGEST_QUOTE))}`;
   if (ending.kind === 'idle' || ending.kind === 'keys-ran-out') return 'The kernel stopped doing anything.';
   return describeEnding(ending, codeDescriber(symbolsOf(header)));
 }

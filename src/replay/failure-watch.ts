@@ -1,17 +1,12 @@
 import { NEVER } from '../emu/clock.js';
 import type { Machine } from '../emu/machine.js';
 import type { Observer } from '../emu/observers.js';
+import { BOOT_BANNER, FAILURE_CAUSES } from '../pintos/output.js';
 import type { Driver, Run } from './run.js';
 
 /** Time for the kernel to finish its report. */
 const GRACE_SECONDS = 5;
 const MAX_LINE = 4096;
-const BOOT_BANNER = 'Pintos booting';
-const CAUSES: readonly [text: string, cause: string][] = [
-  ['Kernel PANIC', 'kernel panic'],
-  ['User process ABORT', 'user process abort'],
-  ['FAILED', 'test failure'],
-];
 
 /** The launcher's -k: ends a run soon after its output shows a failure. */
 export class FailureWatch implements Driver, Observer {
@@ -37,7 +32,7 @@ export class FailureWatch implements Driver, Observer {
     const { line, machine } = this;
     this.line = '';
     const isReboot = line.includes(BOOT_BANNER) && ++this.boots > 1;
-    const cause = CAUSES.find(([text]) => line.includes(text))?.[1] ?? (isReboot ? 'triple fault' : null);
+    const cause = FAILURE_CAUSES.find(([text]) => line.includes(text))?.[1] ?? (isReboot ? 'triple fault' : null);
     if (this.cause !== null || cause === null) return;
     this.cause = cause;
     this.dueAt = machine.now + GRACE_SECONDS * machine.clock.instructionsPerSecond;

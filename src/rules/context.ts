@@ -1,12 +1,13 @@
 // What the kernel rules share.
-import type { KernelModel, KernelThread } from '../pintos/kernel/model.js';
 import { listed, visible } from '../base/text.js';
+import { isIn } from '../pintos/kernel/functions.js';
+import type { KernelModel, KernelThread } from '../pintos/kernel/model.js';
+import { isIdleThread } from '../pintos/kernel/state.js';
 import type { Finding, NamedStack } from './finding.js';
 import type { Suppressions } from './suppressions.js';
 
 /** A broken kernel can break a rule in any number of places. */
 const MOST_FINDINGS_OF_A_RULE = 50;
-const SWITCHING = ['switch_threads', 'schedule'];
 
 /** A rule keeps all that it remembers in `state`, as plain data, which is cloned to save it. */
 export interface Stateful {
@@ -49,7 +50,7 @@ export interface RuleContext {
 /** An address for each frame of a thread's stack, or of the CPU's. The frames of the switch itself say nothing. */
 export function codeOf(model: KernelModel, thread?: KernelThread): number[] {
   const code = model.framesOf(thread).map((frame) => frame.code);
-  const first = code.findIndex((address) => !SWITCHING.includes(model.symbols.functionAt(address)?.name ?? ''));
+  const first = code.findIndex((address) => !isIn(model.symbols, address, 'switchThreads', 'schedule'));
   return code.slice(Math.max(0, first));
 }
 
@@ -65,5 +66,5 @@ export function describeThread(model: KernelModel, thread: KernelThread): string
 
 /** Whether a kernel has more than its first thread and the idle thread, once this one is made. */
 export function endsBoot(thread: KernelThread): boolean {
-  return thread.id > 0 && thread.name !== 'idle';
+  return thread.id > 0 && !isIdleThread(thread);
 }

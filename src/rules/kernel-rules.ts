@@ -1,19 +1,20 @@
+import { listed } from '../base/text.js';
 import type { Machine } from '../emu/machine.js';
+import { FUNCTIONS, type Role } from '../pintos/kernel/functions.js';
 import { KernelModel, type KernelState } from '../pintos/kernel/model.js';
 import { SystemCalls } from '../pintos/system-calls.js';
 import type { Symbols } from '../symbols/symbols.js';
-import { listed } from '../base/text.js';
 import type { Ending } from '../trace/schema.js';
-import type { Finding, RuleSet } from './finding.js';
 import { FindingLog, type Stateful } from './context.js';
 import { Crashes } from './endings/crashes.js';
 import { Hang } from './endings/hang.js';
+import type { Finding, RuleSet } from './finding.js';
 import { LockOrder } from './locking/lock-order.js';
 import { LockRules } from './locking/lock-rules.js';
 import { RaceDetector } from './locking/race/detector.js';
 import { type Race, RaceReports } from './locking/race/reports.js';
-import { defaultSuppressions, type Suppression, Suppressions } from './suppressions.js';
 import { TornReads } from './locking/torn-reads.js';
+import { defaultSuppressions, type Suppression, Suppressions } from './suppressions.js';
 
 export type { Race } from './locking/race/reports.js';
 
@@ -29,15 +30,15 @@ export interface KernelRulesState {
   parts: unknown[];
 }
 
-const LOCKING = ['lock_acquire', 'lock_release'];
+const LOCKING = ['acquire', 'release'] as const;
 /** The rules that need symbols, and the functions without which each would miss faults or invent them. */
 const NEEDED_FUNCTIONS = {
-  'data-race': [...LOCKING, 'sema_down', 'sema_up', 'thread_unblock', 'malloc', 'free', 'palloc_get_multiple'],
-  deadlock: [...LOCKING, 'thread_block'],
-  'lock-order': [...LOCKING, 'lock_init'],
+  'data-race': [...LOCKING, 'down', 'up', 'unblock', 'allocate', 'free', 'getPages'],
+  deadlock: [...LOCKING, 'block'],
+  'lock-order': [...LOCKING, 'initLock'],
   'lock-held-at-exit': LOCKING,
   'sleep-in-interrupt': [],
-} satisfies Record<string, string[]>;
+} satisfies Record<string, readonly Role[]>;
 type SymbolRule = keyof typeof NEEDED_FUNCTIONS;
 const SYMBOL_RULES = Object.keys(NEEDED_FUNCTIONS) as SymbolRule[];
 
@@ -124,7 +125,7 @@ export class KernelRules implements RuleSet<KernelRulesState> {
     const { model, symbols } = this;
     if (!symbols) return 'there are no symbols: give kernel.o with --symbols';
     if (!model) return "the kernel's symbols are not those of Pintos";
-    const missing = NEEDED_FUNCTIONS[rule].filter((name) => !model.follows(name));
+    const missing = NEEDED_FUNCTIONS[rule].filter((role) => !model.follows(role)).map((role) => FUNCTIONS[role]);
     if (missing.length > 0) return `the kernel lacks ${listed(missing)}`;
     if (rule !== 'data-race') return null;
     if (this.options.races === false) return 'it was turned off';

@@ -1,9 +1,8 @@
 // When a preemption could change anything: only while another thread is ready, or an interrupt could make it so.
-import { PAGE_MASK } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import type { Observer } from '../emu/observers.js';
-import { STOCK_THREAD } from '../pintos/kernel/layout.js';
-import { runningThread } from '../pintos/system-calls.js';
+import { pageOf } from '../pintos/addresses.js';
+import { isThreadStatus, threadOnCpu } from '../pintos/threads.js';
 
 interface Wait {
   page: number;
@@ -41,8 +40,8 @@ export class Contention implements Observer {
 
   kernelData(address: number, _size: number, isWrite: boolean): void {
     this.look();
-    if (isWrite && (address & PAGE_MASK) === STOCK_THREAD.status && !this.isInHandler) {
-      this.readySince.set((address - STOCK_THREAD.status) >>> 0, this.machine.now);
+    if (isWrite && isThreadStatus(address) && !this.isInHandler) {
+      this.readySince.set(pageOf(address), this.machine.now);
     }
   }
 
@@ -68,7 +67,7 @@ export class Contention implements Observer {
 
   /** Gives the running thread. */
   look(): number {
-    const page = runningThread(this.machine);
+    const page = threadOnCpu(this.machine);
     if (page === this.running) return page;
     const { now } = this.machine;
     this.waits.push({ page, from: this.readySince.get(page) ?? 0, until: now });

@@ -1,5 +1,5 @@
 // Shows by experiment which data races decide whether a schedule fails.
-import { runningThread } from '../pintos/system-calls.js';
+import { threadOnCpu } from '../pintos/threads.js';
 import type { Race } from '../rules/checker.js';
 import type { Hold } from './preemptor.js';
 import type { Searcher, Trial } from './searcher.js';
@@ -25,7 +25,7 @@ async function accessesNear(hold: Hold, failed: Trial, races: readonly Race[], s
     if (!sides.has(race)) sides.set(race, { before: new Set(), after: new Set() });
     const { before, after } = sides.get(race)!;
     const reached = (): void => {
-      if (runningThread(machine) !== hold.page) return;
+      if (threadOnCpu(machine) !== hold.page) return;
       if (machine.now < hold.at) before.add(machine.now);
       else if (after.size < MOST_ACCESSES_A_RACE) after.add(machine.now);
       if (before.size > MOST_ACCESSES_A_RACE) before.delete(Math.min(...before));

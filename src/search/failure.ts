@@ -1,15 +1,12 @@
 // A failing schedule, in the terms of the kernel's source.
 import { hex } from '../base/hex.js';
+import { isSuppliedCode } from '../pintos/kernel/functions.js';
 import { codeDescriber } from '../replay/trace-symbols.js';
 import type { Symbols } from '../symbols/symbols.js';
 import type { Ending } from '../trace/schema.js';
 import type { Hold } from './preemptor.js';
 import type { Typing } from './schedule.js';
 import type { Trial } from './searcher.js';
-
-/** What Pintos supplies for others to call. A fault is seldom there, so a report names the caller's line. */
-const SUPPLIED_FILE =
-  /(^|\/)(synch|interrupt|malloc|palloc|console|intq|input|serial|vga|list|hash|bitmap|string|stdio|stdlib|format)\.c$/;
 
 /** A place where a thread was stopped. */
 export interface Stop extends Pick<Hold, 'at' | 'thread' | 'locks' | 'turns' | 'others' | 'resumedAt'> {
@@ -34,7 +31,7 @@ function stopOf(hold: Hold, symbols: Symbols | null): Stop {
   const code = [address, ...returnAddresses.map((next) => next - 1)];
   const describeCode = codeDescriber(symbols);
   const frames = isInUserCode ? [`user code at ${hex(address)}`] : code.map((each) => describeCode(each));
-  const own = code.findIndex((each) => !SUPPLIED_FILE.test(symbols?.lineAt(each)?.file ?? ''));
+  const own = code.findIndex((each) => !symbols || !isSuppliedCode(symbols, each));
   return { at, thread, place: frames[own] ?? frames[0], frames, locks, turns, others, resumedAt };
 }
 

@@ -2,11 +2,13 @@
 import { ESP } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import type { Observer, Unsubscribe } from '../emu/observers.js';
+import { FUNCTIONS, SYNC_OPERATIONS } from '../pintos/kernel/functions.js';
+import type { SyncOperation } from '../pintos/kernel/state.js';
 import { type SystemCall, SystemCallNumber, SystemCalls } from '../pintos/system-calls.js';
 import type { Symbols } from '../symbols/symbols.js';
 import { ACTIVITY_BITS, activityOf, isTransfer, movesBuffer } from './activities.js';
-import { canStall, stackDepth } from './preemptor.js';
 import { Contention } from './contention.js';
+import { canStall, stackDepth } from './preemptor.js';
 import type { CodePosition, Typing } from './schedule.js';
 
 export type PointKind =
@@ -49,11 +51,8 @@ export interface PreemptionPoint extends CodePosition {
   isHookable: boolean;
 }
 
-const SYNCHRONISERS = [
-  ...['lock_acquire', 'lock_try_acquire', 'lock_release', 'sema_down', 'sema_try_down', 'sema_up'],
-  ...['cond_wait', 'cond_signal', 'cond_broadcast'],
-];
 const CALL_KINDS: readonly PointKind[] = ['synchronisation', 'nested-lock', 'gap', 'contested-gap'];
+/** The upper half of the address space, in Pintos and in other kernels. */
 const LOWEST_KERNEL_ADDRESS = 0x8000_0000;
 const MOST_TIMES = 128;
 const MOST_HOOKABLE_HITS = 300;
@@ -130,10 +129,10 @@ export class PointFinder implements Observer {
       returned: (call) => boundary('system-call', call, machine.now + 1),
     });
     this.stops = [this.contention, this.systemCalls, this].map((observer) => observers.add(observer));
-    for (const name of SYNCHRONISERS) {
-      for (const address of symbols?.addressesOf(name) ?? []) {
+    for (const operation of Object.values(SYNC_OPERATIONS).flat()) {
+      for (const address of symbols?.addressesOf(FUNCTIONS[operation]) ?? []) {
         this.synchronisers.add(address);
-        this.stops.push(observers.breakAt(address, { reached: () => this.synchronising(name, address) }));
+        this.stops.push(observers.breakAt(address, { reached: () => this.synchronising(operation, address) }));
       }
     }
   }
@@ -176,7 +175,7 @@ export class PointFinder implements Observer {
       });
   }
 
-  private synchronising(name: string, address: number): void {
+  private synchronising(operation: SyncOperation, address: number): void {
     const { machine } = this;
     const thread = this.contention.look();
     const stackPointer = machine.inspector.register(ESP);
@@ -186,12 +185,12 @@ export class PointFinder implements Observer {
     const released = call && this.sectionsOf(call);
     if (canStall(machine)) {
       let kind: keyof PointFinder['calls'] = 'synchronisation';
-      if (name === 'lock_acquire' && held.size > 0) kind = 'nested-lock';
-      else if (name === 'lock_acquire' && call && released?.has(lock)) kind = this.gapKindOf(call);
+      if (operation === 'acquire' && held.size > 0) kind = 'nested-lock';
+      else if (operation === 'acquire' && call && released?.has(lock)) kind = this.gapKindOf(call);
       this.note(this.siteIn(this.calls[kind], caller, kind, address), machine.now, call);
     }
-    if (name === 'lock_acquire') this.heldLocks.set(thread, held.add(lock));
-    if (name !== 'lock_release') return;
+    if (operation === 'acquire') this.heldLocks.set(thread, held.add(lock));
+    if (operation !== 'release') return;
     held.delete(lock);
     released?.add(lock);
   }
@@ -200,7 +199,7 @@ export class PointFinder implements Observer {
   private followMasking(): void {
     if (this.isFollowingMasking) return;
     this.isFollowingMasking = true;
-    const address = this.symbols?.addressOf('intr_disable');
+    const address = this.symbols?.addressOf(FUNCTIONS.disableInterrupts);
     if (address === undefined) return;
     this.stops.push(this.machine.observers.breakAt(address, { reached: () => this.masking(address) }));
   }

@@ -7,14 +7,15 @@ import { TSS_ESP0 } from '../emu/cpu/descriptors.js';
 import { EBP, ESP, PAGE_MASK } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import type { Observer, Unsubscribe } from '../emu/observers.js';
+import { FUNCTIONS } from '../pintos/kernel/functions.js';
 import type { KernelModel } from '../pintos/kernel/model.js';
-import { runningThread, type SystemCall, SystemCalls } from '../pintos/system-calls.js';
+import { type SystemCall, SystemCalls } from '../pintos/system-calls.js';
+import { threadLabel, threadOnCpu } from '../pintos/threads.js';
 import type { Driver, Run } from '../replay/run.js';
 import type { Symbols } from '../symbols/symbols.js';
 import { activityOf } from './activities.js';
-import type { Preemption, CodePosition } from './schedule.js';
+import type { CodePosition, Preemption } from './schedule.js';
 import type { SleepWatch } from './sleep-watch.js';
-import { threadLabel } from './thread-label.js';
 
 /** A slice is four ticks. A thread that still runs after this many has no rival, or outranks them all. */
 const MOST_TICKS_A_TURN = 12;
@@ -90,7 +91,7 @@ export class Preemptor implements Driver, Observer {
     const { observers, inspector } = (this.machine = run.machine);
     this.stops = [observers.add(this)];
     // Without this, a thread that runs only in the kernel and touches no device goes unnoticed.
-    const switchThreads = symbols?.addressOf('switch_threads');
+    const switchThreads = symbols?.addressOf(FUNCTIONS.switchThreads);
     if (switchThreads !== undefined) {
       const reached = (): void => {
         if (this.activeHolds.length > 0) this.see(inspector.readWord(inspector.register(ESP) + 8) ?? this.lastPage);
@@ -99,7 +100,7 @@ export class Preemptor implements Driver, Observer {
     } else {
       // A kernel with user programs puts each new thread's stack in the TSS.
       const start = (run.machine.cpu.segments[TR].base + TSS_ESP0) >>> 0;
-      const hit = (): void => this.see(runningThread(this.machine));
+      const hit = (): void => this.see(threadOnCpu(this.machine));
       this.stops.push(observers.watch({ start, end: start + 1, reads: false, writes: true, hit }));
     }
     if (sleepWatch?.sleepAddress !== undefined) {
@@ -139,12 +140,12 @@ export class Preemptor implements Driver, Observer {
   }
 
   interrupt(): void {
-    if (this.activeHolds.length > 0) this.see(runningThread(this.machine));
+    if (this.activeHolds.length > 0) this.see(threadOnCpu(this.machine));
   }
 
   interruptReturn(): void {
     if (this.activeHolds.length === 0) return;
-    this.see(runningThread(this.machine));
+    this.see(threadOnCpu(this.machine));
     const active = this.activeHolds.find((candidate) => this.isAt(candidate));
     if (!active) return;
     if (active.hasSwitched) Object.assign(active, { ticks: 0, stalls: 0, hasSwitched: false });
@@ -191,7 +192,7 @@ export class Preemptor implements Driver, Observer {
   private beginHold(): ActiveHold {
     const { machine, symbols, model } = this;
     const { inspector } = machine;
-    const [page, address, stackPointer] = [runningThread(machine), inspector.eip, inspector.register(ESP)];
+    const [page, address, stackPointer] = [threadOnCpu(machine), inspector.eip, inspector.register(ESP)];
     const isInUserCode = machine.cpu.ring === USER_RING;
     const readWord = inspector.readWord.bind(inspector);
     const callers = isInUserCode
@@ -232,9 +233,7 @@ export class Preemptor implements Driver, Observer {
 
   private isAt({ hold: { address, page }, stackPointer }: ActiveHold): boolean {
     const { inspector } = this.machine;
-    return (
-      inspector.eip === address && inspector.register(ESP) === stackPointer && runningThread(this.machine) === page
-    );
+    return inspector.eip === address && inspector.register(ESP) === stackPointer && threadOnCpu(this.machine) === page;
   }
 
   /** Notes which thread is running. */

@@ -1,8 +1,8 @@
 // A test that sleeps counts on the others getting on meanwhile. A stall breaks that promise, with no fault in the kernel.
+import { FUNCTIONS } from '../pintos/kernel/functions.js';
 import type { KernelModel, KernelThread } from '../pintos/kernel/model.js';
 import type { Finding } from '../rules/finding.js';
 
-const SLEEP_FUNCTION = 'timer_sleep';
 /** The judgments of the test itself. */
 const OUTPUT_RULES = ['fail-line', 'expect'];
 
@@ -13,7 +13,7 @@ export class SleepWatch {
 
   /** Make it when the scenario begins. */
   constructor(private readonly model: KernelModel) {
-    this.sleepAddress = model.symbols.addressOf(SLEEP_FUNCTION);
+    this.sleepAddress = model.symbols.addressOf(FUNCTIONS.sleep);
     this.helpers = new Set(model.threads().flatMap((thread) => (thread.id === 0 ? [] : [thread.id])));
   }
 

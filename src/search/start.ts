@@ -1,14 +1,12 @@
 // Where the runs of a search begin: boot and file copying are the same every time, so they are done once.
 import { USER_RING } from '../emu/cpu/constants.js';
 import type { Machine } from '../emu/machine.js';
+import { RUN_STARTS } from '../pintos/output.js';
 import { Run } from '../replay/run.js';
 import { Typist } from '../replay/typist.js';
 import { runInBatches } from './batches.js';
 import { generousLimits, RunLimiter } from './limits.js';
 import type { Scenario } from './schedule.js';
-
-/** Pintos announces each program or test with this, before it creates a thread for it. */
-const ANNOUNCEMENT = "Executing '";
 
 /**
  * The instruction count at which the last whole line was printed before a task was announced or user code ran.
@@ -31,8 +29,8 @@ export async function findStart(machine: Machine, scenario: Scenario, signal?: A
     serialOutput(byte) {
       const character = String.fromCharCode(byte);
       if (character === '\n') [line, lineStartedAt] = ['', machine.now + 1];
-      else if (line.length < ANNOUNCEMENT.length) line += character;
-      if (line === ANNOUNCEMENT) found();
+      else if (line.length < RUN_STARTS.length) line += character;
+      if (line === RUN_STARTS) found();
     },
     interruptReturn() {
       if (machine.cpu.isProtected && machine.cpu.ring === USER_RING) found();

@@ -1,8 +1,9 @@
 // What is wrong with a run, and whether another run had the same fault.
-import { type DescribeCode, describeEnding } from '../replay/endings.js';
 import { readableLine } from '../base/text.js';
-import type { Ending } from '../trace/schema.js';
+import { FAILURE_MARK } from '../pintos/output.js';
+import { type DescribeCode, describeEnding } from '../replay/endings.js';
 import type { Finding } from '../rules/finding.js';
+import type { Ending } from '../trace/schema.js';
 import type { Transcript } from './transcript.js';
 
 /** These say that something could go wrong, not that it did, so the search goes on past them. */
@@ -11,7 +12,7 @@ const HAZARDS = ['data-race', 'lock-order'];
 const RULES_WITH_PLACES = [...HAZARDS, 'panic', 'lock-held-at-exit', 'sleep-in-interrupt'];
 /** Those that `check` does not know. */
 export const OWN_RULES = ['fail-line', 'expect', 'ending'];
-const FAILURE_MARK = 'FAIL';
+
 const MOST_FAIL_LINES = 20;
 const LONGEST_QUOTE = 200;
 const NEWLINE = 0x0a;

@@ -1,9 +1,9 @@
 // System calls as C: `read(0, "abcd", 4) = 4`.
-import { isUserMemory } from '../rules/console/processes.js';
 import { hex } from '../base/hex.js';
-import type { Inspector } from '../emu/inspector.js';
-import type { SystemCall } from '../pintos/system-calls.js';
 import { escaped } from '../base/text.js';
+import type { Inspector } from '../emu/inspector.js';
+import { isUserMemory } from '../pintos/addresses.js';
+import type { SystemCall } from '../pintos/system-calls.js';
 
 /** `sent` and `received` are buffers. The next argument is the length of the first, and the result of the second. */
 type Parameter = 'number' | 'string' | 'sent' | 'received';

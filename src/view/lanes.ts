@@ -1,8 +1,5 @@
-import type { Process } from '../rules/console/listener.js';
-import { hasDied, processAt } from '../rules/console/processes.js';
-import { describeProcess } from '../rules/console/verdicts.js';
 import type { Machine } from '../emu/machine.js';
-import { runningThread } from '../pintos/system-calls.js';
+import { describeProcess, hasDied, type Process, processAt, threadOnCpu } from '../pintos/threads.js';
 import { LaneLog } from './lane-log.js';
 import type { Lane } from './page-data.js';
 import type { Store } from './store.js';
@@ -79,6 +76,6 @@ export class ProcessLanes extends Lanes {
   }
 
   private runningProcess(): Process {
-    return processAt(this.machine.inspector, runningThread(this.machine));
+    return processAt(this.machine.inspector, threadOnCpu(this.machine));
   }
 }

@@ -1,9 +1,10 @@
-import type { ConsoleListener, KeyTaken, Process } from '../rules/console/listener.js';
 import { vectorName } from '../emu/cpu/fault.js';
 import type { Machine } from '../emu/machine.js';
 import type { InterruptSource, Keyboard, Observer } from '../emu/observers.js';
 import type { KernelModel } from '../pintos/kernel/model.js';
 import { SystemCalls } from '../pintos/system-calls.js';
+import type { Process } from '../pintos/threads.js';
+import type { ConsoleListener, KeyTaken } from '../rules/console/listener.js';
 import type { Trace } from '../trace/reader.js';
 import { describeCall } from './call-text.js';
 import { type Lanes, ProcessLanes } from './lanes.js';

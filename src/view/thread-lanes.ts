@@ -1,8 +1,8 @@
-import { processAt } from '../rules/console/processes.js';
-import { EBP } from '../emu/layout.js';
-import { PHYS_BASE } from '../pintos/kernel/layout.js';
-import type { KernelListener, KernelModel, KernelThread, SwitchReason, SyncObject } from '../pintos/kernel/model.js';
 import { visible } from '../base/text.js';
+import { EBP } from '../emu/layout.js';
+import { isUserAddress } from '../pintos/addresses.js';
+import type { KernelListener, KernelModel, KernelThread, SwitchReason, SyncObject } from '../pintos/kernel/model.js';
+import { processAt } from '../pintos/threads.js';
 import type { StackFrame } from '../symbols/symbols.js';
 import type { LaneLog } from './lane-log.js';
 import { FIRST_LANE, Lanes } from './lanes.js';
@@ -83,7 +83,7 @@ export class ThreadLanes extends Lanes implements KernelListener {
 
   private describePreemption({ activations }: KernelThread): string {
     const { site, stackPointer } = activations[activations.length - 1];
-    if (site < PHYS_BASE) return 'preempted in its own program';
+    if (isUserAddress(site)) return 'preempted in its own program';
     const registers = { eip: site, esp: stackPointer, ebp: this.interruptedEbp, ebx: 0, esi: 0, edi: 0 };
     return [`preempted in ${this.place(site)}`, ...this.lines(this.model.framesFrom(site, registers))].join('\n');
   }

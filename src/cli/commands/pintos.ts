@@ -1,5 +1,6 @@
 import { fstatSync, mkdirSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
+import { explainFileErrors } from '../../host/file-errors.js';
 import {
   BadOption,
   finishLaunch,
@@ -8,13 +9,13 @@ import {
   parseLauncherArguments,
   planLaunch,
 } from '../../pintos/launcher/index.js';
+import { BOOT_BANNER } from '../../pintos/output.js';
 import { tracePathFor } from '../../pintos/trace-name.js';
-import { explainFileErrors } from '../../host/file-errors.js';
 import { ExitStatus } from '../exit-status.js';
 import { launch, type LaunchOptions, type LaunchResult } from '../launch/launch.js';
-import { print, printLines, status } from '../output.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
 import { helpText, keyboardOf } from '../machine-arguments.js';
+import { print, printLines, status } from '../output.js';
 
 const STDOUT = 1;
 /** What the course's script exits with for a bad option. */
@@ -72,7 +73,7 @@ function closingLines({ ending, cause }: LaunchResult, { run: { timeoutSeconds }
   if (ending.kind === 'triple-fault') {
     // They know a triple fault by a second boot banner.
     return [
-      'A real PC would now reset, and show "Pintos booting" again.',
+      `A real PC would now reset, and show "${BOOT_BANNER}" again.`,
       'Simulation terminated due to triple fault.',
     ];
   }

@@ -4,6 +4,7 @@ import { ESP, PAGE_MASK, PAGE_SIZE, TLB_READ } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Unsubscribe } from '../../emu/observers.js';
 import type { Symbols } from '../../symbols/symbols.js';
+import { FUNCTIONS, type Role } from './functions.js';
 
 const WORD = 4;
 /** A real kernel has a few hundred. Each costs a recompilation. */
@@ -11,7 +12,7 @@ const MOST_RETURN_SITES = 20_000;
 
 export class Hooks {
   /** The functions that were asked for and that the kernel lacks. */
-  readonly missing: string[] = [];
+  readonly missing: Role[] = [];
   before: (() => void) | null = null;
   /** For each return address seen: whether it is watched. The keys are signed, as V8 finds those sooner. */
   private readonly returnSites = new Map<number, boolean>();
@@ -25,10 +26,10 @@ export class Hooks {
   ) {}
 
   /** `entered` gets the return address. A boot loader or user program at the same address is not a call. */
-  onEntry(name: string, entered: (site: number) => void): void {
-    const address = this.symbols.addressOf(name);
+  onEntry(role: Role, entered: (site: number) => void): void {
+    const address = this.symbols.addressOf(FUNCTIONS[role]);
     if (address === undefined || this.symbols.functionAt(address)?.start !== address) {
-      this.missing.push(name);
+      this.missing.push(role);
       return;
     }
     this.breakAt(address, () => {

@@ -1,8 +1,5 @@
 import type { Member, Symbols } from '../../symbols/symbols.js';
 
-/** Where Pintos maps all of RAM. */
-export const PHYS_BASE = 0xc000_0000;
-
 /** Where the fields of `struct thread` are. Students add fields, so DWARF goes before the offsets of stock Pintos. */
 export interface ThreadLayout {
   tid: number;

@@ -1,11 +1,14 @@
+import { visible } from '../../base/text.js';
 import { EBP, EBX, EDI, ESI, ESP, PAGE_MASK } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Unsubscribe } from '../../emu/observers.js';
-import { visible } from '../../base/text.js';
 import type { StackFrame, Symbols } from '../../symbols/symbols.js';
-import { runningThread } from '../system-calls.js';
+import { toPhysical } from '../addresses.js';
+import { panicHeading } from '../output.js';
+import { threadOnCpu } from '../threads.js';
 import { blockAt } from './blocks.js';
-import { PHYS_BASE, THREAD_READY, type ThreadLayout, threadLayout } from './layout.js';
+import { FUNCTIONS, isIn, type Role } from './functions.js';
+import { THREAD_READY, type ThreadLayout, threadLayout } from './layout.js';
 import { type MemoryName, nameMemory } from './names.js';
 import type { Block, KernelListener, KernelState, KernelThread, SavedRegisters, SyncObject } from './state.js';
 import { isInterrupt, Tracker } from './tracker.js';
@@ -20,9 +23,9 @@ export type Wait =
 
 /** A blocked thread with one of these functions on its stack waits for a device. */
 const DEVICE_WAITS = new Map<string | undefined, 'key' | 'serial-output' | 'timer' | 'idle'>([
-  ['input_getc', 'key'],
+  [FUNCTIONS.takeKey, 'key'],
   ['serial_putc', 'serial-output'],
-  ['timer_sleep', 'timer'],
+  [FUNCTIONS.sleep, 'timer'],
   ['idle', 'idle'],
 ]);
 const DEVICE_WAIT_TEXTS = {
@@ -33,6 +36,7 @@ const DEVICE_WAIT_TEXTS = {
   other: 'has called thread_block',
 } as const;
 const MOST_FRAMES = 32;
+const LONGEST_PANIC_TEXT = 200;
 
 /**
  * A Pintos kernel's threads, locks and memory, followed from outside. Make it before the kernel starts, or restore into
@@ -54,13 +58,8 @@ export class KernelModel {
     this.tracker = new Tracker(machine, symbols, this.layout);
     this.stopObserving = machine.observers.add(this.tracker);
     this.handlerFlag = symbols.addressOf('in_external_intr');
-    this.isPintos = ['switch_threads', 'thread_block', 'thread_unblock'].some((name) => this.follows(name));
+    this.isPintos = (['switchThreads', 'block', 'unblock'] as const).some((role) => this.follows(role));
     if (!this.isPintos) this.detach();
-  }
-
-  /** The functions of stock Pintos that this kernel lacks. What they would have told is not known. */
-  get missingFunctions(): readonly string[] {
-    return this.tracker.hooks.missing;
   }
 
   /** Null until the kernel has made its first followed call. */
@@ -78,8 +77,9 @@ export class KernelModel {
     return this.handlerFlag === undefined || (this.tracker.hooks.word(this.handlerFlag) & 0xff) !== 0;
   }
 
-  follows(functionName: string): boolean {
-    return !this.missingFunctions.includes(functionName);
+  /** False for a function of stock Pintos that this kernel lacks. What it would have told is not known. */
+  follows(role: Role): boolean {
+    return !this.tracker.hooks.missing.includes(role);
   }
 
   listen(listener: KernelListener): Unsubscribe {
@@ -134,13 +134,18 @@ export class KernelModel {
   get onCpu(): KernelThread | null {
     const { current, previous } = this.tracker.state;
     const isSwitching =
-      previous?.page === runningThread(this.machine) &&
-      this.symbols.functionAt(this.machine.inspector.eip)?.name === 'switch_threads';
+      previous?.page === threadOnCpu(this.machine) && isIn(this.symbols, this.machine.inspector.eip, 'switchThreads');
     return isSwitching ? previous : current;
   }
 
   blockAt(address: number): Block | undefined {
     return blockAt(this.tracker.state.blocks, address);
+  }
+
+  /** How the kernel's own message will begin. Only as `panicked` is told. */
+  get panicHeading(): string {
+    const text = (index: number): string => this.machine.inspector.readString(this.argument(index), LONGEST_PANIC_TEXT);
+    return panicHeading(text(0), this.argument(1), text(2));
   }
 
   /** The argument of a function whose first instruction is next, as it is in `entering` and `panicked`. */
@@ -178,7 +183,7 @@ export class KernelModel {
   /** The lock that the thread is in the middle of acquiring. Cheap enough to ask at every switch. */
   wantedLock({ activations }: KernelThread): SyncObject | null {
     const innermost = activations.at(-1);
-    return innermost?.kind === 'lock_acquire' ? innermost.object : null;
+    return innermost?.kind === 'acquire' ? innermost.object : null;
   }
 
   /** Null unless the thread is blocked. */
@@ -227,7 +232,7 @@ export class KernelModel {
   /** Works also when a broken page directory has left the kernel out. */
   private readKernelWord(address: number): number | undefined {
     const { inspector, memory } = this.machine;
-    const physical = address - PHYS_BASE;
+    const physical = toPhysical(address);
     const isInRam = physical >= 0 && physical <= memory.size - 4;
     return inspector.readWord(address) ?? (isInRam ? memory.view.getUint32(physical, true) : undefined);
   }

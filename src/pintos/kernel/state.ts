@@ -1,5 +1,7 @@
 // What the model knows of a running kernel. It is plain data, so that it can be cloned and sent to a worker.
 
+import type { Role, SYNC_OPERATIONS } from './functions.js';
+
 export type SyncKind = 'lock' | 'semaphore' | 'condition';
 
 /** Memory from `malloc`, or pages from `palloc`. */
@@ -28,19 +30,11 @@ export interface SyncObject {
   site: number;
 }
 
-/** The functions that are followed from entry to return, by their names in Pintos. */
-export type SyncOperation =
-  | 'lock_acquire'
-  | 'lock_try_acquire'
-  | 'lock_release'
-  | 'sema_down'
-  | 'sema_try_down'
-  | 'sema_up'
-  | 'cond_wait'
-  | 'cond_signal'
-  | 'cond_broadcast';
-export type AllocatorOperation =
-  'malloc' | 'calloc' | 'realloc' | 'free' | 'palloc_get_page' | 'palloc_get_multiple' | 'palloc_free_multiple';
+export type SyncOperation = (typeof SYNC_OPERATIONS)[SyncKind][number];
+export type AllocatorOperation = Extract<
+  Role,
+  'allocate' | 'allocateZeroed' | 'reallocate' | 'free' | 'getPage' | 'getPages' | 'freePages'
+>;
 
 /** A followed call or an interrupt that a thread is inside. */
 export interface Activation {
@@ -145,4 +139,8 @@ export interface KernelListener {
   freed?(block: Block): void;
   /** At the first instruction of `debug_panic`, the first time. */
   panicked?(): void;
+}
+
+export function isIdleThread({ name }: KernelThread): boolean {
+  return name === 'idle';
 }

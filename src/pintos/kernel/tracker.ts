@@ -1,12 +1,13 @@
 // Keeps a KernelState in step with the machine. All that it reads from the guest may be garbage, so all is bounded.
+import { escaped } from '../../base/text.js';
 import { USER_RING } from '../../emu/cpu/constants.js';
 import { EAX, EBP, EBX, EDI, ESI, ESP, PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Observer } from '../../emu/observers.js';
-import { escaped } from '../../base/text.js';
 import type { Symbols } from '../../symbols/symbols.js';
-import { runningThread } from '../system-calls.js';
+import { threadOnCpu } from '../threads.js';
 import { addBlock, blockAt, holds, removeBlock } from './blocks.js';
+import { type Role, SYNC_OPERATIONS } from './functions.js';
 import { Hooks } from './hooks.js';
 import { THREAD_DYING, THREAD_READY, type ThreadLayout } from './layout.js';
 import {
@@ -19,7 +20,6 @@ import {
   type SwitchReason,
   type SyncKind,
   type SyncObject,
-  type SyncOperation,
 } from './state.js';
 
 const WORD = 4;
@@ -27,12 +27,11 @@ const MOST_THREADS = 16_384;
 const MOST_OBJECTS = 100_000;
 const MOST_ACTIVATIONS = 64;
 const MOST_HELD_LOCKS = 1024;
-const OPERATIONS: Record<SyncKind, SyncOperation[]> = {
-  lock: ['lock_acquire', 'lock_try_acquire', 'lock_release'],
-  semaphore: ['sema_down', 'sema_try_down', 'sema_up'],
-  condition: ['cond_wait', 'cond_signal', 'cond_broadcast'],
+const INITIALISERS: Record<SyncKind, Role> = {
+  lock: 'initLock',
+  semaphore: 'initSemaphore',
+  condition: 'initCondition',
 };
-const INITIALISERS: Record<SyncKind, string> = { lock: 'lock_init', semaphore: 'sema_init', condition: 'cond_init' };
 
 export function isInterrupt({ kind }: Activation): boolean {
   return kind === 'device' || kind === 'preempted' || kind === 'trap';
@@ -54,8 +53,8 @@ export class Tracker implements Observer {
     this.followThreads();
     this.followSynchronisation();
     this.followAllocators();
-    this.seesSwitches = !this.hooks.missing.includes('switch_threads');
-    this.seesExits = !this.hooks.missing.includes('thread_exit');
+    this.seesSwitches = !this.hooks.missing.includes('switchThreads');
+    this.seesExits = !this.hooks.missing.includes('exitThread');
   }
 
   restore(state: KernelState): void {
@@ -91,12 +90,12 @@ export class Tracker implements Observer {
     thread.tid = this.hooks.word(thread.page + this.layout.tid) | 0;
   }
 
-  private on(name: string, entered: (thread: KernelThread, first: number, site: number) => void): void {
-    this.hooks.onEntry(name, (site) => entered(this.running(), this.hooks.argument(0), site));
+  private on(role: Role, entered: (thread: KernelThread, first: number, site: number) => void): void {
+    this.hooks.onEntry(role, (site) => entered(this.running(), this.hooks.argument(0), site));
   }
 
   private followThreads(): void {
-    this.on('switch_threads', (thread) => {
+    this.on('switchThreads', (thread) => {
       const next = this.threadAt(this.hooks.argument(1), null);
       if (!next || next === thread) return;
       const { inspector } = this.machine;
@@ -104,19 +103,19 @@ export class Tracker implements Observer {
       thread.registers = { eip: inspector.eip, esp, ebp, ebx, esi, edi };
       this.switchThreads(thread, next);
     });
-    this.on('thread_block', (thread) => {
+    this.on('block', (thread) => {
       thread.isBlocking = true;
       this.releaseForWait(thread);
       for (const listener of this.listeners) listener.blocking?.(thread);
     });
-    this.on('thread_unblock', (thread, page) => {
+    this.on('unblock', (thread, page) => {
       const woken = this.threadAt(page, thread);
       if (!woken || woken === thread) return;
       woken.status = 'ready';
       for (const listener of this.listeners) listener.unblocked?.(woken);
     });
-    this.on('thread_exit', (thread) => (thread.isExiting = true));
-    this.on('debug_panic', () => {
+    this.on('exitThread', (thread) => (thread.isExiting = true));
+    this.on('panic', () => {
       if (this.state.hasPanicked) return;
       this.state.hasPanicked = true;
       for (const listener of this.listeners) listener.panicked?.();
@@ -124,37 +123,37 @@ export class Tracker implements Observer {
   }
 
   private followSynchronisation(): void {
-    for (const kind of Object.keys(OPERATIONS) as SyncKind[]) {
+    for (const kind of Object.keys(SYNC_OPERATIONS) as SyncKind[]) {
       this.on(INITIALISERS[kind], (_thread, address) =>
         this.initialise(kind, address, kind === 'semaphore' ? this.hooks.argument(1) : 0),
       );
-      for (const operation of OPERATIONS[kind]) {
+      for (const operation of SYNC_OPERATIONS[kind]) {
         this.on(operation, (thread, address, site) => {
           if (kind === 'semaphore' && thread.activations.at(-1)?.object?.kind === 'lock') return;
-          if (operation === 'sema_down') this.releaseForWait(thread);
+          if (operation === 'down') this.releaseForWait(thread);
           const object = this.objectAt(kind, address);
-          const lockAddress = operation === 'cond_wait' ? this.hooks.argument(1) : 0;
+          const lockAddress = operation === 'wait' ? this.hooks.argument(1) : 0;
           this.enter(thread, operation, site, object, lockAddress);
           for (const listener of this.listeners) listener.entering?.(operation, object, site);
-          if (operation === 'lock_release') this.release(object, thread);
+          if (operation === 'release') this.release(object, thread);
         });
       }
     }
   }
 
   private followAllocators(): void {
-    for (const wrapper of ['calloc', 'realloc'] as const) {
+    for (const wrapper of ['allocateZeroed', 'reallocate'] as const) {
       this.on(wrapper, (thread, _first, site) => this.enter(thread, wrapper, site, null, 0));
     }
-    this.on('malloc', (thread, size, site) => this.enter(thread, 'malloc', site, null, size));
-    this.on('palloc_get_page', (thread, _flags, site) => this.enter(thread, 'palloc_get_page', site, null, PAGE_SIZE));
-    this.on('palloc_get_multiple', (thread, _flags, site) => {
-      if (thread.activations.at(-1)?.kind === 'palloc_get_page') return;
-      this.enter(thread, 'palloc_get_multiple', site, null, this.hooks.argument(1) * PAGE_SIZE);
+    this.on('allocate', (thread, size, site) => this.enter(thread, 'allocate', site, null, size));
+    this.on('getPage', (thread, _flags, site) => this.enter(thread, 'getPage', site, null, PAGE_SIZE));
+    this.on('getPages', (thread, _flags, site) => {
+      if (thread.activations.at(-1)?.kind === 'getPage') return;
+      this.enter(thread, 'getPages', site, null, this.hooks.argument(1) * PAGE_SIZE);
     });
     for (const [operation, kind] of [
       ['free', 'heap'],
-      ['palloc_free_multiple', 'pages'],
+      ['freePages', 'pages'],
     ] as const) {
       this.on(operation, (thread, address, site) => {
         this.free(thread, kind, address);
@@ -167,7 +166,7 @@ export class Tracker implements Observer {
   private running(): KernelThread {
     const { state } = this;
     if (state.current && this.seesSwitches) return state.current;
-    const page = runningThread(this.machine);
+    const page = threadOnCpu(this.machine);
     if (!state.current) {
       state.current = this.addThread(page, null);
       state.current.status = 'running';
@@ -261,25 +260,25 @@ export class Tracker implements Observer {
 
   private finishCall(thread: KernelThread, { kind, object, value, site }: Activation): void {
     const result = this.machine.inspector.register(EAX);
-    const isTry = kind === 'lock_try_acquire' || kind === 'sema_try_down';
+    const isTry = kind === 'tryAcquire' || kind === 'tryDown';
     if (isTry && (result & 0xff) === 0) return;
     const outer = thread.activations.at(-1);
-    const isWrapped = outer?.kind === 'cond_wait' || outer?.kind === 'calloc' || outer?.kind === 'realloc';
+    const isWrapped = outer?.kind === 'wait' || outer?.kind === 'allocateZeroed' || outer?.kind === 'reallocate';
     const callerSite = isWrapped ? outer.site : site;
     switch (kind) {
-      case 'lock_acquire':
-      case 'lock_try_acquire':
+      case 'acquire':
+      case 'tryAcquire':
         return this.acquire(object!, thread, callerSite, !isTry);
-      case 'cond_wait':
+      case 'wait':
         return this.acquire(this.objectAt('lock', value), thread, site, true);
-      case 'sema_down':
-      case 'sema_try_down':
+      case 'down':
+      case 'tryDown':
         for (const listener of this.listeners) listener.semaphoreTaken?.(object!, thread);
         return;
-      case 'malloc':
+      case 'allocate':
         return this.allocate({ kind: 'heap', address: result, size: value, site: callerSite });
-      case 'palloc_get_page':
-      case 'palloc_get_multiple':
+      case 'getPage':
+      case 'getPages':
         return this.allocate({ kind: 'pages', address: result, size: value, site });
     }
   }
@@ -319,7 +318,7 @@ export class Tracker implements Observer {
   /** The call of `lock_release` in `cond_wait` may have been inlined. */
   private releaseForWait(thread: KernelThread): void {
     const call = thread.activations.at(-1);
-    const lock = call?.kind === 'cond_wait' ? this.objectAt('lock', call.value) : undefined;
+    const lock = call?.kind === 'wait' ? this.objectAt('lock', call.value) : undefined;
     if (lock?.holder === thread) this.release(lock, thread);
   }
 

@@ -1,4 +1,4 @@
-import type { Process } from './listener.js';
+import type { Process } from '../../pintos/threads.js';
 import { couldBe, type Mark } from './marks.js';
 
 /** More than any kernel's serial queue holds. */

@@ -1,10 +1,12 @@
 // A read or write from its start to its end, and the rules that need no more than that.
 import { hex } from '../../base/hex.js';
-import type { Inspector } from '../../emu/inspector.js';
-import { STDIN, STDOUT, type SystemCall, SystemCallNumber } from '../../pintos/system-calls.js';
 import { latin1 } from '../../base/text.js';
+import type { Inspector } from '../../emu/inspector.js';
+import { isUserMemory, pageOf } from '../../pintos/addresses.js';
+import { mentionsExitOf, mentionsPanic, panicPlaceIn } from '../../pintos/output.js';
+import { STDIN, STDOUT, type SystemCall, SystemCallNumber } from '../../pintos/system-calls.js';
+import { processAt } from '../../pintos/threads.js';
 import { likeliest } from './marks.js';
-import { isUserMemory, pageOf, processAt } from './processes.js';
 import type { Call, ConsoleState } from './state.js';
 import { report } from './verdicts.js';
 
@@ -119,9 +121,9 @@ function reportOverrun(state: ConsoleState, call: Call, address: number, at: num
 export function lastWords(call: Call): string | null {
   const text = latin1(call.screen.map(likeliest));
   const own = call.data ? latin1(call.data) : '';
-  const says = (words: string): boolean => text.includes(words) && !own.includes(words);
-  if (says('Kernel PANIC')) return `the kernel panicked${/Kernel PANIC( at [ -~]{1,200}?)\.?\n/.exec(text)?.[1] ?? ''}`;
-  return says(`${call.process.name.split(' ')[0]}: exit(`) ? 'the process was killed' : null;
+  const says = (mentions: (words: string) => boolean): boolean => mentions(text) && !mentions(own);
+  if (says(mentionsPanic)) return `the kernel panicked${panicPlaceIn(text)}`;
+  return says((words) => mentionsExitOf(call.process.name, words)) ? 'the process was killed' : null;
 }
 
 export function judgeDeath(state: ConsoleState, call: Call, fate: string): void {

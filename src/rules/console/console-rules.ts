@@ -1,8 +1,9 @@
 import { USER_RING } from '../../emu/cpu/constants.js';
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Keyboard, Observer, Unsubscribe } from '../../emu/observers.js';
-import { PHYS_BASE } from '../../pintos/kernel/layout.js';
-import { runningThread, type SystemCall, SystemCallNumber, SystemCalls } from '../../pintos/system-calls.js';
+import { USER_MEMORY } from '../../pintos/addresses.js';
+import { type SystemCall, SystemCallNumber, SystemCalls } from '../../pintos/system-calls.js';
+import { hasDied, type Process, processAt, runningProcess, threadOnCpu } from '../../pintos/threads.js';
 import type { Ending } from '../../trace/schema.js';
 import type { Finding, RuleOff, RuleSet } from '../finding.js';
 import {
@@ -18,8 +19,7 @@ import {
 import { ReadJudge } from './judge-reads.js';
 import { judgeWrite } from './judge-write.js';
 import { doubt } from './key-order.js';
-import type { ConsoleListener, Process } from './listener.js';
-import { hasDied, processAt, runningProcess } from './processes.js';
+import type { ConsoleListener } from './listener.js';
 import { RestWatch } from './rest-watch.js';
 import type { ConsoleRule } from './rule-names.js';
 import { type Call, canFollowScreen, type ConsoleState, initialState, isRead, isWrite, runningCall } from './state.js';
@@ -130,7 +130,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
   }
 
   keyRead(keyboard: Keyboard, byte: number): void {
-    noteKey(this.state, keyboard, byte, this.machine.now, runningThread(this.machine));
+    noteKey(this.state, keyboard, byte, this.machine.now, threadOnCpu(this.machine));
   }
 
   private entered(system: SystemCall): void {
@@ -254,8 +254,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     this.stopWatching = null;
     if (!isNeeded) return;
     this.stopWatching = this.machine.observers.watch({
-      start: 0,
-      end: PHYS_BASE,
+      ...USER_MEMORY,
       reads: false,
       writes: true,
       kernelOnly: true,

@@ -1,11 +1,12 @@
 // The rules for reads from the keyboard. Reads that overlap are judged together, once the last has ended.
 import { counted } from '../../base/text.js';
+import { describeProcess } from '../../pintos/threads.js';
 import { judgeEcho } from './judge-echo.js';
 import { brokenRun, doubt, fits, queuedKeys, type Run, serialOrder, take, takeNext, unbrokenRun } from './key-order.js';
 import type { ConsoleListener } from './listener.js';
 import { NEWLINE, RETURN } from './marks.js';
 import { type Call, type ConsoleState, quoted } from './state.js';
-import { describeProcess, report } from './verdicts.js';
+import { report } from './verdicts.js';
 
 function overlap(a: Call, b: Call): boolean {
   return a.system.at < b.endAt && b.system.at < a.endAt;

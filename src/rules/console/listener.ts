@@ -1,13 +1,6 @@
 // What the console rules learn about a run, for those who show it.
 import type { Keyboard } from '../../emu/observers.js';
-
-export interface Process {
-  /** The page of its kernel stack. A later process may get the same one. */
-  thread: number;
-  /** Its thread id. */
-  id: number;
-  name: string;
-}
+import type { Process } from '../../pintos/threads.js';
 
 /** A system call of any kind. */
 export interface CallSpan {

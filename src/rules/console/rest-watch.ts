@@ -4,7 +4,7 @@ import { ATA_CHANNELS } from '../../emu/devices/ata.js';
 import { INTERRUPT_REQUEST } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Direction, Observer } from '../../emu/observers.js';
-import { runningThread } from '../../pintos/system-calls.js';
+import { threadOnCpu } from '../../pintos/threads.js';
 import type { StateHolder } from './state.js';
 
 const ATA_REGISTER_COUNT = 8;
@@ -34,7 +34,7 @@ export class RestWatch implements Observer {
     if (state.pending.size === 0) return;
     if (line === KEYBOARD_IRQ) state.quietTicks = 0;
     if (line !== TIMER_IRQ) return;
-    const thread = runningThread(this.machine);
+    const thread = threadOnCpu(this.machine);
     state.quietTicks = thread === state.quietThread && !state.pending.has(thread) ? state.quietTicks + 1 : 0;
     state.quietThread = thread;
     if (state.quietTicks >= TICKS_TO_REST) this.rest();

@@ -1,10 +1,10 @@
 // All that the console rules remember. It is plain data, so that a snapshot is a structured clone.
+import { escaped } from '../../base/text.js';
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Keyboard } from '../../emu/observers.js';
-import { type PendingCalls, runningThread, type SystemCall } from '../../pintos/system-calls.js';
-import { escaped } from '../../base/text.js';
+import type { PendingCalls, SystemCall } from '../../pintos/system-calls.js';
+import { type Process, threadOnCpu } from '../../pintos/threads.js';
 import type { Finding } from '../finding.js';
-import type { Process } from './listener.js';
 import type { Mark } from './marks.js';
 import type { ConsoleRule } from './rule-names.js';
 
@@ -129,7 +129,7 @@ export function initialState(): ConsoleState {
 }
 
 export function runningCall({ pending }: ConsoleState, machine: Machine): Call | undefined {
-  return pending.size > 0 ? pending.get(runningThread(machine)) : undefined;
+  return pending.size > 0 ? pending.get(threadOnCpu(machine)) : undefined;
 }
 
 export function isRead(call: Call): boolean {

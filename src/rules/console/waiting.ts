@@ -1,8 +1,9 @@
 // What it means for the calls under way when a key comes, or the machine waits for one.
 import type { Keyboard } from '../../emu/observers.js';
+import { describeProcess } from '../../pintos/threads.js';
 import { BELL } from './marks.js';
 import { type Call, type ConsoleState, isRead, isWrite, type Key } from './state.js';
-import { describeProcess, report } from './verdicts.js';
+import { report } from './verdicts.js';
 
 /** A PS/2 key is dropped if the kernel's queue is full. Pintos's holds 63; this allows for a smaller one. */
 const SMALLEST_QUEUE = 15;

@@ -2,13 +2,12 @@
 import { CRTC_CURSOR_LOW, CRTC_DATA, CRTC_INDEX } from '../../emu/devices/vga.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Direction, Observer } from '../../emu/observers.js';
+import { describeProcess, runningProcess } from '../../pintos/threads.js';
 import { Authors } from './authors.js';
 import type { ConsoleListener } from './listener.js';
 import { type Mark, markOnScreen } from './marks.js';
 import { showsKey } from './output-match.js';
-import { runningProcess } from './processes.js';
 import { isWrite, runningCall, type StateHolder } from './state.js';
-import { describeProcess } from './verdicts.js';
 import { noteWriteProgress } from './waiting.js';
 
 /** Output beyond this, in one call, is not kept. */

@@ -1,20 +1,19 @@
 // panic and triple-fault. Both work without symbols, and then give addresses in place of names.
 import { hex } from '../../base/hex.js';
+import { visible } from '../../base/text.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
 import type { KernelListener, KernelModel } from '../../pintos/kernel/model.js';
+import { callStackIn, panicMessageIn } from '../../pintos/output.js';
 import { describeEnding } from '../../replay/endings.js';
-import { visible } from '../../base/text.js';
 import { screenLines } from '../../replay/screen-text.js';
 import { codeDescriber } from '../../replay/trace-symbols.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import type { Ending } from '../../trace/schema.js';
-import type { Finding } from '../finding.js';
 import type { FindingLog, Stateful } from '../context.js';
+import type { Finding } from '../finding.js';
 
 const LONGEST_LINE = 1000;
-const PANIC_LINE = /Kernel PANIC at \S+:\d+ in \S+\(\): .*/;
-const STACK_LINE = /^Call stack:((?: (?:0x)?[0-9a-f]+)*)/;
 const NEWLINE = 0x0a;
 
 export class Crashes implements Observer, KernelListener, Stateful {
@@ -35,8 +34,7 @@ export class Crashes implements Observer, KernelListener, Stateful {
 
   panicked(): void {
     const model = this.model!;
-    const text = (index: number): string => this.machine.inspector.readString(model.argument(index), 200);
-    const message = visible(`Kernel PANIC at ${text(0)}:${model.argument(1)} in ${text(2)}().`);
+    const message = visible(model.panicHeading);
     const stacks = [{ title: 'The panic', frames: model.backtrace() }];
     this.addPanic({ message, at: this.machine.now, thread: model.nameOf(model.current!), stacks }, true);
   }
@@ -71,19 +69,19 @@ export class Crashes implements Observer, KernelListener, Stateful {
 
   private readLine(line: string): void {
     const { state } = this;
-    const message = PANIC_LINE.exec(line)?.[0];
+    const message = panicMessageIn(line);
     if (state.panic) {
       if (message === undefined || !state.panic.awaitsMessage) return;
       this.log.state.findings[state.panic.index].message = visible(message);
       state.panic.awaitsMessage = false;
-    } else if (this.model?.follows('debug_panic')) {
+    } else if (this.model?.follows('panic')) {
       // Then a program that prints the same words is known not to be a panic.
     } else if (message !== undefined) {
       state.announced = { message: visible(message), at: this.machine.now };
     } else if (state.announced) {
-      const addresses = STACK_LINE.exec(line)?.[1].split(' ').slice(1);
+      const addresses = callStackIn(line);
       if (!addresses) return;
-      const frames = addresses.map((word) => this.describeCall(parseInt(word, 16)));
+      const frames = addresses.map((address) => this.describeCall(address));
       this.addPanic({ ...state.announced, stacks: [{ title: 'The call stack that it printed', frames }] }, false);
     }
   }

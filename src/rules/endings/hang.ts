@@ -1,12 +1,15 @@
 // hang: the run ended with work left that was never going to be done. Waiting for a key is not a hang.
+import { counted } from '../../base/text.js';
 import { TIMER_IRQ } from '../../emu/board.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
-import { PHYS_BASE } from '../../pintos/kernel/layout.js';
+import { isUserAddress } from '../../pintos/addresses.js';
+import { isIn } from '../../pintos/kernel/functions.js';
 import type { KernelModel, KernelThread } from '../../pintos/kernel/model.js';
+import { isIdleThread } from '../../pintos/kernel/state.js';
+import { RUN_ENDS, RUN_STARTS } from '../../pintos/output.js';
 import { isKeyboardRead, type SystemCalls } from '../../pintos/system-calls.js';
 import { describeEnding } from '../../replay/endings.js';
-import { counted } from '../../base/text.js';
 import { codeDescriber } from '../../replay/trace-symbols.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import type { Ending } from '../../trace/schema.js';
@@ -15,9 +18,6 @@ import { codeOf, describeThread, type FindingLog, namedStack, type Stateful } fr
 /** In guest seconds. No disk takes as long, so a thread that is still blocked does not wait for one. */
 const QUIET_SECONDS = 1;
 const MOST_THREADS_SHOWN = 12;
-/** What Pintos prints before and after a `run` action. */
-const RUN_STARTS = "Executing '";
-const RUN_ENDS = "Execution of '";
 
 export class Hang implements Observer, Stateful {
   state = { lastActiveAt: 0, recentOutput: '', isInRunAction: false };
@@ -48,7 +48,7 @@ export class Hang implements Observer, Stateful {
     const summary = this.summarise(ending);
     if (summary === null) return;
     const { model } = this;
-    const all = model?.threads().filter((thread) => thread.name !== 'idle') ?? [];
+    const all = model?.threads().filter((thread) => !isIdleThread(thread)) ?? [];
     const threads = all.slice(0, MOST_THREADS_SHOWN);
     const lines = threads.map((thread) => `${describeThread(model!, thread)}.`);
     if (all.length > threads.length) lines.push(`${counted(all.length - threads.length, 'thread')} more not shown.`);
@@ -78,7 +78,7 @@ export class Hang implements Observer, Stateful {
     const threads = model.threads();
     if (this.waitsForKey(model, threads) || !threads.some((thread) => this.mustFinish(model, thread))) return null;
     const isAsleep = (thread: KernelThread): boolean =>
-      thread.name === 'idle' || (thread.status === 'blocked' && model.waitOf(thread)?.kind !== 'timer');
+      isIdleThread(thread) || (thread.status === 'blocked' && model.waitOf(thread)?.kind !== 'timer');
     if (threads.every(isAsleep)) return 'Every thread is blocked, and none is left to wake the others.';
     return hasGivenUp ? stalled : null;
   }
@@ -88,13 +88,13 @@ export class Hang implements Observer, Stateful {
     return threads.some((thread) => {
       const call = this.calls.pendingIn(thread.page);
       if (call && isKeyboardRead(call) && !model.wantedLock(thread)) return true;
-      return codeOf(model, thread).some((code) => model.symbols.functionAt(code)?.name === 'input_getc');
+      return codeOf(model, thread).some((code) => isIn(model.symbols, code, 'takeKey'));
     });
   }
 
   /** The first thread and user processes. A kernel's own helper threads may rightly wait for ever. */
   private mustFinish(model: KernelModel, thread: KernelThread): boolean {
     const isInUserCode = thread === model.current && this.machine.cpu.ring !== 0;
-    return thread.id === 0 || isInUserCode || thread.activations[0]?.site < PHYS_BASE;
+    return thread.id === 0 || isInUserCode || isUserAddress(thread.activations[0]?.site);
   }
 }

@@ -52,8 +52,8 @@ export class LockOrder implements KernelListener, Stateful {
   entering(operation: SyncOperation, object: SyncObject): void {
     const { model } = this.context;
     const thread = model.current!;
-    if (operation === 'sema_up') this.state.mutexes.delete(object.id);
-    if (operation !== 'lock_acquire' || thread.held.length === 0) return;
+    if (operation === 'up') this.state.mutexes.delete(object.id);
+    if (operation !== 'acquire' || thread.held.length === 0) return;
     if (!this.state.hasBooted || model.hasPanicked || model.isInInterrupt) return;
     const guards = thread.held.map(({ id }) => id);
     for (const [id, owner] of this.state.mutexes) if (owner === thread.id) guards.push(id);

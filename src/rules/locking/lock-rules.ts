@@ -1,4 +1,6 @@
 // deadlock, lock-held-at-exit and sleep-in-interrupt: each shows at one moment, so nothing is remembered.
+import { PAGE_SHIFT } from '../../emu/layout.js';
+import { FUNCTIONS, type Role } from '../../pintos/kernel/functions.js';
 import type {
   KernelListener,
   KernelThread,
@@ -6,10 +8,9 @@ import type {
   SyncObject,
   SyncOperation,
 } from '../../pintos/kernel/model.js';
-import { PAGE_SHIFT } from '../../emu/layout.js';
 import { codeOf, describeThread, namedStack, type RuleContext } from '../context.js';
 
-const MAY_SLEEP: readonly SyncOperation[] = ['lock_acquire', 'sema_down', 'cond_wait'];
+const MAY_SLEEP: readonly SyncOperation[] = ['acquire', 'down', 'wait'];
 
 export class LockRules implements KernelListener {
   constructor(private readonly context: RuleContext) {}
@@ -22,7 +23,7 @@ export class LockRules implements KernelListener {
   blocking(thread: KernelThread): void {
     const { model } = this.context;
     if (model.hasPanicked) return;
-    if (model.isInInterrupt) this.reportSleep('thread_block');
+    if (model.isInInterrupt) this.reportSleep('block');
     const cycle = [thread];
     for (let next = model.wantedLock(thread)?.holder; next; next = model.wantedLock(next)?.holder) {
       if (next === thread) return this.reportDeadlock(cycle);
@@ -67,7 +68,7 @@ export class LockRules implements KernelListener {
     });
   }
 
-  private reportSleep(operation: string, object?: SyncObject): void {
+  private reportSleep(operation: Role, object?: SyncObject): void {
     const { model, log, suppressions } = this.context;
     const { activations } = model.current!;
     const handler = activations.findLastIndex(({ kind }) => kind === 'device');
@@ -81,11 +82,11 @@ export class LockRules implements KernelListener {
     log.add(String(code[1]), {
       rule: 'sleep-in-interrupt',
       message:
-        `An interrupt handler calls ${[operation, ...names].join(' on ')}, which can sleep. ` +
+        `An interrupt handler calls ${[FUNCTIONS[operation], ...names].join(' on ')}, which can sleep. ` +
         'A handler has no thread of its own to put to sleep.',
       at: model.machine.now,
       thread: model.nameOf(model.current!),
-      advice: 'Guard what a handler shares by turning interrupts off in the threads. A handler may call sema_up.',
+      advice: `Guard what a handler shares by turning interrupts off in the threads. A handler may call ${FUNCTIONS.up}.`,
       stacks: [namedStack(model, 'The handler', code)],
     });
   }

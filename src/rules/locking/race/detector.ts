@@ -3,7 +3,8 @@ import type { Cpu } from '../../../emu/cpu/cpu.js';
 import { SCREEN_BYTES, TEXT_MEMORY } from '../../../emu/devices/vga.js';
 import { PAGE_MASK } from '../../../emu/layout.js';
 import type { Observer } from '../../../emu/observers.js';
-import { PHYS_BASE } from '../../../pintos/kernel/layout.js';
+import { isUserAddress, toPhysical } from '../../../pintos/addresses.js';
+import { FUNCTIONS } from '../../../pintos/kernel/functions.js';
 import type { Activation, Block, KernelListener, KernelModel, KernelThread } from '../../../pintos/kernel/model.js';
 import { contains } from '../../../symbols/spans.js';
 import type { NamedSpan } from '../../../symbols/symbols.js';
@@ -42,10 +43,11 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   private readonly cpu: Cpu;
   /** The mode that `begin` has been called for since the last hook or interrupt. */
   private begunFor = NOT_BEGUN;
+  private isSubscribed = false;
 
   constructor(context: RuleContext, reports: RaceReports) {
     const { machine, symbols } = (this.model = context.model);
-    this.repeats = new Repeats(machine);
+    this.repeats = new Repeats(machine.dataFilters, this);
     this.ordering = new Ordering(this.model, this.repeats);
     this.sites = new Sites(context);
     this.ramBytes = machine.memory.size;
@@ -54,10 +56,10 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     this.cpu = machine.cpu;
     this.parts = [this, this.ordering, this.sites, this.shadow];
     this.imageEnd = symbols.packed.sections.reduce(
-      (end, { address, size }) => Math.max(end, address + size - PHYS_BASE),
+      (end, { address, size }) => Math.max(end, isUserAddress(address) ? 0 : toPhysical(address + size)),
       0,
     );
-    this.memset = symbols.functionAt(symbols.addressOf('memset') ?? 0);
+    this.memset = symbols.functionAt(symbols.addressOf(FUNCTIONS.fill) ?? 0);
     for (const listener of [this.ordering, this]) this.model.listen(listener);
     machine.observers.add(this.ordering);
     this.model.beforeEachHook(() => {
@@ -75,8 +77,8 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     this.repeats.clear();
     this.begunFor = NOT_BEGUN;
     this.sites.forgetRecent();
-    if (!this.state.isWatching || this.repeats.isSubscribed) return;
-    this.repeats.isSubscribed = true;
+    if (!this.state.isWatching || this.isSubscribed) return;
+    this.isSubscribed = true;
     this.model.machine.observers.add(this);
   }
 
@@ -102,13 +104,13 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   }
 
   allocated({ address, size }: Block): void {
-    if (this.state.isWatching && address >= PHYS_BASE) this.shadow.forget(address - PHYS_BASE, size);
+    if (this.state.isWatching && !isUserAddress(address)) this.shadow.forget(toPhysical(address), size);
   }
 
   /** Freeing is a write to all of the block. The scheduler frees a dead thread's page with interrupts off. */
   freed(block: Block): void {
     const { model, shadow, judge } = this;
-    const start = block.address - PHYS_BASE;
+    const start = toPhysical(block.address);
     if (!this.state.isWatching || start < 0 || start + block.size > this.ramBytes) return;
     const thread = model.current!;
     // A lock may have gone with the block.
@@ -129,7 +131,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
 
   kernelData(address: number, size: number, isWrite: boolean): void {
     const thread = this.model.current;
-    let physical = (address - PHYS_BASE) | 0;
+    let physical = toPhysical(address);
     const end = physical + size;
     if (physical < 0 || end > this.ramBytes || !this.state.isWatching || !thread) return;
     if (isOnScreen(physical) && !this.cpu.interruptsEnabled) return;
@@ -138,11 +140,11 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     const inside = activations.length > 0 ? activations[activations.length - 1] : undefined;
     if (inside && this.isIgnored(inside, physical)) return;
     if (!isWrite) {
-      if (repeats.has(address)) return;
+      if (repeats.reads.has(address)) return;
       // What `thread_current` asserts, at every turn.
       const offset = (address - thread.page) | 0;
       if (offset === this.model.layout.magic || offset === this.model.layout.status) {
-        if (repeats.isOn) repeats.add(address);
+        if (repeats.reads.isSelected) repeats.reads.add(address);
         return;
       }
     }
@@ -156,7 +158,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       judge.touch(physical & ~3, (((1 << length) - 1) << (physical & 3)) | kind);
       physical += length;
     }
-    if (!isWrite && repeats.isOn && this.sites.orders(judge.site)) repeats.add(address);
+    if (!isWrite && repeats.reads.isSelected && this.sites.orders(judge.site)) repeats.reads.add(address);
   }
 
   /** A lock's own fields, and the memory that an allocator hands from thread to thread. */
@@ -164,19 +166,19 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     switch (kind) {
       case 'trap':
         return false;
-      case 'lock_acquire':
-      case 'lock_try_acquire':
-      case 'lock_release':
-      case 'palloc_free_multiple':
+      case 'acquire':
+      case 'tryAcquire':
+      case 'release':
+      case 'freePages':
         this.repeats.mute();
         return true;
-      case 'malloc':
-      case 'calloc':
-      case 'realloc':
+      case 'allocate':
+      case 'allocateZeroed':
+      case 'reallocate':
       case 'free':
         return physical >= this.imageEnd;
-      case 'palloc_get_page':
-      case 'palloc_get_multiple': {
+      case 'getPage':
+      case 'getPages': {
         const instruction = this.model.machine.inspector.instructionAddress;
         const isClearing = this.memset !== undefined && contains(this.memset, instruction);
         if (isClearing) this.repeats.mute();
@@ -210,7 +212,8 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     }
     const epoch = this.judge.assume(circumstances);
     if (isAtomic) this.repeats.turnOff();
-    else if (!this.repeats.isOn && actor.hasTouched && !actor.isEpochShared) this.repeats.turnOn(thread.held, epoch);
+    else if (!this.repeats.reads.isSelected && actor.hasTouched && !actor.isEpochShared)
+      this.repeats.turnOn(thread.held, epoch);
     return this.state.isWatching;
   }
 

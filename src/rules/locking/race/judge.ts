@@ -1,5 +1,5 @@
 // Compares an access with the last few to the same word, and remembers it among them.
-import { PHYS_BASE } from '../../../pintos/kernel/layout.js';
+import { toKernelAddress } from '../../../pintos/addresses.js';
 import type { Block, KernelModel } from '../../../pintos/kernel/model.js';
 import type { Circumstances, Ordering } from './ordering.js';
 import type { Access, RaceReports } from './reports.js';
@@ -79,7 +79,7 @@ export class Judge {
 
     if (this.site === NO_SITE) this.site = this.sites.findNear(physical);
     // The scheduler looks at threads that it has no other dealings with.
-    if (now.isAtomic && !this.sites.orders(this.site) && this.model.isThreadPage((physical + PHYS_BASE) | 0)) return;
+    if (now.isAtomic && !this.sites.orders(this.site) && this.model.isThreadPage(toKernelAddress(physical) | 0)) return;
     if (hasRival) this.compare(cells, first, end, physical, kind);
     this.record(cells, first, end, kind);
   }
@@ -120,7 +120,7 @@ export class Judge {
     const isMixed = earlier.site.isPrimitive !== later.site.isPrimitive && earlier.verb !== 'frees';
     if (isMixed || isOrdered(cells[cell + EPOCH], earlier.circumstances, this.clock)) return;
     const shared = access & kind & BYTE_BITS;
-    this.reports.add(PHYS_BASE + physical + 31 - Math.clz32(shared & -shared), earlier, later, this.freedBlock);
+    this.reports.add(toKernelAddress(physical) + 31 - Math.clz32(shared & -shared), earlier, later, this.freedBlock);
   }
 
   private describe(kind: number, siteIndex: number, circumstances: Circumstances): Access {

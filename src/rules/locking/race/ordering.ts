@@ -223,7 +223,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   entering(operation: SyncOperation, object: SyncObject): void {
-    if (operation !== 'sema_up') return;
+    if (operation !== 'up') return;
     this.repeats.endTurn();
     this.release(this.running(), this.clockOf(object));
   }

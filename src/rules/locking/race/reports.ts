@@ -1,8 +1,9 @@
 // Turns racing accesses into findings. One missing lock makes many pairs race, and gets one finding.
-import type { Block } from '../../../pintos/kernel/model.js';
 import { listed, visible } from '../../../base/text.js';
-import type { Finding } from '../../finding.js';
+import { isIn, isLibraryCode } from '../../../pintos/kernel/functions.js';
+import type { Block } from '../../../pintos/kernel/model.js';
 import { namedStack, type RuleContext, type Stateful } from '../../context.js';
+import type { Finding } from '../../finding.js';
 import type { Actor, Circumstances } from './ordering.js';
 import type { Site } from './sites.js';
 
@@ -26,8 +27,6 @@ export interface Race {
   shownLines: number;
 }
 
-const LIBRARY_FILE = /(^|\/)lib\/(kernel\/)?(list|hash|bitmap|string|stdio|stdlib|format)\.c$/;
-const FREEING = /^(free|realloc|palloc_free_\w+)$/;
 const SITE_LIMIT = 2 ** 24;
 const MOST_PAIRS = 50_000;
 const MOST_OTHERS_SHOWN = 6;
@@ -91,8 +90,8 @@ export class RaceReports implements Stateful {
   private ownLine({ verb, site: { code } }: Access): number {
     const { symbols } = this.context.model;
     const isLibrary = (address: number): boolean =>
-      LIBRARY_FILE.test(symbols.lineAt(address)?.file ?? '') ||
-      (verb === 'frees' && FREEING.test(symbols.functionAt(address)?.name ?? ''));
+      isLibraryCode(symbols, address) ||
+      (verb === 'frees' && isIn(symbols, address, 'free', 'reallocate', 'freePage', 'freePages'));
     return code.find((address) => !isLibrary(address)) ?? code[0];
   }
 

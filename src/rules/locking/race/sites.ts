@@ -1,7 +1,7 @@
 // Gives each instruction and call stack a number. A hash of the EBP chain finds it; only a new one is really unwound.
 import type { Cpu } from '../../../emu/cpu/cpu.js';
 import { EBP, ESP, PAGE_MASK } from '../../../emu/layout.js';
-import { PHYS_BASE } from '../../../pintos/kernel/layout.js';
+import { toKernelAddress, toPhysical } from '../../../pintos/addresses.js';
 import type { KernelModel } from '../../../pintos/kernel/model.js';
 import { isInterrupt } from '../../../pintos/kernel/tracker.js';
 import type { RuleContext, Stateful } from '../../context.js';
@@ -101,7 +101,7 @@ export class Sites implements Stateful {
       recent[slot + CHECK] = NO_CHECK;
     }
     // Physical, so that all stays a small integer.
-    const top = (registers[ESP] - PHYS_BASE) | 0;
+    const top = toPhysical(registers[ESP]);
     const limit = this.interruptedAt() ?? top | PAGE_MASK;
 
     // A function without a frame of its own has its caller outside the chain.
@@ -110,12 +110,12 @@ export class Sites implements Stateful {
     let check = hash;
     const end = this.state.list.length < MOST_SITES ? Math.min(limit - INTERRUPT_LINK_BYTES, 4 * ram.length - 8) : 0;
     let below = Math.max(top - 1, end - PAGE_MASK, 0);
-    for (let frame = (registers[EBP] - PHYS_BASE) | 0; frame > below && frame < end;) {
+    for (let frame = toPhysical(registers[EBP]); frame > below && frame < end;) {
       const returnAddress = ram[(frame >> 2) + 1];
       hash = mix(hash, returnAddress);
       check = (Math.imul(check, SECOND_MULTIPLIER) + returnAddress) | 0;
       below = frame;
-      frame = (ram[frame >> 2] - PHYS_BASE) | 0;
+      frame = toPhysical(ram[frame >> 2]);
     }
     check &= SMALL_INTEGER_MASK;
     if (recent[slot + HASH] === hash && recent[slot + CHECK] === check) return recent[slot + SITE];
@@ -128,7 +128,7 @@ export class Sites implements Stateful {
   private interruptedAt(): number | undefined {
     const { activations } = this.model.current!;
     for (let index = activations.length - 1; index >= 0; index--) {
-      if (isInterrupt(activations[index])) return (activations[index].stackPointer - PHYS_BASE) | 0;
+      if (isInterrupt(activations[index])) return toPhysical(activations[index].stackPointer);
     }
     return undefined;
   }
@@ -160,7 +160,7 @@ export class Sites implements Stateful {
   private stackOf(instruction: number, chainHash: number, chainCheck: number, limit: number): number[] {
     const known = this.callers.get(chainHash);
     if (known?.chainCheck === chainCheck) return [instruction >>> 0, ...known.code];
-    const end = (limit + PHYS_BASE) >>> 0;
+    const end = toKernelAddress(limit);
     const [own, ...callers] = this.model.framesFrom(instruction).filter(({ esp }, index) => index === 0 || esp < end);
     const code = callers.map((frame) => frame.code);
     // Without frame pointers, the chain does not tell the callers.

@@ -1,0 +1,65 @@
+// Pintos's functions and files, by what they do. Code outside src/pintos knows them only by these roles.
+import type { Symbols } from '../../symbols/symbols.js';
+
+export const FUNCTIONS = {
+  initLock: 'lock_init',
+  acquire: 'lock_acquire',
+  tryAcquire: 'lock_try_acquire',
+  release: 'lock_release',
+  initSemaphore: 'sema_init',
+  down: 'sema_down',
+  tryDown: 'sema_try_down',
+  up: 'sema_up',
+  initCondition: 'cond_init',
+  wait: 'cond_wait',
+  signal: 'cond_signal',
+  broadcast: 'cond_broadcast',
+  allocate: 'malloc',
+  allocateZeroed: 'calloc',
+  reallocate: 'realloc',
+  free: 'free',
+  getPage: 'palloc_get_page',
+  getPages: 'palloc_get_multiple',
+  freePage: 'palloc_free_page',
+  freePages: 'palloc_free_multiple',
+  block: 'thread_block',
+  unblock: 'thread_unblock',
+  exitThread: 'thread_exit',
+  schedule: 'schedule',
+  switchThreads: 'switch_threads',
+  disableInterrupts: 'intr_disable',
+  sleep: 'timer_sleep',
+  takeKey: 'input_getc',
+  print: 'putbuf',
+  fill: 'memset',
+  panic: 'debug_panic',
+} as const;
+
+export type Role = keyof typeof FUNCTIONS;
+
+/** The functions that are followed from entry to return. */
+export const SYNC_OPERATIONS = {
+  lock: ['acquire', 'tryAcquire', 'release'],
+  semaphore: ['down', 'tryDown', 'up'],
+  condition: ['wait', 'signal', 'broadcast'],
+} as const satisfies Record<string, Role[]>;
+
+/** Whether the code is in one of these functions. */
+export function isIn(symbols: Symbols, code: number, ...roles: Role[]): boolean {
+  const name = symbols.functionAt(code)?.name;
+  return roles.some((role) => FUNCTIONS[role] === name);
+}
+
+const LIBRARY = 'list|hash|bitmap|string|stdio|stdlib|format';
+const LIBRARY_FILE = new RegExp(`(^|/)lib/(kernel/)?(${LIBRARY})\\.c$`);
+const SUPPLIED_FILE = new RegExp(`(^|/)(synch|interrupt|malloc|palloc|console|intq|input|serial|vga|${LIBRARY})\\.c$`);
+
+/** Lists, strings and the like: they work on their caller's data. */
+export function isLibraryCode(symbols: Symbols, code: number): boolean {
+  return LIBRARY_FILE.test(symbols.lineAt(code)?.file ?? '');
+}
+
+/** All that Pintos supplies for others to call. A fault is seldom there, so a report names the caller's line. */
+export function isSuppliedCode(symbols: Symbols, code: number): boolean {
+  return SUPPLIED_FILE.test(symbols.lineAt(code)?.file ?? '');
+}
