@@ -2,6 +2,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { InputError } from '../base/errors.js';
+import { explainFileErrors } from '../host/file-errors.js';
 import { builtInKernelDir } from '../host/package-files.js';
 import { parseLauncherArguments, planLaunch } from '../pintos/launcher/index.js';
 import { FailureWatch } from '../replay/failure-watch.js';
@@ -10,7 +11,7 @@ import { requireTypableOnPs2 } from '../replay/key-text.js';
 import { compilePatterns } from '../replay/line-patterns.js';
 import type { ScriptOptions } from '../replay/script.js';
 import { type Key, keysOf } from '../replay/typist.js';
-import { explainFileErrors } from '../host/file-errors.js';
+import { RULE_NAMES } from '../rules/rule-names.js';
 import type { Expectations, TraceHeader } from '../trace/schema.js';
 import { ENGINE_KEYS, type EngineOptions, requireKnownOptions } from './options.js';
 
@@ -66,7 +67,7 @@ export function prepareLaunch(options: LaunchOptions, ownKeys: readonly string[]
   const symbols = tryLoadSymbols(kernelObjectPath, config, (warning) => warnings.push(warning));
   for (const warning of warnings) process.emitWarning(warning, 'ReprisWarning');
   return {
-    header: { config, recipe, symbols, expectations: { findings, ignore } },
+    header: { config, recipe, symbols, rules: RULE_NAMES, expectations: { findings, ignore } },
     script: {
       jit,
       fastForward,

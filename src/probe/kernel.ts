@@ -2,12 +2,13 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { explainFileErrors } from '../host/file-errors.js';
 import { findBuiltKernel } from '../pintos/launcher/family.js';
 import { HostFiles } from '../pintos/launcher/host-files.js';
 import { type LaunchPlan, parseLauncherArguments, planLaunch } from '../pintos/launcher/index.js';
 import { describeStaleness, type Staleness, stalenessOf } from '../pintos/tree.js';
 import { tryLoadSymbols } from '../replay/kernel-symbols.js';
-import { explainFileErrors } from '../host/file-errors.js';
+import { RULE_NAMES } from '../rules/rule-names.js';
 import type { TraceHeader } from '../trace/schema.js';
 import { executable, type Program } from './program.js';
 
@@ -38,7 +39,7 @@ export class Kernel {
     if (this.symbols === undefined) {
       this.symbols = tryLoadSymbols(kernelObjectPath, config, (warning) => this.warnings.push(warning));
     }
-    return { config, recipe, symbols: this.symbols, expectations: { findings: [], ignore: [] } };
+    return { config, recipe, symbols: this.symbols, rules: RULE_NAMES, expectations: { findings: [], ignore: [] } };
   }
 
   /** The launcher takes its programs from files. Their folder's name goes into the trace, so it is always the same. */

@@ -7,6 +7,8 @@ export interface JunitCase {
   failure?: { message: string; details?: string; type?: string };
   /** Why the case was not run or not judged. */
   skipped?: string;
+  /** Remarks that change no verdict. */
+  output?: string;
 }
 
 export interface JunitSuite {
@@ -44,13 +46,16 @@ function totals(cases: JunitCase[]): Record<string, number> {
   };
 }
 
-function caseElement({ name, seconds, failure, skipped }: JunitCase, classname: string): string {
+function caseElement({ name, seconds, failure, skipped, output }: JunitCase, classname: string): string {
   const opening = `    <testcase${attributes({ name, classname, time: seconds?.toFixed(3) })}`;
-  if (!failure && skipped === undefined) return `${opening}/>`;
-  const outcome = failure
-    ? `<failure${attributes({ message: failure.message, type: failure.type })}>${text(failure.details ?? failure.message)}</failure>`
-    : `<skipped${attributes({ message: skipped })}/>`;
-  return `${opening}>\n      ${outcome}\n    </testcase>`;
+  const children = [
+    failure &&
+      `<failure${attributes({ message: failure.message, type: failure.type })}>${text(failure.details ?? failure.message)}</failure>`,
+    !failure && skipped !== undefined && `<skipped${attributes({ message: skipped })}/>`,
+    output && `<system-out>${text(output)}</system-out>`,
+  ].filter(Boolean);
+  if (children.length === 0) return `${opening}/>`;
+  return [`${opening}>`, ...children.map((child) => `      ${child}`), '    </testcase>'].join('\n');
 }
 
 /** A whole document, to be written as UTF-8. Any text is safe to pass. */

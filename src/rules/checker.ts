@@ -35,7 +35,11 @@ export class Checker implements RuleSet<CheckerState> {
   private readonly kernel: KernelRules;
   private readonly ruleSets: RuleSet[];
 
-  constructor(machine: Machine, symbols: Symbols | null, options: CheckerOptions = {}) {
+  constructor(
+    machine: Machine,
+    symbols: Symbols | null,
+    private readonly options: CheckerOptions = {},
+  ) {
     this.console = new ConsoleRules(machine, options.listener);
     this.kernel = new KernelRules(machine, symbols, options);
     this.ruleSets = [this.console, this.kernel];
@@ -52,7 +56,10 @@ export class Checker implements RuleSet<CheckerState> {
   }
 
   get findings(): Finding[] {
-    return this.ruleSets.flatMap((rules) => rules.findings).sort((a, b) => a.at - b.at);
+    return this.ruleSets
+      .flatMap((rules) => rules.findings)
+      .filter(({ rule }) => !this.options.without?.includes(rule))
+      .sort((a, b) => a.at - b.at);
   }
 
   finish(ending: Ending | null): void {

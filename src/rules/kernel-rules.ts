@@ -21,6 +21,8 @@ export type { Race } from './locking/race/reports.js';
 export interface KernelRulesOptions {
   /** False leaves out `data-race`, the one rule that slows all kernel code. */
   races?: boolean;
+  /** These are as if they did not exist: they report nothing, and so account for no other rule's finding. */
+  without?: readonly string[];
   /** Besides those that are shipped. */
   suppressions?: readonly Suppression[];
 }
@@ -41,8 +43,6 @@ const NEEDED_FUNCTIONS = {
 } satisfies Record<string, readonly Role[]>;
 type SymbolRule = keyof typeof NEEDED_FUNCTIONS;
 const SYMBOL_RULES = Object.keys(NEEDED_FUNCTIONS) as SymbolRule[];
-
-export const KERNEL_RULE_NAMES = [...SYMBOL_RULES, 'file-torn-read', 'panic', 'triple-fault', 'hang'];
 
 /** The rules about the kernel's own locking and health. Make it before the first instruction. */
 export class KernelRules implements RuleSet<KernelRulesState> {
@@ -69,11 +69,12 @@ export class KernelRules implements RuleSet<KernelRulesState> {
     this.hang = new Hang(machine, symbols, model, calls, log);
     for (const observer of [calls, this.crashes, this.hang]) machine.observers.add(observer);
     this.parts = [log, calls, tornReads, this.crashes, this.hang];
+    log.isOn = (rule) =>
+      !options.without?.includes(rule) && !(model && rule in NEEDED_FUNCTIONS && this.whyOff(rule as SymbolRule));
     if (!model) return;
 
     const suppressions = new Suppressions(model.symbols, [...defaultSuppressions(), ...(options.suppressions ?? [])]);
     const context = { model, log, suppressions };
-    log.isOn = (rule) => !(rule in NEEDED_FUNCTIONS) || this.whyOff(rule as SymbolRule) === null;
     const lockOrder = new LockOrder(context);
     for (const listener of [this.crashes, new LockRules(context), lockOrder]) model.listen(listener);
     this.parts.push(lockOrder);

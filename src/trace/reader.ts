@@ -1,13 +1,13 @@
-import { SECTOR_SIZE } from '../emu/config.js';
 import { InputError } from '../base/errors.js';
 import { grouped } from '../base/text.js';
+import { SECTOR_SIZE } from '../emu/config.js';
 import { type Chunk, cutTooEarly, damaged, inflateChunk, PackedField, splitChunks, unpackChunk } from './chunks.js';
 import { EventCursor } from './event-codec.js';
 import { asBytes, asCount, asFields, asList, asText, type Fields } from './fields.js';
 import { MAX_HASH_GAP, SizeTally } from './limits.js';
 import { PackedListReader } from './packed-list.js';
-import { readConfig, readEnd, readExpectations } from './records.js';
-import { type HashEvent, type InputEvent, type TraceEnd, type TraceEvent, type TraceHeader } from './schema.js';
+import { readConfig, readEnd, readExpectations, readTexts } from './records.js';
+import type { HashEvent, InputEvent, TraceEnd, TraceEvent, TraceHeader } from './schema.js';
 
 const RECORD_TYPES = ['header', 'disk', 'symbols', 'events', 'end'];
 
@@ -29,9 +29,15 @@ export class Trace {
     const { chunks, leftOver } = splitChunks(bytes, this.tally);
     const first = chunks.shift();
     if (!first) throw cutTooEarly();
-    const { type, machine, recipe, expectations } = recordIn(first);
+    const { type, machine, recipe, expectations, rules } = recordIn(first);
     if (type !== 'header') throw damaged('it does not start with a header');
-    this.header = { config: readConfig(machine), recipe, symbols: null, expectations: readExpectations(expectations) };
+    this.header = {
+      config: readConfig(machine),
+      recipe,
+      symbols: null,
+      expectations: readExpectations(expectations),
+      ...(rules !== undefined && { rules: readTexts(rules) }),
+    };
     for (const chunk of chunks) this.readRecord(chunk);
     if (this.eventChunks.length === 0) throw cutTooEarly();
     if (this.end && leftOver > 0) throw damaged('it goes on after its end');

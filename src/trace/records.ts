@@ -1,4 +1,5 @@
 // The header and end records of a trace, checked field by field.
+import { InputError } from '../base/errors.js';
 import { DISK_COUNT } from '../emu/board.js';
 import {
   MACHINE_MODEL,
@@ -10,7 +11,6 @@ import {
 } from '../emu/config.js';
 import type { FaultRecord } from '../emu/cpu/interrupts.js';
 import { SCREEN_BYTES } from '../emu/devices/vga.js';
-import { InputError } from '../base/errors.js';
 import { damaged } from './chunks.js';
 import { asBytes, asCount, asFields, asHash, asList, asText, type Fields } from './fields.js';
 import { overLimit } from './limits.js';
@@ -63,11 +63,13 @@ export function readConfig(value: unknown): MachineConfig {
   return config;
 }
 
+export function readTexts(list: unknown): string[] {
+  return asList(list ?? [], 'the expectations', MAX_EXPECTATIONS).map((text) => asText(text, 'an expectation'));
+}
+
 export function readExpectations(value: unknown): Expectations {
   const { findings, ignore } = asFields(value ?? {}, 'the expectations');
-  const texts = (list: unknown): string[] =>
-    asList(list ?? [], 'the expectations', MAX_EXPECTATIONS).map((text) => asText(text, 'an expectation'));
-  return { findings: texts(findings), ignore: texts(ignore) };
+  return { findings: readTexts(findings), ignore: readTexts(ignore) };
 }
 
 export function readEnd(record: Fields): TraceEnd {

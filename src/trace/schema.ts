@@ -66,6 +66,8 @@ export interface TraceHeader {
   /** The kernel's symbols, or null. `validatePackedSymbols` reads them. */
   symbols: unknown;
   expectations: Expectations;
+  /** The rules that existed when it was recorded or last updated. Traces of the first release do not say. */
+  rules?: readonly string[];
   /** Not stored. It spares the writer from reading them, which would make the host map each page. */
   blanks?: readonly BlankArea[];
 }

@@ -19,13 +19,13 @@ export class TraceWriter {
   private lastAt = 0;
 
   constructor(
-    { config, recipe, symbols, expectations, blanks = [] }: TraceHeader,
+    { config, recipe, symbols, expectations, rules, blanks = [] }: TraceHeader,
     private readonly output: (bytes: Uint8Array) => void,
   ) {
     this.sectors = new SectorIndex(config.disks);
     output(fileHeader());
     const machine = { ...config, disks: config.disks.map((disk) => disk?.length ?? null) };
-    this.write({ type: 'header', machine, recipe, expectations });
+    this.write({ type: 'header', machine, recipe, expectations, ...(rules && { rules }) });
     config.disks.forEach(
       (image, disk) =>
         image &&

@@ -5,6 +5,7 @@ import { judgeGolden } from '../../src/grade/golden/judge.js';
 import { withExpectations } from '../../src/grade/golden/rewrite.js';
 import { builtInKernel, readTrace, record } from '../../src/index.js';
 import { packageFile } from '../../src/host/package-files.js';
+import { RULE_NAMES } from '../../src/rules/rule-names.js';
 import { Trace } from '../../src/trace/reader.js';
 import { TraceWriter } from '../../src/trace/writer.js';
 import { scratchFolder } from '../support/cli.js';
@@ -70,4 +71,30 @@ test.each([
   expect(verdict.outcome).toBe('failed');
   expect(verdict.details.at(-1)).toContain(reason);
   expect(verdict.replacement).toBeUndefined();
+});
+
+test('a rule that is newer than a trace gives a note until the trace is updated', () => {
+  const trace = new Trace(readTrace(variant('sleep-in-interrupt')).bytes);
+  const chunks = [];
+  const rules = RULE_NAMES.filter((rule) => rule !== 'sleep-in-interrupt');
+  const expectations = { findings: [], ignore: [] };
+  const writer = new TraceWriter({ ...trace.header, expectations, rules }, (bytes) => chunks.push(bytes));
+  for (const event of trace.events()) writer.add(event);
+  writer.finish(trace.end);
+  const path = saved(Buffer.concat(chunks));
+
+  const verdict = judgeGolden(path);
+  expect(verdict.outcome).toBe('passed');
+  expect(verdict.details).toEqual([
+    expect.stringMatching(/^Note: sleep-in-interrupt is newer .* An interrupt handler/),
+  ]);
+
+  const updated = new Trace(judgeGolden(path, { update: true }).replacement);
+  expect(updated.header).toMatchObject({ rules: RULE_NAMES, expectations: { findings: ['sleep-in-interrupt'] } });
+});
+
+test('a new recording lists the rules of its time, and a released one lists none', () => {
+  const { bytes } = record({ buildDir: builtInKernel(), args: ['-q'] });
+  expect(new Trace(bytes).header.rules).toEqual(RULE_NAMES);
+  expect(new Trace(readTrace(ECHO).bytes).header.rules).toBeUndefined();
 });

@@ -1,8 +1,7 @@
 // What a release has promised. Add to test/fixtures/released.json; never take from it.
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { CONSOLE_RULE_NAMES } from '../../src/rules/console/rule-names.js';
-import { KERNEL_RULE_NAMES } from '../../src/rules/kernel-rules.js';
+import { RULE_NAMES } from '../../src/rules/rule-names.js';
 import { ExitStatus } from '../../src/cli/exit-status.js';
 import * as library from '../../src/index.js';
 import { packageFile } from '../../src/host/package-files.js';
@@ -20,7 +19,7 @@ test('the package exports what was released, and no more', () => {
 });
 
 test('the rules keep their names, and the exit statuses their numbers', () => {
-  expect(lost(released.rules, [...CONSOLE_RULE_NAMES, ...KERNEL_RULE_NAMES])).toEqual([]);
+  expect(lost(released.rules, RULE_NAMES)).toEqual([]);
   expect(ExitStatus).toEqual({ fine: 0, finding: 1, badInput: 2, notEmulated: 3 });
 });
 

@@ -1,6 +1,13 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { CONSOLE_RULE_NAMES } from '../../rules/console/rule-names.js';
+import { InputError, NotEmulated } from '../../base/errors.js';
+import { grouped } from '../../base/text.js';
+import { explainFileErrors } from '../../host/file-errors.js';
+import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
+import { compilePatterns } from '../../replay/line-patterns.js';
+import { explorationLines } from '../../report/exploration.js';
+import { RULE_NAMES } from '../../rules/rule-names.js';
+import { readSuppressions } from '../../rules/suppressions.js';
 import { unlessAborted } from '../../search/batches.js';
 import {
   DEFAULT_RUNS,
@@ -10,32 +17,22 @@ import {
   type ExploreOptions,
   type Scenario,
 } from '../../search/explore.js';
-import { explorationLines } from '../../report/exploration.js';
 import { OWN_RULES } from '../../search/verdict.js';
-import { KERNEL_RULE_NAMES } from '../../rules/kernel-rules.js';
-import { readSuppressions } from '../../rules/suppressions.js';
-import { InputError, NotEmulated } from '../../base/errors.js';
-import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
-import { compilePatterns } from '../../replay/line-patterns.js';
-import { grouped } from '../../base/text.js';
-import { explainFileErrors } from '../../host/file-errors.js';
 import { saveTrace } from '../../trace/files.js';
 import { ExitStatus } from '../exit-status.js';
 import { print, printLines, status } from '../output.js';
 import { showProgress } from '../progress.js';
-import { SignalGuard, signalStatus } from '../signals.js';
-import * as machineArguments from '../machine-arguments.js';
 import { MOST_RUNS, MOST_SEED, MOST_WORKERS } from '../search-limits.js';
 import { parseShard } from '../shard.js';
+import { SignalGuard, signalStatus } from '../signals.js';
 import { headerOf } from '../trace-header.js';
+import * as machineArguments from '../machine-arguments.js';
 
 const DEFAULT_TRACE = 'explore.trace';
 const BAR_WIDTH = 30;
 const REDRAW_MILLISECONDS = 100;
 /** Races are looked for before the search. */
-const SEARCHED_RULES = [...CONSOLE_RULE_NAMES, ...KERNEL_RULE_NAMES, ...OWN_RULES].filter(
-  (rule) => rule !== 'data-race',
-);
+const SEARCHED_RULES = [...RULE_NAMES, ...OWN_RULES].filter((rule) => rule !== 'data-race');
 
 const USAGE = [
   'repris explore [MACHINE] [--type TEXT | --keys FILE] [--runs N] [--seed N] [-o FILE] [--json] [-- KERNEL ARGS]',

@@ -1,20 +1,20 @@
 import { statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import { InputError } from '../../base/errors.js';
+import { counted, visible } from '../../base/text.js';
+import type { MachineOptions } from '../../emu/machine.js';
 import { findTraces } from '../../grade/golden/find-traces.js';
 import { judgeGolden, type Verdict } from '../../grade/golden/judge.js';
-import { readSuppressions } from '../../rules/suppressions.js';
-import { shareTasks } from '../../host/worker-pool.js';
-import { InputError } from '../../base/errors.js';
-import type { MachineOptions } from '../../emu/machine.js';
-import type { JunitCase } from '../../report/junit.js';
-import { compilePatterns } from '../../replay/line-patterns.js';
-import { counted, visible } from '../../base/text.js';
 import { explainFileErrors } from '../../host/file-errors.js';
+import { shareTasks } from '../../host/worker-pool.js';
+import { compilePatterns } from '../../replay/line-patterns.js';
+import type { JunitCase } from '../../report/junit.js';
+import { readSuppressions } from '../../rules/suppressions.js';
 import { saveTrace } from '../../trace/files.js';
 import { collect, createCommand, engineOptions, numberWithin, parse, withEngineOptions } from '../arguments.js';
 import { ExitStatus } from '../exit-status.js';
-import { printLines, status } from '../output.js';
 import { saveJunit } from '../junit-file.js';
+import { printLines, status } from '../output.js';
 import { MOST_WORKERS } from '../search-limits.js';
 import { parseShard, type Shard } from '../shard.js';
 
@@ -111,5 +111,5 @@ function applyUpdates(verdicts: Verdict[]): void {
 
 function junitCase({ path, outcome, summary, details, seconds }: Verdict): JunitCase {
   const failure = { message: summary, type: outcome, details: [summary, ...details].join('\n') };
-  return { name: path, seconds, failure: outcome === 'passed' ? undefined : failure };
+  return { name: path, seconds, ...(outcome === 'passed' ? { output: details.join('\n') } : { failure }) };
 }

@@ -1,5 +1,6 @@
 // One golden test: does a trace still hold, on its own kernel or on another?
 import { InputError } from '../../base/errors.js';
+import { counted } from '../../base/text.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { replayAgainst } from '../../replay/against.js';
 import { diffConsoles } from '../../replay/console-diff.js';
@@ -7,13 +8,13 @@ import { readConsole } from '../../replay/console.js';
 import { describeMismatch } from '../../replay/describe-events.js';
 import { describeEnding, ORDERLY_ENDINGS } from '../../replay/endings.js';
 import { compilePatterns } from '../../replay/line-patterns.js';
-import { counted } from '../../base/text.js';
 import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
+import { findingLines } from '../../report/findings.js';
+import { checkTrace, type TraceCheck } from '../../rules/check-trace.js';
+import { FIRST_RULE_NAMES, RULE_NAMES } from '../../rules/rule-names.js';
+import type { Suppression } from '../../rules/suppressions.js';
 import { openTrace } from '../../trace/files.js';
 import { Trace } from '../../trace/reader.js';
-import { checkTrace, type TraceCheck } from '../../rules/check-trace.js';
-import type { Suppression } from '../../rules/suppressions.js';
-import { findingLines } from '../../report/findings.js';
 import { withExpectations } from './rewrite.js';
 
 /** Plain data, so that it can go to a worker thread. */
@@ -70,6 +71,20 @@ export function rulesOf({ findings }: Pick<TraceCheck, 'findings'>): string[] {
   return [...new Set(findings.map(({ rule }) => rule))].sort();
 }
 
+/** A new rule must not fail a trace that passed before it existed. */
+function rulesLaterThan({ header: { rules = FIRST_RULE_NAMES, expectations } }: Trace): string[] {
+  return RULE_NAMES.filter((rule) => !rules.includes(rule) && !expectations.findings.includes(rule));
+}
+
+function laterFindingNotes({ findings }: TraceCheck, laterRules: readonly string[]): string[] {
+  return findings
+    .filter(({ rule }) => laterRules.includes(rule))
+    .map(
+      ({ rule, message }) =>
+        `Note: ${rule} is newer than this trace, and counts after --update. ${message.split('\n')[0]}`,
+    );
+}
+
 function judge(path: string, options: GoldenOptions): Judgement {
   const golden = openTrace(path).requireWhole();
   const { expectations } = golden.header;
@@ -80,9 +95,12 @@ function judge(path: string, options: GoldenOptions): Judgement {
   const symbols = symbolsOf(trace.header);
   const describeCode = codeDescriber(symbols);
   const { jit, fastForward, suppressions } = options;
-  const report = checkTrace(trace, { jit, fastForward, suppressions, symbols });
-  if (report.mismatch) {
-    const details = [describeMismatch(report.mismatch, describeCode)];
+  const check = (without?: string[]): TraceCheck =>
+    checkTrace(trace, { jit, fastForward, suppressions, symbols, without });
+  const whole = check();
+
+  if (whole.mismatch) {
+    const details = [describeMismatch(whole.mismatch, describeCode)];
     return { outcome: 'failed', summary: 'does not replay exactly', details };
   }
   const { ending } = trace.end!;
@@ -90,6 +108,10 @@ function judge(path: string, options: GoldenOptions): Judgement {
     return { outcome: 'not-emulated', summary: describeEnding(ending, describeCode), details: [] };
   }
 
+  const laterRules = options.update ? [] : rulesLaterThan(golden);
+  const notes = laterFindingNotes(whole, laterRules);
+  // A later rule's finding may have taken the place of one that the trace expects.
+  const report = notes.length > 0 ? check(laterRules) : whole;
   const findings = rulesOf(report);
   const unexpected = findings.filter((rule) => !expectations.findings.includes(rule));
   const missing = expectations.findings.filter((rule) => !findings.includes(rule));
@@ -101,7 +123,7 @@ function judge(path: string, options: GoldenOptions): Judgement {
     ...newPatterns.map((pattern) => `now ignores ${pattern}`),
   ];
   if (changes.length === 0) {
-    return { outcome: 'passed', summary: findings.length > 0 ? `expected ${findings.join(', ')}` : '', details: [] };
+    return { outcome: 'passed', summary: findings.length > 0 ? `expected ${findings.join(', ')}` : '', details: notes };
   }
 
   const isRerun = trace !== golden;
@@ -109,15 +131,19 @@ function judge(path: string, options: GoldenOptions): Judgement {
   const details = [
     ...candidate.notes,
     ...(diff ? [diff.trimEnd()] : []),
-    ...report.findings.flatMap((finding, index) =>
-      unexpected.includes(finding.rule) ? findingLines(finding, index + 1, isRerun ? undefined : path) : [],
-    ),
+    ...report.findings
+      .filter(({ rule }) => unexpected.includes(rule))
+      .flatMap((finding, index) => {
+        const number = whole.findings.findIndex(({ rule, at }) => rule === finding.rule && at === finding.at) + 1;
+        return findingLines(finding, number || index + 1, isRerun || !number ? undefined : path);
+      }),
     ...report.rulesOff
       .filter(({ rule }) => missing.includes(rule))
       .map(({ rule, reason }) => `${rule} was not checked: ${reason}`),
     ...(isRerun && ending.kind !== 'power-off' ? [describeEnding(ending, describeCode)] : []),
     ...(keysLeft > 0 ? [`${counted(keysLeft, 'key was', 'keys were')} never typed.`] : []),
     ...(losesSchedule ? [SCHEDULE_NOTE] : []),
+    ...notes,
   ];
   const verdict = { outcome: 'failed' as const, summary: changes.join('; '), details };
   if (!options.update) return verdict;
