@@ -9,6 +9,7 @@ import { loadRealSegment } from '../src/emu/cpu/segmentation.js';
 import { NotEmulated } from '../src/base/errors.js';
 import { EAX, EBP, EBX, ECX, EDI, EDX, EIP, ESI, ESP, SharedMemory } from '../src/emu/layout.js';
 import { PhysicalMemory } from '../src/emu/memory.js';
+import { MODELS } from '../src/emu/models.js';
 import { Observers } from '../src/emu/observers.js';
 import { PortBus } from '../src/emu/port-bus.js';
 import { REGISTER_NAMES, type Capture } from './single-step-tests-moo.js';
@@ -22,8 +23,9 @@ const MAX_STEPS = 300;
 
 const shared = new SharedMemory(2 * MEGABYTE);
 const memory = new PhysicalMemory(shared, 2 * MEGABYTE);
-const clock = new Clock(shared, 1);
-const cpu = new Cpu(shared, memory, clock, new PortBus(), new Observers());
+const model = MODELS.at(-1)!;
+const clock = new Clock(shared, 1, model);
+const cpu = new Cpu(model, shared, memory, clock, new PortBus(), new Observers());
 const interpreter = new Interpreter(cpu);
 
 function setUp({ before: { registers, ram } }: Capture): void {

@@ -13,6 +13,7 @@ import { Rtc, RTC_PORT } from './devices/rtc.js';
 import { Uart, UART_PORT } from './devices/uart.js';
 import { Vga, VGA_FIRST_PORT, VGA_PORT_COUNT } from './devices/vga.js';
 import type { PhysicalMemory } from './memory.js';
+import type { MachineModel } from './models.js';
 import type { Observers } from './observers.js';
 import { PortBus } from './port-bus.js';
 
@@ -39,14 +40,15 @@ export class Board {
   readonly uart: Uart;
   readonly keyboard: KeyboardController;
   readonly vga = new Vga();
-  /** The order is part of the state hash. */
-  readonly devices: readonly Stateful[];
+  /** By the names that the models know them by. */
+  readonly devices: Readonly<Record<string, Stateful>>;
   private readonly pic = new Pic(() => this.updateRequest());
   private readonly localApic: LocalApic;
   private readonly ioApic = new IoApic((vector, line) => this.localApic.request(vector, line));
 
   constructor(
     { timing, disks }: MachineConfig,
+    model: MachineModel,
     memory: PhysicalMemory,
     clock: Clock,
     { on }: Observers,
@@ -70,12 +72,12 @@ export class Board {
     const pit = new Pit(this.line(TIMER_IRQ), clock, timing.jitterSeed);
     const rtc = new Rtc(clock, BASE_MEMORY_KB, extendedMemoryKb(memory));
     const power = new Power((kind) => pins.requestPower(kind));
-    const channels = ATA_CHANNELS.map(({ commandPort, controlPort, irq }, index) => {
+    const channels = ATA_CHANNELS.map(({ name, commandPort, controlPort, irq }, index) => {
       const pair = this.disks.slice(index * 2, index * 2 + 2);
-      const channel = new AtaChannel(controlPort, pair, this.line(irq), clock, timing.diskDelay);
+      const channel = new AtaChannel(name, controlPort, pair, this.line(irq), clock, timing.diskDelay);
       ports.attach(channel, commandPort, 8);
       ports.attach(channel, controlPort);
-      return channel;
+      return [name, channel] as const;
     });
 
     ports.attach(this.pic, PIC_MASTER, 2);
@@ -88,15 +90,24 @@ export class Board {
     ports.attach(this.uart, UART_PORT, 8);
     ports.attach(this.vga, VGA_FIRST_PORT, VGA_PORT_COUNT);
     for (const port of POWER_PORTS) ports.attach(power, port);
-    ports.reserve('the DMA controller', 0x00, 0x10);
-    ports.reserve('the DMA controller', 0xc0, 0x20);
-    ports.reserve('the floppy controller', 0x3f0, 6);
-    ports.reserve('the PCI bus', 0xcf8, 8);
+    for (const { name, firstPort, portCount } of model.missingHardware) ports.reserve(name, firstPort, portCount);
     memory.mapDevice(LOCAL_APIC_ADDRESS, this.localApic);
     memory.mapDevice(IO_APIC_ADDRESS, this.ioApic);
 
     const { pic, localApic, ioApic, uart, keyboard, vga } = this;
-    this.devices = [pic, localApic, ioApic, pit, uart, keyboard, vga, rtc, power, ...channels];
+    this.devices = { pic, localApic, ioApic, pit, uart, keyboard, vga, rtc, power, ...Object.fromEntries(channels) };
+  }
+
+  /** The devices' own objects, not copies. */
+  get states(): Record<string, object> {
+    const states: Record<string, object> = {};
+    for (const name in this.devices) states[name] = this.devices[name].state;
+    return states;
+  }
+
+  restore(states: Record<string, object>): void {
+    for (const name in this.devices) this.devices[name].state = states[name];
+    this.updateRequest();
   }
 
   /** Only while the interrupt request is high. */
@@ -104,7 +115,7 @@ export class Board {
     return this.localApic.hasRequest ? this.localApic.acknowledge() : this.pic.acknowledge();
   }
 
-  updateRequest(): void {
+  private updateRequest(): void {
     this.pins.setInterruptRequest(this.localApic.hasRequest || (this.pic.hasRequest && this.localApic.passesPic));
   }
 

@@ -1,4 +1,5 @@
 import { BUDGET, SLICE_END, type SharedMemory } from './layout.js';
+import type { AlarmName, MachineModel } from './models.js';
 
 export const NEVER = Infinity;
 
@@ -11,11 +12,12 @@ export interface Alarm {
 export interface DeviceClock {
   readonly now: number;
   readonly instructionsPerSecond: number;
-  createAlarm(ring: () => void): Alarm;
+  createAlarm(name: AlarmName, ring: () => void): Alarm;
 }
 
 export interface ClockState {
   now: number;
+  /** When each is due, in the model's order. */
   alarms: number[];
 }
 
@@ -25,7 +27,7 @@ export interface ClockState {
  */
 export class Clock implements DeviceClock {
   nextAlarm = NEVER;
-  private times: number[] = [];
+  private times: number[];
   private readonly rings: (() => void)[] = [];
   private readonly words: Int32Array;
   private readonly counts: Float64Array;
@@ -33,7 +35,9 @@ export class Clock implements DeviceClock {
   constructor(
     shared: SharedMemory,
     readonly instructionsPerSecond: number,
+    private readonly model: MachineModel,
   ) {
+    this.times = model.alarms.map(() => NEVER);
     this.words = shared.words;
     this.counts = shared.counts;
   }
@@ -42,9 +46,10 @@ export class Clock implements DeviceClock {
     return this.counts[SLICE_END] - this.words[BUDGET];
   }
 
-  createAlarm(ring: () => void): Alarm {
-    const index = this.rings.push(ring) - 1;
-    this.times.push(NEVER);
+  createAlarm(name: AlarmName, ring: () => void): Alarm {
+    const index = this.model.alarms.indexOf(name);
+    if (index < 0) throw new Error(`The machine model has no alarm ${name}.`);
+    this.rings[index] = ring;
     return { set: (at) => this.setAlarm(index, at), cancel: () => this.setAlarm(index, NEVER) };
   }
 
@@ -63,7 +68,7 @@ export class Clock implements DeviceClock {
     this.words[BUDGET] = 0;
   }
 
-  /** Alarms for the same moment ring in the order of their creation. */
+  /** Alarms for the same moment ring in the model's order. */
   ringDueAlarms(): void {
     while (this.nextAlarm <= this.now) {
       const index = this.times.indexOf(this.nextAlarm);

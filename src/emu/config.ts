@@ -1,7 +1,8 @@
 import { InputError } from '../base/errors.js';
+import { type MachineModel, MODELS } from './models.js';
 
-/** Raised whenever the guest could tell a difference. Every earlier model must go on running as it did. */
-export const MACHINE_MODEL = 1;
+/** The model of a new run. */
+export const MACHINE_MODEL = MODELS.length;
 
 export const SECTOR_SIZE = 512;
 export const MEGABYTE = 1 << 20;
@@ -55,11 +56,15 @@ function requireRange(what: string, value: number, lowest: number, highest: numb
   }
 }
 
-/** Refuses settings past the stated limits before anything is allocated for them. */
-export function validateConfig({ model, memoryMb, timing, disks }: MachineConfig): void {
-  if (model !== MACHINE_MODEL) {
+export function modelOf({ model }: Pick<MachineConfig, 'model'>): MachineModel {
+  const known = MODELS[model - 1];
+  if (!known)
     throw new InputError(`Machine model ${model} is not one that this version of repris knows. Update repris.`);
-  }
+  return known;
+}
+
+/** Refuses settings past the stated limits before anything is allocated for them. */
+export function validateConfig({ memoryMb, timing, disks }: MachineConfig): void {
   requireRange('The memory size in MB', memoryMb, MIN_MEMORY_MB, MAX_MEMORY_MB);
   const { instructionsPerSecond, diskDelay, serialDelay } = timing;
   requireRange('The instruction rate', instructionsPerSecond, MIN_INSTRUCTIONS_PER_SECOND, MAX_INSTRUCTIONS_PER_SECOND);

@@ -4,6 +4,9 @@ const MULTIPLIER_LOW = 0x9e3779b1 | 0;
 const MULTIPLIER_HIGH = 0x85ebca77 | 0;
 const float = new DataView(new ArrayBuffer(8));
 
+/** The members of an object, in the order in which they are hashed. One that holds objects comes with their order. */
+export type HashOrder = readonly (string | readonly [member: string, order: HashOrder])[];
+
 export class Hasher {
   low = 1;
   high = 2;
@@ -25,15 +28,22 @@ export class Hasher {
     this.high = Math.imul((this.high << 13) | (this.high >>> 19), MULTIPLIER_HIGH) ^ this.low;
   }
 
-  /** Plain data. An object gives its values in the order of their creation; its keys do not count. */
-  value(value: unknown): void {
+  /** Plain data. Of an object, only the members that `order` names count. The objects of an array share the order. */
+  value(value: unknown, order?: HashOrder): void {
     if (value instanceof Uint8Array) {
       this.word(value.length);
       for (let i = 0; i < value.length; i++) this.word(value[i]);
+    } else if (Array.isArray(value)) {
+      this.word(value.length);
+      for (let i = 0; i < value.length; i++) this.value(value[i], order);
     } else if (typeof value === 'object' && value !== null) {
-      const members = Object.values(value);
-      this.word(members.length);
-      for (const member of members) this.value(member);
+      if (!order) throw new Error(`The machine model has no order for ${Object.keys(value).join(', ')}.`);
+      const members = value as Record<string, unknown>;
+      this.word(order.length);
+      for (const entry of order) {
+        if (typeof entry === 'string') this.value(members[entry]);
+        else this.value(members[entry[0]], entry[1]);
+      }
     } else if (typeof value === 'string') {
       this.value(new TextEncoder().encode(value));
     } else {

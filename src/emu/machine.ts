@@ -1,7 +1,7 @@
 import { NotEmulated } from '../base/errors.js';
 import { Board } from './board.js';
 import { Clock, type ClockState } from './clock.js';
-import { type MachineConfig, MEGABYTE, validateConfig } from './config.js';
+import { type MachineConfig, MEGABYTE, modelOf, validateConfig } from './config.js';
 import { CS, MAX_INSTRUCTION_LENGTH } from './cpu/constants.js';
 import { Cpu, type CpuState } from './cpu/cpu.js';
 import { Fault } from './cpu/fault.js';
@@ -50,10 +50,11 @@ export interface Snapshot {
   fastForward: FastForwardState;
 }
 
+/** The part of a snapshot that a model's `hashed` describes. */
 interface CoreState {
   clock: ClockState;
   cpu: CpuState;
-  devices: object[];
+  devices: Record<string, object>;
   stalledUntil: number;
   hasTakenInterrupt: boolean;
 }
@@ -80,19 +81,20 @@ export class Machine {
     readonly config: MachineConfig,
     options: MachineOptions = {},
   ) {
+    const model = modelOf(config);
     validateConfig(config);
     const ramBytes = config.memoryMb * MEGABYTE;
     const shared = new SharedMemory(ramBytes);
-    this.clock = new Clock(shared, config.timing.instructionsPerSecond);
+    this.clock = new Clock(shared, config.timing.instructionsPerSecond, model);
     this.memory = new PhysicalMemory(shared, ramBytes);
-    this.board = new Board(config, this.memory, this.clock, this.observers, {
+    this.board = new Board(config, model, this.memory, this.clock, this.observers, {
       setInterruptRequest: (level) => {
         shared.words[INTERRUPT_REQUEST] = level ? 1 : 0;
         if (level && this.cpu.interruptsEnabled) this.clock.endSlice();
       },
       requestPower: (kind) => this.halt({ kind }),
     });
-    const cpu = (this.cpu = new Cpu(shared, this.memory, this.clock, this.board.ports, this.observers));
+    const cpu = (this.cpu = new Cpu(model, shared, this.memory, this.clock, this.board.ports, this.observers));
     this.inspector = new Inspector(cpu, this.board.vga);
     this.interpreter = new Interpreter(cpu);
     const { jit = true } = options;
@@ -169,7 +171,7 @@ export class Machine {
 
   hash(): string {
     const hasher = new Hasher();
-    hasher.value(this.coreState());
+    hasher.value(this.coreState(), this.cpu.model.hashed);
     this.cpu.mmu.tlb.revokeAllWrites();
     this.memory.hashInto(hasher);
     for (const disk of this.board.disks) disk?.hashInto(hasher);
@@ -194,9 +196,8 @@ export class Machine {
     this.clock.restore(core.clock);
     this.memory.restore(snapshot.memory);
     this.cpu.restore(core.cpu);
-    this.board.devices.forEach((device, index) => (device.state = core.devices[index]));
+    this.board.restore(core.devices);
     snapshot.disks.forEach((state, index) => state && this.board.disks[index]?.restore(state));
-    this.board.updateRequest();
     this.fastForward.restore(snapshot.fastForward);
     this.interpreter.forgetPause();
     this.stalledUntil = core.stalledUntil;
@@ -210,7 +211,7 @@ export class Machine {
     return {
       clock: this.clock.save(),
       cpu: this.cpu.save(),
-      devices: this.board.devices.map((device) => device.state),
+      devices: this.board.states,
       stalledUntil: this.stalledUntil,
       hasTakenInterrupt: this.hasTakenInterrupt,
     };

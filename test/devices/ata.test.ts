@@ -19,7 +19,7 @@ const filledWith = (word) => new Array(256).fill(word);
 let clock, irq, disk, ata;
 function connect(...disks) {
   [clock, irq] = [new TestClock(1e7), new TestLine()];
-  ata = new AtaChannel(CONTROL, disks, irq, clock, DELAY);
+  ata = new AtaChannel('primaryAta', CONTROL, disks, irq, clock, DELAY);
 }
 beforeEach(() => connect((disk = new Disk(image)), null));
 

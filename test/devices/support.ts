@@ -1,10 +1,11 @@
 import { Clock } from '../../src/emu/clock.js';
 import { SharedMemory } from '../../src/emu/layout.js';
+import { MODELS } from '../../src/emu/models.js';
 
 /** A clock that only the test moves. */
 export class TestClock extends Clock {
   constructor(instructionsPerSecond: number) {
-    super(new SharedMemory(0), instructionsPerSecond);
+    super(new SharedMemory(0), instructionsPerSecond, MODELS.at(-1)!);
   }
 
   pass(duration: number): void {

@@ -13,6 +13,7 @@ import {
   SYSTEM_FLAGS,
 } from '../layout.js';
 import type { PhysicalMemory } from '../memory.js';
+import type { MachineModel } from '../models.js';
 import type { Observers } from '../observers.js';
 import type { PortBus } from '../port-bus.js';
 import { CodeCache } from './code-cache.js';
@@ -111,6 +112,8 @@ export class Cpu {
   private updateAddress = 0;
 
   constructor(
+    /** Instructions and the firmware ask it wherever models differ. */
+    readonly model: MachineModel,
     shared: SharedMemory,
     memory: PhysicalMemory,
     readonly clock: Clock,

@@ -8,8 +8,8 @@ import type { IrqLine, PortDevice } from './device.js';
 import type { Disk } from './disk.js';
 
 export const ATA_CHANNELS = [
-  { commandPort: 0x1f0, controlPort: 0x3f6, irq: 14 },
-  { commandPort: 0x170, controlPort: 0x376, irq: 15 },
+  { name: 'primaryAta', commandPort: 0x1f0, controlPort: 0x3f6, irq: 14 },
+  { name: 'secondaryAta', commandPort: 0x170, controlPort: 0x376, irq: 15 },
 ] as const;
 
 // Register offsets.
@@ -80,13 +80,14 @@ export class AtaChannel implements PortDevice {
   private readonly alarm: Alarm;
 
   constructor(
+    name: (typeof ATA_CHANNELS)[number]['name'],
     private readonly controlPort: number,
     private readonly disks: readonly (Disk | null)[],
     private readonly irq: IrqLine,
     private readonly clock: DeviceClock,
     private readonly delay: number,
   ) {
-    this.alarm = clock.createAlarm(() => this.finishWork());
+    this.alarm = clock.createAlarm(name, () => this.finishWork());
   }
 
   read(port: number): number {

@@ -14,7 +14,7 @@ export interface PortDevice {
   transferBlock?(port: number, direction: Direction, size: number, data: Uint8Array): number;
 }
 
-/** All that a device remembers is plain data in `state`. Its members are hashed in order, so traces depend on it. */
+/** All that a device remembers is plain data in `state`. A model names the members that it hashes. */
 export interface Stateful {
   state: object;
 }

@@ -57,7 +57,7 @@ export class LocalApic implements MappedDevice {
     private readonly outputChanged: () => void,
     private readonly served: (vector: number) => void,
   ) {
-    this.alarm = clock.createAlarm(() => this.expire());
+    this.alarm = clock.createAlarm('apicTimer', () => this.expire());
   }
 
   /** Whether the 8259s reach the CPU. */

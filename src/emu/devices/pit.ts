@@ -94,7 +94,7 @@ export class Pit implements PortDevice {
     private readonly clock: DeviceClock,
     private readonly jitterSeed: number | null = null,
   ) {
-    this.alarm = clock.createAlarm(() => this.tick());
+    this.alarm = clock.createAlarm('pit', () => this.tick());
     this.scheduleTick();
   }
 

@@ -72,8 +72,8 @@ export class Uart implements PortDevice {
     private readonly sendDelay: number,
     private readonly listener: UartListener,
   ) {
-    this.sendAlarm = clock.createAlarm(() => this.finishSending());
-    this.timeoutAlarm = clock.createAlarm(() => {
+    this.sendAlarm = clock.createAlarm('uartSend', () => this.finishSending());
+    this.timeoutAlarm = clock.createAlarm('uartTimeout', () => {
       this.state.hasTimedOut = true;
       this.updateIrq();
     });
