@@ -37,24 +37,37 @@ test('a new process takes the code caches that the build saved', async () => {
   );
 });
 
+const resultOf = (text) => Function(`let all; const result = (...values) => (all = values);\n${text}\nreturn all;`)();
+/** As esbuild prints a module that is loaded on first use. */
+const lazily = (body) => `var __esm = (module) => module.path, start = __esm({ path() { ${body} } }); start();`;
+
 test('a named number is replaced by its value, unless it changes or is no number', async () => {
   const bundle = [
     'var SHIFT = 4;',
     'var WIDE = 1n << 63n;',
     'var SIGNED_ZERO = -0;',
     'var PATTERN = /./;',
-    'var SIZE, COUNT, LOW, NAME, other;',
-    'function start() {',
-    '    SIZE = 1 << SHIFT;',
-    '    COUNT = 1;',
-    '    LOW = -SIZE;',
-    '    NAME = other;',
-    '}',
-    'other = "a"; start(); COUNT += SIZE >= 16;',
+    'var SIZE, COUNT, other = "a", NAME, LOW;',
+    lazily('SIZE = 1 << SHIFT; COUNT = 1; LOW = -SIZE; NAME = other;'),
+    'COUNT += SIZE >= 16;',
     'result({ SIZE, COUNT, NAME, WIDE, SIGNED_ZERO, PATTERN }, 1 - LOW);',
   ].join('\n');
-  const resultOf = (text) => Function(`let all; const result = (...values) => (all = values);\n${text}\nreturn all;`)();
   const inlined = await inlineConstants(bundle, {});
   expect(resultOf(inlined)).toEqual(resultOf(bundle));
   expect(inlined).not.toMatch(/SHIFT|LOW/);
+});
+
+test.each([
+  'var LIMIT = 1;\n[LIMIT] = [5];',
+  'var LIMIT = 1;\n({ a: LIMIT } = { a: 5 });',
+  'var LIMIT = 1;\nfor (LIMIT of [5]);',
+  'var LIMIT = 4;\n++LIMIT;',
+  'var LIMIT = 1;\n{ var LIMIT = 5; }',
+  'var LIMIT = 1;\n(() => (LIMIT = 5))();',
+  'var LIMIT = 5;\n((LIMIT) => (LIMIT = 1))();',
+  'var LIMIT = `\nvar OTHER = 1;\n`.length - 11;',
+  'var NEVER;\nif (!result) {\n    NEVER = 1;\n}\nvar LIMIT = NEVER ?? 5;',
+  `var LATE, LIMIT;\n${lazily('LIMIT = LATE ?? 5; LATE = 1;')}`,
+])('inlining leaves LIMIT at 5 after %j', async (code) => {
+  expect(resultOf(await inlineConstants(`${code}\nresult(LIMIT);`, {}))).toEqual([5]);
 });
