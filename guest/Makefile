@@ -9,6 +9,7 @@ PROGRAMS := $(basename $(notdir $(wildcard user/*.c)))
 FAULTS := $(basename $(notdir $(wildcard faults/*.c)))
 KERNELS := reference rebuilt $(FAULTS)
 IMAGES := $(PROGRAMS:%=programs/%) $(KERNELS:%=%/kernel.o) $(KERNELS:%=%/os.dsk)
+IMAGES += $(addprefix partitioned/,kernel.o kernel.bin loader.bin)
 
 KERNEL_SOURCES := boot/start.S $(sort $(wildcard $(foreach dir,kernel devices userprog lib,$(dir)/*.[cS])))
 USER_SOURCES := $(sort $(wildcard user/lib/*.c)) lib/format.c lib/string.c
@@ -97,5 +98,18 @@ build/images/%/os.dsk: build/images/%/kernel.o build/reference/boot/loader.S.o
 	$(LD) -e loader -Ttext=0x7c00 --oformat binary --defsym KERNEL_SECTORS=$$(($$(wc -c < $@.kernel) / 512)) \
 	  build/reference/boot/loader.S.o -o $@
 	cat $@.kernel >> $@
+
+# The reference kernel as Stanford's launcher takes it.
+build/images/partitioned/kernel.o: build/reference/boot/partitioned.c.o $(call objects,reference,$(KERNEL_SOURCES)) boot/kernel.ld
+	@mkdir -p $(@D)
+	$(LINK_KERNEL) --allow-multiple-definition
+
+build/images/partitioned/kernel.bin: build/images/partitioned/kernel.o
+	objcopy --strip-all $< $@
+
+build/images/partitioned/loader.bin: boot/loader.S boot/layout.h devices/ata.h Makefile
+	@mkdir -p $(@D)
+	$(CC) $(FLAGS) -DPARTITIONED -c $< -o build/partitioned-loader.o
+	$(LD) -e loader -Ttext=0x7c00 --oformat binary build/partitioned-loader.o -o $@
 
 -include $(wildcard build/*/*/*.d build/*/*/*/*.d)

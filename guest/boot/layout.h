@@ -12,9 +12,19 @@
 #define KERNEL_BASE 0x100000
 
 // Where the launcher writes the kernel's arguments into the boot sector.
+#ifdef PARTITIONED
+#define LOADER_ARGUMENT_COUNT 0x13a
+#else
 #define LOADER_ARGUMENT_COUNT 0x17a
-#define LOADER_ARGUMENTS 0x17e
+#endif
+#define LOADER_ARGUMENTS (LOADER_ARGUMENT_COUNT + 4)
 #define LOADER_ARGUMENTS_SIZE 128
+
+// A partitioned disk's table, in the boot sector, and the types that the launcher gives.
+#define PARTITION_TABLE 0x1be
+#define PARTITION_COUNT 4
+#define PARTITION_KERNEL 0x20
+#define PARTITION_SCRATCH 0x22
 
 #define SELECTOR_KERNEL_CODE 0x08
 #define SELECTOR_KERNEL_DATA 0x10
