@@ -7,3 +7,14 @@ export class InputError extends Error {
 export class NotEmulated extends Error {
   override name = 'NotEmulated';
 }
+
+/** Null if the action succeeds, or else the message of its `InputError`. For a failure that must not cost a report. */
+export function problemOf(action: () => void): string | null {
+  try {
+    action();
+    return null;
+  } catch (error) {
+    if (error instanceof InputError) return error.message;
+    throw error;
+  }
+}

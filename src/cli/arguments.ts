@@ -4,6 +4,7 @@ import type { MachineOptions } from '../emu/machine.js';
 import { COMMANDS } from './command-table.js';
 import { ExitStatus } from './exit-status.js';
 import { print, printError } from './output.js';
+import { refuseLostValue } from './repeated-options.js';
 
 export function createCommand(name: string): Command {
   const summary = COMMANDS.find((command) => command.name === name)?.summary ?? '';
@@ -16,6 +17,13 @@ export function createCommand(name: string): Command {
 
 /** Returns the exit status if there is no more to do: help was shown, or the usage was wrong. */
 export function parse(command: Command, argv: string[]): number | null {
+  for (const option of command.options.filter(({ parseArg, variadic }) => parseArg !== collect && !variadic)) {
+    const values: string[] = [];
+    command.on(`option:${option.name()}`, (value: string) => {
+      values.push(value);
+      refuseLostValue(option.name(), values);
+    });
+  }
   try {
     command.parse(argv, { from: 'user' });
     return null;

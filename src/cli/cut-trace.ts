@@ -6,9 +6,9 @@ import { status } from './output.js';
 /** A trace that was cut short is used as far as it goes, but never passes. Returns the exit status. */
 export function reportIfCut(path: string, trace: Trace, exitStatus: number = ExitStatus.fine): number {
   if (!trace.isCut) return exitStatus;
-  status(
-    `${path} is cut short after instruction ${grouped(trace.duration)}: ` +
-      'its recording was killed, or the copy is incomplete. Only that much was used.',
-  );
+  const cause = trace.limit
+    ? `its recording reached a size limit (${trace.limit})`
+    : 'its recording was killed or ran out of disk space, or the copy is incomplete';
+  status(`${path} is cut short after instruction ${grouped(trace.duration)}: ${cause}. Only that much was used.`);
   return exitStatus === ExitStatus.fine ? ExitStatus.badInput : exitStatus;
 }

@@ -12,9 +12,11 @@ import {
   optionSynopsis,
   planLaunch,
 } from '../pintos/launcher/index.js';
+import { describeStaleness, refuseBuiltInKernelIn, type Staleness, stalenessOfLaunch } from '../pintos/tree.js';
 import { parseKeyFile, parseTypedText, requireTypableOnPs2 } from '../replay/key-text.js';
 import { type Key, keysOf } from '../replay/typist.js';
 import { readInputFile } from '../host/input-file.js';
+import { refuseLostValue } from './repeated-options.js';
 import { status } from './output.js';
 
 const MAX_KEY_FILE_BYTES = 1 << 20;
@@ -47,7 +49,9 @@ export function machineHelpText(usage: readonly string[], options: readonly Opti
 
 /** The last value given for one of the command's own options. */
 export function valueOf({ extra }: LauncherOptions, name: string): string | undefined {
-  return extra.get(name)?.at(-1);
+  const values = extra.get(name) ?? [];
+  refuseLostValue(name, values);
+  return values.at(-1);
 }
 
 export function engineOf({ extra }: LauncherOptions): MachineOptions {
@@ -76,10 +80,15 @@ export function scriptedKeysOf(options: LauncherOptions): Key[] | null {
   return bytes ? keysOf(bytes, keyboard) : null;
 }
 
-/** Plans a launch from the working directory, with the built-in kernel if there is none there. */
-export function planWithFallback(options: LauncherOptions): LaunchPlan {
+/** Plans a launch from the working directory. Outside a Pintos tree, the built-in kernel stands in for a missing one. */
+export function planWithFallback(options: LauncherOptions): LaunchPlan & { stale: Staleness | null } {
   const plan = planLaunch(options, { cwd: process.cwd(), fallbackKernelDir: builtInKernelDir() });
-  if (plan.usedFallback) status('No kernel was named, and none is in . or build/, so the built-in one runs.');
+  if (plan.usedFallback) {
+    refuseBuiltInKernelIn(plan.cwd);
+    status('No kernel was named, and none is in . or build/, so the built-in one runs.');
+  }
+  const stale = stalenessOfLaunch(plan);
+  if (stale) status(describeStaleness(stale));
   for (const warning of plan.warnings) status(warning);
-  return plan;
+  return { ...plan, stale };
 }

@@ -11,6 +11,7 @@ const REASONS: Record<string, string> = {
   EACCES: 'permission is denied. Change its permissions or use a copy.',
   EROFS: 'its file system is read-only. Use a copy elsewhere.',
   EDQUOT: 'your disk quota is used up. Make room and run again.',
+  EFBIG: 'it would be larger than a file may be here. Raise `ulimit -f`, or use another disk.',
   ENOSPC: 'the disk is full. Make room and run again.',
 };
 
@@ -28,6 +29,6 @@ export function explainFileErrors<T>(doing: string, action: () => T): T {
     if (errno === undefined) throw error;
     // Node 20 has no name for a quota error.
     const name = -errno === constants.errno.EDQUOT ? 'EDQUOT' : (code ?? `error ${errno}`);
-    throw fileError(doing, name, getSystemErrorMap().get(errno)?.[1]);
+    throw Object.assign(fileError(doing, name, getSystemErrorMap().get(errno)?.[1]), { cause: error });
   }
 }

@@ -4,6 +4,7 @@ import type { CheckReport } from '../rules/checker.js';
 import { type Exploration, explore as exploreScenario } from '../search/explore.js';
 import { readSuppressions } from '../rules/suppressions.js';
 import { InputError, NotEmulated } from '../base/errors.js';
+import { type Staleness, stalenessOf } from '../pintos/tree.js';
 import { replayAgainst } from '../replay/against.js';
 import { describeMismatch } from '../replay/describe-events.js';
 import { describeEnding } from '../replay/endings.js';
@@ -11,7 +12,7 @@ import { Replay } from '../replay/player.js';
 import { recordScript } from '../replay/script.js';
 import { codeDescriber, symbolsOf } from '../replay/trace-symbols.js';
 import type { Ending } from '../trace/schema.js';
-import { type Keys, type LaunchOptions, prepareLaunch } from './launch.js';
+import { type Keys, type LaunchOptions, prepareLaunch, warnIfStale } from './launch.js';
 import { ENGINE_KEYS, type EngineOptions, requireKnownOptions } from './options.js';
 import { readTrace, type Trace, type TraceSource, wholeTrace } from './trace.js';
 
@@ -33,6 +34,8 @@ export interface ReplayResult {
   diff: string;
   /** With `against`, the new run. Otherwise the one that was given. */
   trace: Trace;
+  /** With `against`: null unless that kernel is older than its source. */
+  stale?: Staleness | null;
 }
 
 export interface CheckOptions extends EngineOptions {
@@ -57,6 +60,8 @@ export interface ExploreOptions extends RecordOptions {
 export interface ExploreResult extends Omit<Exploration, 'trace'> {
   /** Of the failure, or else of the first finding. Null if there is none. */
   trace: Trace | null;
+  /** Null unless the kernel is older than its source. */
+  stale: Staleness | null;
 }
 
 /** A gap of ours must not be taken for a fault in the kernel. */
@@ -80,7 +85,7 @@ export function replay(source: TraceSource, options: ReplayOptions = {}): Replay
     const label = typeof source === 'string' ? source : undefined;
     const { diff, rerun } = replayAgainst(trace, against, { ...engine, ignore, label });
     requireEmulated(rerun.ending);
-    return { isSame: diff === '', diff, trace: readTrace(rerun.trace) };
+    return { isSame: diff === '', diff, trace: readTrace(rerun.trace), stale: warnIfStale(stalenessOf(against)) };
   }
   if (ignore) throw new InputError('An exact replay ignores nothing. ignore goes with against.');
   const mismatch = new Replay(trace, engine).complete();
@@ -102,7 +107,7 @@ export function check(source: TraceSource, options: CheckOptions = {}): CheckRep
 
 /** Runs one scenario under many schedules. */
 export async function explore(options: ExploreOptions): Promise<ExploreResult> {
-  const { header, script, encode } = prepareLaunch(options, [
+  const { header, script, stale, encode } = prepareLaunch(options, [
     'keys',
     'runs',
     'seed',
@@ -131,5 +136,5 @@ export async function explore(options: ExploreOptions): Promise<ExploreResult> {
     },
     { runs, seed, workers },
   );
-  return { ...exploration, trace: trace && readTrace(trace) };
+  return { ...exploration, stale, trace: trace && readTrace(trace) };
 }

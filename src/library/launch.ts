@@ -5,6 +5,7 @@ import { InputError } from '../base/errors.js';
 import { explainFileErrors } from '../host/file-errors.js';
 import { builtInKernelDir } from '../host/package-files.js';
 import { parseLauncherArguments, planLaunch } from '../pintos/launcher/index.js';
+import { describeStaleness, type Staleness, stalenessOfLaunch } from '../pintos/tree.js';
 import { FailureWatch } from '../replay/failure-watch.js';
 import { tryLoadSymbols } from '../replay/kernel-symbols.js';
 import { requireTypableOnPs2 } from '../replay/key-text.js';
@@ -13,6 +14,7 @@ import type { ScriptOptions } from '../replay/script.js';
 import { type Key, keysOf } from '../replay/typist.js';
 import { RULE_NAMES } from '../rules/rule-names.js';
 import type { Expectations, TraceHeader } from '../trace/schema.js';
+import { requireStorable } from '../trace/writer.js';
 import { ENGINE_KEYS, type EngineOptions, requireKnownOptions } from './options.js';
 
 export interface LaunchOptions extends EngineOptions {
@@ -34,6 +36,7 @@ export type Keys = string | Uint8Array;
 export interface Launch {
   header: TraceHeader;
   script: ScriptOptions;
+  stale: Staleness | null;
   encode(keys: Keys): Key[];
 }
 
@@ -46,6 +49,11 @@ export function builtInKernel(variant = 'reference'): string {
   throw new InputError(`There is no built-in kernel "${variant}". There are ${variants.sort().join(', ')}.`);
 }
 
+export function warnIfStale(stale: Staleness | null): Staleness | null {
+  if (stale) process.emitWarning(describeStaleness(stale), 'ReprisWarning');
+  return stale;
+}
+
 /** `ownKeys` are the options that the caller takes besides those of a launch. */
 export function prepareLaunch(options: LaunchOptions, ownKeys: readonly string[]): Launch {
   requireKnownOptions(options, [...LAUNCH_KEYS, ...ownKeys]);
@@ -55,9 +63,10 @@ export function prepareLaunch(options: LaunchOptions, ownKeys: readonly string[]
   if (!Array.isArray(machine) || !Array.isArray(args)) throw new InputError('machine and args are lists of words.');
   if (keyboard !== 'serial' && keyboard !== 'ps2') throw new InputError(`keyboard is serial or ps2, not ${keyboard}.`);
   const { findings = [], ignore = [] } = options.expectations ?? {};
+  requireStorable({ findings, ignore });
   compilePatterns(ignore);
 
-  const { config, recipe, kernelObjectPath, gets, run, warnings } = planLaunch(
+  const { config, recipe, kernelPath, kernelObjectPath, gets, run, warnings } = planLaunch(
     parseLauncherArguments([...machine, '--', ...args], []),
     { cwd: buildDir },
   );
@@ -66,7 +75,9 @@ export function prepareLaunch(options: LaunchOptions, ownKeys: readonly string[]
   }
   const symbols = tryLoadSymbols(kernelObjectPath, config, (warning) => warnings.push(warning));
   for (const warning of warnings) process.emitWarning(warning, 'ReprisWarning');
+  const stale = warnIfStale(stalenessOfLaunch({ kernelPath }));
   return {
+    stale,
     header: { config, recipe, symbols, rules: RULE_NAMES, expectations: { findings, ignore } },
     script: {
       jit,

@@ -1,6 +1,6 @@
 // Whether a built kernel is older than the source that it is made from.
 import { readdirSync, readFileSync } from 'node:fs';
-import { basename, isAbsolute, join, resolve } from 'node:path';
+import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path';
 import { counted } from '../base/text.js';
 import { findBuiltKernel } from './launcher/family.js';
 import { HostFiles } from './launcher/host-files.js';
@@ -44,6 +44,12 @@ export function stalenessOf(folder: string): Staleness | null {
   }
   const newerSources = sources.flatMap(({ path, time }) => (time > builtAt ? join(build, path) : [])).reverse();
   return newerSources.length > 0 ? { kernel, newerSources } : null;
+}
+
+/** The same for the kernel that a launch boots. Paths start from the working directory. */
+export function stalenessOfLaunch({ kernelPath }: { kernelPath: string }): Staleness | null {
+  const staleness = stalenessOf(relative('.', dirname(kernelPath)));
+  return staleness && resolve(staleness.kernel) === kernelPath ? staleness : null;
 }
 
 export function describeStaleness({ newerSources: [newest, ...others] }: Staleness): string {

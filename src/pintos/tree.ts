@@ -5,7 +5,7 @@ import { InputError } from '../base/errors.js';
 import { findBuiltKernel } from './launcher/family.js';
 import { HostFiles } from './launcher/host-files.js';
 
-export { describeStaleness, type Staleness, stalenessOf } from './staleness.js';
+export { describeStaleness, type Staleness, stalenessOf, stalenessOfLaunch } from './staleness.js';
 
 /** The kernels of a tree that run user programs, the lab's first. */
 const USER_PROJECTS = ['userprog', 'vm', 'filesys'] as const;

@@ -1,8 +1,5 @@
 // The kernel under test: how to launch it with our programs.
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
-import { explainFileErrors } from '../host/file-errors.js';
+import { resolve } from 'node:path';
 import { findBuiltKernel } from '../pintos/launcher/family.js';
 import { HostFiles } from '../pintos/launcher/host-files.js';
 import { type LaunchPlan, parseLauncherArguments, planLaunch } from '../pintos/launcher/index.js';
@@ -42,21 +39,11 @@ export class Kernel {
     return { config, recipe, symbols: this.symbols, rules: RULE_NAMES, expectations: { findings: [], ignore: [] } };
   }
 
-  /** The launcher takes its programs from files. Their folder's name goes into the trace, so it is always the same. */
   private plan(programs: readonly Program[], kernelArguments: readonly string[]): LaunchPlan {
-    const scratch = explainFileErrors(`write in ${tmpdir()}`, () => mkdtempSync(join(tmpdir(), 'repris-')));
-    try {
-      const folder = join(scratch, 'probe');
-      mkdirSync(folder);
-      const puts = programs.flatMap((program, index) => {
-        const path = join(folder, program.name);
-        writeFileSync(path, executable(program, index));
-        return ['-p', path, '-a', program.name];
-      });
-      const options = parseLauncherArguments([...this.options, ...puts, '--', ...kernelArguments], []);
-      return planLaunch(options, { cwd: this.build });
-    } finally {
-      rmSync(scratch, { recursive: true, force: true });
-    }
+    const pathOf = ({ name }: Program): string => `probe/${name}`;
+    const inMemory = new Map(programs.map((program, index) => [pathOf(program), executable(program, index)]));
+    const puts = programs.flatMap((program) => ['-p', pathOf(program), '-a', program.name]);
+    const options = parseLauncherArguments([...this.options, ...puts, '--', ...kernelArguments], []);
+    return planLaunch(options, { cwd: this.build, inMemory });
   }
 }

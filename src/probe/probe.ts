@@ -5,7 +5,7 @@ import { CONSOLE_RULE_NAMES } from '../rules/console/rule-names.js';
 import { shareTasks } from '../host/worker-pool.js';
 import { testAlone } from './alone.js';
 import { Competition, type SearchOptions } from './competing.js';
-import { findBuild } from '../pintos/tree.js';
+import { findBuild, type Staleness } from '../pintos/tree.js';
 import { Kernel } from './kernel.js';
 import { type ProbeFinding, type RuleRow, Scorecard } from './scorecard.js';
 
@@ -29,6 +29,8 @@ export interface ProbeReport<TraceForm = Uint8Array> {
   findings: ProbeFinding<TraceForm>[];
   callsJudged: { reads: number; writes: number };
   schedules: number;
+  /** Null unless the kernel is older than its source. */
+  stale: Staleness | null;
   notes: string[];
 }
 
@@ -58,7 +60,8 @@ export async function probe(tree: string, options: ProbeOptions = {}): Promise<P
   const findings = rules.flatMap(({ rule }) => card.findings.filter((finding) => finding.rule === rule));
   const { callsJudged, schedules } = card;
   const notes = [...(kernel?.warnings ?? []), ...card.notes];
-  return { tree, build: kernel?.build ?? null, error, rules, findings, callsJudged, schedules, notes };
+  const { build = null, stale = null } = kernel ?? {};
+  return { tree, build, error, rules, findings, callsJudged, schedules, stale, notes };
 }
 
 /** Gives the reports in the order of the trees. Each thread has a tree to itself. */

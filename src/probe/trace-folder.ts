@@ -1,6 +1,7 @@
 import { accessSync, constants, mkdirSync, mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { problemOf } from '../base/errors.js';
 import { explainFileErrors } from '../host/file-errors.js';
 import { saveTrace } from '../trace/files.js';
 import type { ProbeReport } from './probe.js';
@@ -23,17 +24,20 @@ export class TraceFolder {
     });
   }
 
-  /** Gives the report with a path in place of each trace. */
+  /** Gives the report with a path in place of each trace. One that cannot be written has the path '', and a note. */
   save(report: ProbeReport): ProbeReport<string> {
-    if (report.findings.length === 0) return { ...report, findings: [] };
-    const folder = explainFileErrors(`write traces in ${this.path ?? tmpdir()}`, () => this.folderFor(report.tree));
+    let folder: string | undefined;
+    const notes = new Set(report.notes);
     const findings = report.findings.map((finding, index) => {
-      const isSecond = report.findings[index - 1]?.rule === finding.rule;
-      const trace = join(folder, `${finding.rule}${isSecond ? '-2' : ''}.trace`);
-      saveTrace(trace, finding.trace);
-      return { ...finding, trace };
+      const name = `${finding.rule}${report.findings[index - 1]?.rule === finding.rule ? '-2' : ''}.trace`;
+      const problem = problemOf(() => {
+        folder ??= explainFileErrors(`write traces in ${this.path ?? tmpdir()}`, () => this.folderFor(report.tree));
+        saveTrace(join(folder, name), finding.trace);
+      });
+      if (problem) notes.add(problem);
+      return { ...finding, trace: problem ? '' : join(folder!, name) };
     });
-    return { ...report, findings };
+    return { ...report, findings, notes: [...notes] };
   }
 
   private folderFor(tree: string): string {

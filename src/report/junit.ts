@@ -14,6 +14,8 @@ export interface JunitCase {
 export interface JunitSuite {
   name: string;
   cases: JunitCase[];
+  /** What the reader should know about the whole suite, a sentence each. */
+  notes?: readonly string[];
 }
 
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
@@ -63,9 +65,10 @@ export function junitXml(suites: JunitSuite[]): string {
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
     `<testsuites${attributes(totals(suites.flatMap((suite) => suite.cases)))}>`,
-    ...suites.flatMap(({ name, cases }) => [
+    ...suites.flatMap(({ name, cases, notes = [] }) => [
       `  <testsuite${attributes({ name, ...totals(cases) })}>`,
       ...cases.map((each) => caseElement(each, name)),
+      ...(notes.length > 0 ? [`    <system-out>${text(notes.join('\n'))}</system-out>`] : []),
       '  </testsuite>',
     ]),
     '</testsuites>\n',

@@ -23,7 +23,7 @@ function detailLines(finding: ProbeFinding<string>, number: number): string[] {
   const story = failure ? [`It takes ${cost}:`, ...storyLines(failure).map((line) => `  ${line}`)] : [];
   const debug = `repris debug ${shellWord(trace)}${numberInTrace ? ` --finding ${numberInTrace}` : ''}`;
   const indented = (lines: string[]): string[] => lines.map((line) => `   ${line}`);
-  return [heading, ...indented([`The test: ${tried}.`]), ...body, ...indented([...story, debug])];
+  return [heading, ...indented([`The test: ${tried}.`]), ...body, ...indented(trace ? [...story, debug] : story)];
 }
 
 function tally(rules: readonly RuleRow[]): string {
@@ -92,7 +92,7 @@ function briefLines({ tree, error, rules, findings, notes }: SavedReport): strin
 }
 
 /** A tree that could not be probed has one more case, which fails: it must not look green. */
-export function junitSuite({ tree, error, rules, findings }: SavedReport): JunitSuite {
+export function junitSuite({ tree, error, rules, findings, notes }: SavedReport): JunitSuite {
   const cases = rules.map(({ rule, verdict, reason = '' }) => {
     if (verdict !== 'failed') return { name: rule, skipped: verdict === 'not-testable' ? reason : undefined };
     const details = findings
@@ -101,5 +101,5 @@ export function junitSuite({ tree, error, rules, findings }: SavedReport): Junit
     return { name: rule, failure: { message: reason.split('\n')[0], type: rule, details } };
   });
   const broken = error ? [{ name: 'probe', failure: { message: error.message, type: error.kind } }] : [];
-  return { name: tree, cases: [...broken, ...cases] };
+  return { name: tree, cases: [...broken, ...cases], notes };
 }

@@ -13,9 +13,18 @@ export const MAX_UNPACKED_BYTES = 2 * 2 ** 30;
 export const MAX_CUES = 1 << 21;
 /** Instructions. A replay that has gone astray is caught by then, so a made-up duration cannot keep it running. */
 export const MAX_HASH_GAP = 1_000_000_000;
+/** Of patterns to ignore, and of findings to expect. */
+export const MAX_EXPECTATIONS = 1000;
+
+export class OverLimit extends InputError {
+  /** `what` is as in "over 1024 MB". */
+  constructor(readonly what: string) {
+    super(`The trace is over a limit: it has ${what}.`);
+  }
+}
 
 export function overLimit(what: string): InputError {
-  return new InputError(`The trace is over a limit: it has ${what}.`);
+  return new OverLimit(what);
 }
 
 export function requireChunkSize(bytes: number): void {

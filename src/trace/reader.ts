@@ -9,7 +9,7 @@ import { PackedListReader } from './packed-list.js';
 import { readConfig, readEnd, readExpectations, readTexts } from './records.js';
 import type { HashEvent, InputEvent, TraceEnd, TraceEvent, TraceHeader } from './schema.js';
 
-const RECORD_TYPES = ['header', 'disk', 'symbols', 'events', 'end'];
+const RECORD_TYPES = ['header', 'disk', 'symbols', 'events', 'limit', 'end'];
 
 /** A trace whose every record has been checked. Events are unpacked again, a chunk at a time, when they are read. */
 export class Trace {
@@ -18,6 +18,8 @@ export class Trace {
   readonly cues: (InputEvent | HashEvent)[] = [];
   /** Null if the file was cut short. */
   end: TraceEnd | null = null;
+  /** What the trace would have had if its recording had gone on, as in "over 1024 MB". Null unless a limit cut it. */
+  limit: string | null = null;
   /** The instruction count that the trace is complete up to. */
   duration = 0;
   private readonly eventChunks: { chunk: Chunk; listStart: number; at: number }[] = [];
@@ -50,9 +52,10 @@ export class Trace {
   /** For what gives a verdict: part of a run must never pass for all of it. */
   requireWhole(): this {
     if (!this.isCut) return this;
-    throw new InputError(
-      `The trace is cut short after instruction ${grouped(this.duration)}. Get another copy of it, or record it again.`,
-    );
+    const cure = this.limit
+      ? `Its recording reached a size limit (${this.limit}). Record a shorter run.`
+      : 'Get another copy of it, or record it again.';
+    throw new InputError(`The trace is cut short after instruction ${grouped(this.duration)}. ${cure}`);
   }
 
   /** A new cursor for each chunk of events. */
@@ -80,6 +83,8 @@ export class Trace {
       this.readDisk(record);
     } else if (record.type === 'symbols') {
       this.header.symbols = record.symbols;
+    } else if (record.type === 'limit') {
+      this.limit = asText(record.what, 'the limit');
     } else if (record.type === 'end') {
       this.end = readEnd(record);
       if (this.end.at !== this.duration) throw damaged('events are missing before its end');

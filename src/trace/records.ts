@@ -13,11 +13,10 @@ import type { FaultRecord } from '../emu/cpu/interrupts.js';
 import { SCREEN_BYTES } from '../emu/devices/vga.js';
 import { damaged } from './chunks.js';
 import { asBytes, asCount, asFields, asHash, asList, asText, type Fields } from './fields.js';
-import { overLimit } from './limits.js';
+import { MAX_EXPECTATIONS, overLimit } from './limits.js';
 import { type Ending, type Expectations, OUTSIDE_ENDINGS, type TraceEnd } from './schema.js';
 
 const MAX_WORD = 0xffffffff;
-const MAX_EXPECTATIONS = 1000;
 /** Above what any -F= gives. It bounds the work in a guest second, which is what a run on another build is limited in. */
 const MAX_INSTRUCTION_RATE = 1_000_000_000;
 

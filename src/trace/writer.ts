@@ -1,14 +1,49 @@
+import { InputError, problemOf } from '../base/errors.js';
+import { MAX_DISK_BYTES, type MachineConfig } from '../emu/config.js';
 import type { Direction } from '../emu/observers.js';
 import { fileHeader, packChunk, packValue } from './chunks.js';
 import { SectorIndex, type SectorRun, usedRuns } from './disk-images.js';
 import { encodeEvent, encodePortValue } from './event-codec.js';
-import { SizeTally } from './limits.js';
+import { MAX_CHUNK_VALUES, MAX_EXPECTATIONS, OverLimit, SizeTally } from './limits.js';
 import { PackedList } from './packed-list.js';
-import { type BlankArea, isCue, type TraceEnd, type TraceEvent, type TraceHeader } from './schema.js';
+import { isPlainMessagePack } from './plain-msgpack.js';
+import { readConfig } from './records.js';
+import {
+  type BlankArea,
+  type Expectations,
+  isCue,
+  type TraceEnd,
+  type TraceEvent,
+  type TraceHeader,
+} from './schema.js';
 
 const DISK_BYTES_PER_CHUNK = 4 << 20;
 /** Each chunk costs some time and compression. */
 const EVENT_BYTES_PER_CHUNK = 48 << 10;
+/** Kept free for the file's signature, and for the record that says that a limit was reached. */
+const RESERVED_BYTES = 256;
+
+/** Refuses what no reader would take. */
+export function requireStorable({ findings, ignore }: Expectations): void {
+  for (const [name, list] of Object.entries({ 'findings to expect': findings, 'patterns to ignore': ignore })) {
+    if (!Array.isArray(list) || list.some((each) => typeof each !== 'string')) {
+      throw new InputError(`The ${name} must be a list of strings.`);
+    }
+    if (list.length > MAX_EXPECTATIONS) {
+      throw new InputError(`A trace holds at most ${MAX_EXPECTATIONS} ${name}, not ${list.length}. Give fewer.`);
+    }
+  }
+}
+
+function requireStorableMachine(config: MachineConfig): void {
+  const problem = problemOf(() => {
+    readConfig({ ...config, disks: [] });
+    if (config.disks.some((disk) => disk && disk.length > MAX_DISK_BYTES)) {
+      throw new OverLimit(`a disk of over ${MAX_DISK_BYTES >> 20} MB`);
+    }
+  });
+  if (problem) throw new InputError(`A trace cannot hold this machine. A reader would say: ${problem}`);
+}
 
 /** Turns a run into the bytes of a trace as it goes. Each call of `output` is a whole chunk. */
 export class TraceWriter {
@@ -22,6 +57,9 @@ export class TraceWriter {
     { config, recipe, symbols, expectations, rules, blanks = [] }: TraceHeader,
     private readonly output: (bytes: Uint8Array) => void,
   ) {
+    requireStorable(expectations);
+    requireStorableMachine(config);
+    this.tally.addChunk(RESERVED_BYTES, RESERVED_BYTES);
     this.sectors = new SectorIndex(config.disks);
     output(fileHeader());
     const machine = { ...config, disks: config.disks.map((disk) => disk?.length ?? null) };
@@ -41,7 +79,7 @@ export class TraceWriter {
 
   add(event: TraceEvent): void {
     const delay = this.moveTo(event.at);
-    if (isCue(event)) this.tally.addCue();
+    if (isCue(event)) this.withinLimits(() => this.tally.addCue());
     encodeEvent(this.events, event, delay, this.sectors);
   }
 
@@ -54,7 +92,7 @@ export class TraceWriter {
   flush(through: number): void {
     // The list takes the place of the record's last byte, which is that null.
     const opening = packValue({ type: 'events', start: this.chunkStart, through, events: null }).subarray(0, -1);
-    this.output(packChunk(Buffer.concat([opening, this.events.take()]), this.tally));
+    this.writeChunk(Buffer.concat([opening, this.events.take()]));
     this.chunkStart = this.lastAt;
   }
 
@@ -73,7 +111,28 @@ export class TraceWriter {
   }
 
   private write(record: object): void {
-    this.output(packChunk(packValue(record), this.tally));
+    this.writeChunk(packValue(record));
+  }
+
+  private writeChunk(record: Uint8Array): void {
+    this.withinLimits(() => {
+      // This counts the values, each of which takes a byte at least.
+      if (record.length > MAX_CHUNK_VALUES)
+        isPlainMessagePack(Buffer.from(record.buffer, record.byteOffset, record.length));
+      this.output(packChunk(record, this.tally));
+    });
+  }
+
+  /** A trace that reaches a limit says so in its last record, or it would look as if its recording had been killed. */
+  private withinLimits(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      if (!(error instanceof OverLimit)) throw error;
+      this.output(packChunk(packValue({ type: 'limit', what: error.what })));
+      error.message = `The recording reached a size limit: a trace cannot have ${error.what}. Record less.`;
+      throw error;
+    }
   }
 
   private writeDisk(disk: number, image: Uint8Array, blanks: readonly BlankArea[]): void {

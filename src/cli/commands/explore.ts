@@ -1,8 +1,7 @@
-import { accessSync, constants, statSync } from 'node:fs';
-import { dirname } from 'node:path';
-import { InputError, NotEmulated } from '../../base/errors.js';
+import { InputError, NotEmulated, problemOf } from '../../base/errors.js';
 import { grouped } from '../../base/text.js';
-import { explainFileErrors } from '../../host/file-errors.js';
+import { requireWritable } from '../../host/output-file.js';
+import { describeStaleness, type Staleness } from '../../pintos/tree.js';
 import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
 import { compilePatterns } from '../../replay/line-patterns.js';
 import { explorationLines } from '../../report/exploration.js';
@@ -66,15 +65,6 @@ function rulesOf({ extra }: LauncherOptions): string[] | undefined {
   throw new InputError(`--rule takes one of ${SEARCHED_RULES.join(', ')}, not "${unknown}".`);
 }
 
-/** Asked before the search, so that a long one is not lost to a mistyped path. */
-function requireWritable(path: string): void {
-  explainFileErrors(`write the trace ${path}`, () => {
-    const existing = statSync(path, { throwIfNoEntry: false });
-    if (existing?.isDirectory()) throw new InputError(`${path} is a folder. Give -o the name of a file.`);
-    accessSync(existing && !existing.isFile() ? path : dirname(path), constants.W_OK);
-  });
-}
-
 function progressBar(): ExploreOptions['onProgress'] {
   let drawnAt = 0;
   return (done, total) => {
@@ -85,14 +75,14 @@ function progressBar(): ExploreOptions['onProgress'] {
   };
 }
 
-function scenarioOf(options: LauncherOptions): Scenario {
+function scenarioOf(options: LauncherOptions): { scenario: Scenario; stale: Staleness | null } {
   const keys = machineArguments.scriptedKeysOf(options) ?? [];
   const patterns = compilePatterns(options.extra.get('expect') ?? []);
   if (patterns.length > 1) throw new InputError('--expect takes one pattern. Join them, as in "first[^]*second".');
   const suppressions = readSuppressions(machineArguments.valueOf(options, 'suppressions'));
   const plan = machineArguments.planWithFallback(options);
   if (plan.gets.length > 0) status('explore changes no file, so -g copies nothing out.');
-  return {
+  const scenario = {
     header: headerOf(plan),
     keys,
     expect: patterns[0] && new RegExp(patterns[0], 'm'),
@@ -100,16 +90,19 @@ function scenarioOf(options: LauncherOptions): Scenario {
     suppressions,
     engine: machineArguments.engineOf(options),
   };
+  return { scenario, stale: plan.stale };
 }
 
-function report(exploration: Exploration, path: string, options: LauncherOptions): void {
+function report(exploration: Exploration, stale: Staleness | null, path: string, options: LauncherOptions): void {
   const { trace } = exploration;
+  const problem = trace && problemOf(() => saveTrace(path, trace));
   const suppressions = machineArguments.valueOf(options, 'suppressions');
-  if (options.extra.has('json')) printLines([JSON.stringify({ ...exploration, trace: trace && path }, null, 2)]);
-  else printLines(explorationLines(exploration, path, suppressions ? ['--suppressions', suppressions] : []));
-  if (!trace) return;
-  saveTrace(path, trace);
-  status(`The trace is in ${path}.`);
+  if (options.extra.has('json')) {
+    const notes = [...(stale ? [describeStaleness(stale)] : []), ...exploration.notes, ...(problem ? [problem] : [])];
+    printLines([JSON.stringify({ ...exploration, notes, stale, trace: trace && !problem ? path : null }, null, 2)]);
+  } else printLines(explorationLines(exploration, path, suppressions ? ['--suppressions', suppressions] : []));
+  if (problem) throw new InputError(problem);
+  if (trace) status(`The trace is in ${path}.`);
 }
 
 function exitStatusOf({ findings, failure }: Exploration): number {
@@ -141,18 +134,18 @@ export async function run(argv: string[]): Promise<number> {
   }
   // The jobs of an array often share a folder.
   const path = machineArguments.valueOf(options, 'output') ?? (shard ? `explore-${shard.index}.trace` : DEFAULT_TRACE);
-  requireWritable(path);
+  requireWritable(path, 'the trace');
 
   const guard = new SignalGuard((name) => {
     if (signal.aborted) process.exit(signalStatus(name));
     interruption.abort();
   });
   try {
-    const scenario = scenarioOf(options);
+    const { scenario, stale } = scenarioOf(options);
     showProgress('Booting, and looking for places to preempt');
     const searching = explore(scenario, search).finally(() => showProgress(''));
     const exploration = await unlessAborted(signal, searching);
-    if (exploration) report(exploration, path, options);
+    if (exploration) report(exploration, stale, path, options);
     else status('Interrupted before any schedule was tried.');
     return guard.received ? signalStatus(guard.received) : exitStatusOf(exploration!);
   } catch (error) {

@@ -16,6 +16,7 @@ import { ExitStatus } from '../exit-status.js';
 import { print, printLines, status } from '../output.js';
 import { SerialOutput } from '../launch/serial-output.js';
 import { expectRunOf, tuneV8 } from '../../host/v8-tuning.js';
+import { noteIfStale } from '../stale-build.js';
 import { reportIgnored } from '../ignored-lines.js';
 
 interface Options extends MachineOptions {
@@ -78,6 +79,7 @@ function compare(path: string, trace: Trace, buildDir: string, options: Options)
     ignore,
     label: path,
   });
+  noteIfStale(buildDir);
   notes.forEach(status);
   reportIgnored(path, trace);
   print(diff);

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { InputError } from '../../base/errors.js';
+import { InputError, problemOf } from '../../base/errors.js';
 import { counted, visible } from '../../base/text.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { findTraces } from '../../grade/golden/find-traces.js';
@@ -16,6 +16,7 @@ import { ExitStatus } from '../exit-status.js';
 import { saveJunit } from '../junit-file.js';
 import { printLines, status } from '../output.js';
 import { MOST_WORKERS } from '../search-limits.js';
+import { noteIfStale } from '../stale-build.js';
 import { parseShard, type Shard } from '../shard.js';
 
 const DEFAULT_FOLDER = 'traces';
@@ -61,6 +62,8 @@ export async function run(argv: string[]): Promise<number> {
   const suppressions = readSuppressions(options.suppressions);
   const paths = select(command.args.length > 0 ? command.args : [DEFAULT_FOLDER], options);
 
+  const notes = noteIfStale(against);
+
   const verdicts: Verdict[] = [];
   const golden = { ...engineOptions(options), against, ignore, suppressions, update };
   const pool = { work: judgeGolden, workerFile: WORKER_FILE, threads: workers };
@@ -69,9 +72,9 @@ export async function run(argv: string[]): Promise<number> {
     printLines(verdictLines(verdict));
   }
   if (update) applyUpdates(verdicts);
-  if (junit !== undefined) saveJunit(junit, [{ name: 'repris test', cases: verdicts.map(junitCase) }]);
   const failed = verdicts.filter(({ outcome }) => outcome !== 'passed').length;
   printLines([`${verdicts.length - failed} passed, ${failed} failed`]);
+  if (junit !== undefined) saveJunit(junit, [{ name: 'repris test', cases: verdicts.map(junitCase), notes }]);
   return EXIT_STATUSES.find(([outcome]) => verdicts.some((each) => each.outcome === outcome))?.[1] ?? ExitStatus.fine;
 }
 
@@ -103,10 +106,12 @@ function applyUpdates(verdicts: Verdict[]): void {
   }
   const changed = verdicts.filter(({ replacement }) => replacement);
   for (const verdict of changed) {
-    saveTrace(verdict.path, verdict.replacement!);
-    verdict.outcome = 'passed';
+    const problem = problemOf(() => saveTrace(verdict.path, verdict.replacement!));
+    if (problem) status(problem);
+    Object.assign(verdict, problem ? { outcome: 'unusable', summary: problem } : { outcome: 'passed' });
   }
-  printLines([`Updated ${counted(changed.length, 'trace')}.`]);
+  const updated = changed.filter(({ outcome }) => outcome === 'passed');
+  printLines([`Updated ${counted(updated.length, 'trace')}.`]);
 }
 
 function junitCase({ path, outcome, summary, details, seconds }: Verdict): JunitCase {

@@ -1,4 +1,4 @@
-import { statSync, writeFileSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { readSuppressions } from '../../rules/suppressions.js';
 import { InputError } from '../../base/errors.js';
@@ -7,6 +7,7 @@ import { describeMismatch } from '../../replay/describe-events.js';
 import { counted, grouped } from '../../base/text.js';
 import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
 import { explainFileErrors } from '../../host/file-errors.js';
+import { writeWholeFile } from '../../host/output-file.js';
 import { openTrace } from '../../trace/files.js';
 import { collectPageData } from '../../view/collect.js';
 import { pageHtml } from '../../view/html.js';
@@ -51,8 +52,7 @@ export function run(argv: string[]): number {
   const suppressions = readSuppressions(options.suppressions);
   const traceName = basename(path);
   const { data, check } = collectPageData(trace, { ...engineOptions(options), traceName, symbols, suppressions, from });
-  const html = pageHtml(data);
-  explainFileErrors(writing, () => writeFileSync(output, html));
+  writeWholeFile(output, 'the page', pageHtml(data));
   data.notices.forEach(status);
   status(`The page is in ${output}, with ${counted(data.findings.length, 'finding')}. Open it in a browser.`);
   if (!check.mismatch) return reportIfCut(path, trace);

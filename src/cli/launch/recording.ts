@@ -1,16 +1,17 @@
 import { InputError } from '../../base/errors.js';
 import { Recorder } from '../../replay/recorder.js';
 import type { Run } from '../../replay/run.js';
-import { TraceFile } from '../../trace/files.js';
+import { OutputFile } from '../../host/output-file.js';
+import { OverLimit } from '../../trace/limits.js';
 import type { Ending, TraceHeader } from '../../trace/schema.js';
 
 /** A run being recorded to a file. An earlier file of that name goes only when a good trace is there to replace it. */
 export class Recording {
-  private readonly file: TraceFile;
+  private readonly file: OutputFile;
   private readonly recorder: Recorder;
 
   constructor(run: Run, path: string, header: TraceHeader) {
-    const file = (this.file = new TraceFile(path));
+    const file = (this.file = new OutputFile(path, 'the trace', { growsInPlace: true }));
     try {
       this.recorder = new Recorder(run, header, (bytes) => file.write(bytes));
     } catch (error) {
@@ -34,13 +35,14 @@ export class Recording {
 
   /** Gives up because of an error, and returns the error to report. */
   abandon(error: unknown): unknown {
-    const note = this.leaveUnfinished();
+    // A trace at its size limit says so itself, and is all that can be had.
+    const note = this.leaveUnfinished({ keepsName: error instanceof OverLimit });
     return error instanceof InputError ? new InputError(`${error.message}\n${note}`) : error;
   }
 
-  private leaveUnfinished(): string {
+  private leaveUnfinished({ keepsName = false } = {}): string {
+    this.file.setAside({ keepsName });
     const { path, workingPath, isReplacing } = this.file;
-    this.file.close();
     return `What was recorded is in ${workingPath}${isReplacing ? `, and ${path} is as it was` : ''}.`;
   }
 }

@@ -1,6 +1,7 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { SECTOR_SIZE } from '../../emu/config.js';
 import { explainFileErrors } from '../../host/file-errors.js';
+import { writeWholeFile } from '../../host/output-file.js';
 import { HostFiles } from './host-files.js';
 import { bytesOf } from './partitions.js';
 import type { LaunchPlan } from './plan.js';
@@ -36,7 +37,7 @@ export function finishLaunch(
   for (const { drive, path, create, prepared } of plan.diskFiles) {
     const pieces = writtenPieces(changed, drive);
     if (prepared) pieces.unshift([prepared.start, bytesOf(plan.config.disks[drive]!, prepared)]);
-    if (pieces.length > 0) attempt(() => files.write(path, create ? 'wx' : 'r+', pieces));
+    if (pieces.length > 0) attempt(() => (create ? files.create(path, pieces) : files.patch(path, pieces)));
   }
 
   const report: FinishReport = { progress: [], warnings: [] };
@@ -48,7 +49,7 @@ export function finishLaunch(
       const path = files.absolute(hostPath);
       if (index <= found.length) report.progress.push(`Copying ${hostPath} out of the scratch disk...`);
       if (index < found.length) {
-        attempt(() => explainFileErrors(`write ${hostPath}`, () => writeFileSync(path, found[index].data)));
+        attempt(() => writeWholeFile(files.folder === process.cwd() ? hostPath : path, '', found[index].data));
         return;
       }
       report.warnings.push(`Could not get ${guestName}: ${index === found.length ? failure : 'an earlier -g failed'}.`);

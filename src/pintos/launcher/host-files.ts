@@ -1,8 +1,9 @@
-import { closeSync, openSync, readSync, statSync, writeSync, type Stats } from 'node:fs';
+import { closeSync, openSync, readSync, statSync, type Stats } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { MAX_DISK_BYTES, MEGABYTE, SECTOR_SIZE } from '../../emu/config.js';
 import { InputError } from '../../base/errors.js';
 import { explainFileErrors, fileError } from '../../host/file-errors.js';
+import { createFile, patchFile, type Piece } from '../../host/output-file.js';
 
 /** Where the course's scripts look for a file that was not named. */
 export const DEFAULT_FOLDERS = ['.', 'build'];
@@ -75,36 +76,27 @@ export class HostFiles {
     return this.size(path) === 0 ? sector : this.readInto(sector, path);
   }
 
-  /** `flags` as for open. Each piece is an offset and the bytes to store there. */
-  write(path: string, flags: string, pieces: Iterable<readonly [number, Uint8Array]>): void {
-    this.whileOpen('write', path, flags, (file) => {
-      for (const [offset, bytes] of pieces) {
-        for (let done = 0; done < bytes.length;) {
-          done += writeSync(file, bytes, done, bytes.length - done, offset + done);
-        }
-      }
-    });
+  create(path: string, pieces: readonly Piece[]): void {
+    explainFileErrors(`write ${path}`, () => createFile(this.absolute(path), pieces));
+  }
+
+  patch(path: string, pieces: readonly Piece[]): void {
+    explainFileErrors(`write ${path}`, () => patchFile(this.absolute(path), pieces));
   }
 
   private readInto(bytes: Uint8Array, path: string): Uint8Array {
     // A pipe has size 0, and opening it could block.
     if (bytes.length === 0) return bytes;
-    this.whileOpen('read', path, 'r', (file) => {
-      for (let done = 0, count = 1; count > 0 && done < bytes.length; done += count) {
-        count = readSync(file, bytes, done, bytes.length - done, done);
-      }
-    });
-    return bytes;
-  }
-
-  private whileOpen(verb: string, path: string, flags: string, action: (file: number) => void): void {
-    explainFileErrors(`${verb} ${path}`, () => {
-      const file = openSync(this.absolute(path), flags);
+    explainFileErrors(`read ${path}`, () => {
+      const file = openSync(this.absolute(path), 'r');
       try {
-        action(file);
+        for (let done = 0, count = 1; count > 0 && done < bytes.length; done += count) {
+          count = readSync(file, bytes, done, bytes.length - done, done);
+        }
       } finally {
         closeSync(file);
       }
     });
+    return bytes;
   }
 }

@@ -51,9 +51,9 @@ export function makeDisk(argv: readonly string[], cwd: string): MakeDiskReport {
   }
   if (isBlank) {
     // Writing only the last byte leaves a sparse file.
-    files.write(path, 'wx', [[blankDiskSize(size) - 1, new Uint8Array(1)]]);
+    files.create(path, [[blankDiskSize(size) - 1, new Uint8Array(1)]]);
   } else {
-    files.write(path, 'wx', [[0, partitionedDisk(files, found, after ?? [], report.warnings)]]);
+    files.create(path, [[0, partitionedDisk(files, found, after ?? [], report.warnings)]]);
   }
   return report;
 }

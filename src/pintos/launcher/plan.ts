@@ -40,6 +40,8 @@ export interface LaunchPlace {
   cwd: string;
   /** Holds the os.dsk to boot when no kernel is named or found. */
   fallbackKernelDir?: string;
+  /** Files for -p that are on no disk, by the path that the options give. */
+  inMemory?: ReadonlyMap<string, Uint8Array>;
 }
 
 const LEAST_INSTRUCTIONS_PER_TICK = 10_000;
@@ -48,13 +50,13 @@ const HIGHEST_TIMER_HZ = 0xffff;
 const LONGEST_GUEST_NAME = 14;
 
 /** Reads the files that the options name and builds the disks in memory. Changes no file. */
-export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir }: LaunchPlace): LaunchPlan {
+export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir, inMemory }: LaunchPlace): LaunchPlan {
   const files = new HostFiles(resolve(cwd));
   const draft = new Draft(options, files);
   const choice = chooseFamily(draft, fallbackKernelDir);
   const isPintos = choice.family !== 'plain';
   const usedFallback = choice.family === 'linkoping' && choice.usedFallback;
-  if (isPintos) draft.puts = options.puts.map((copy) => readPut(draft, copy));
+  if (isPintos) draft.puts = options.puts.map((copy) => readPut(draft, copy, inMemory?.get(copy.hostPath)));
 
   if (choice.family === 'linkoping') planLinkoping(draft, choice.osDisk, choice.drives);
   else if (choice.family === 'stanford') planStanford(draft);
@@ -92,9 +94,8 @@ export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir }:
   };
 }
 
-function readPut(draft: Draft, copy: FileCopy): PutFile {
+function readPut(draft: Draft, copy: FileCopy, data = draft.files.read(copy.hostPath)): PutFile {
   const { guestName, hostPath } = copy;
-  const data = draft.files.read(hostPath);
   if (Buffer.byteLength(guestName) > LONGEST_GUEST_NAME) {
     const message =
       `The name "${guestName}" is longer than the ${LONGEST_GUEST_NAME} characters that Pintos allows. ` +
