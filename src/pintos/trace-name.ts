@@ -34,6 +34,16 @@ function testOfArguments({ kernelArguments, gets }: LaunchPlan): string {
   return words.join('-').replace(/[^\w.+-]/g, '_');
 }
 
-export function tracePathFor(folder: string, plan: LaunchPlan, output: Stats): string {
-  return join(folder, `${testOfOutput(plan.cwd, output) ?? testOfArguments(plan)}.trace`);
+/** NAME.trace, or NAME.2.trace and so on, whichever `claim` grants first. */
+export function tracePathFor(
+  folder: string,
+  plan: LaunchPlan,
+  output: Stats,
+  claim: (path: string) => boolean,
+): string {
+  const name = testOfOutput(plan.cwd, output) ?? testOfArguments(plan);
+  for (let run = 1; ; run++) {
+    const path = join(folder, `${name}${run > 1 ? `.${run}` : ''}.trace`);
+    if (claim(path)) return path;
+  }
 }

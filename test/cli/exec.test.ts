@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { builtInKernelDir } from '../../src/host/package-files.js';
@@ -36,6 +36,35 @@ test('exec puts pintos on PATH for runs side by side, and keeps a trace named af
   expect(new Replay(openTrace(join(cwd, 'my traces/two.trace'))).complete()).toBeNull();
 });
 
+test('several runs of one program each keep a trace, and the next exec replaces them', () => {
+  const cwd = bootFolder(boot.POWER_OFF);
+  const suite = 'for n in 1 2 3; do (pintos --hda boot.img -m 1 -- || echo failed) & done; wait';
+  for (let round = 0; round < 2; round++) {
+    expect(shell(`repris exec --traces traces sh -c '${suite}'`, cwd)).toMatchObject({ stdout: '', stderr: '' });
+    const names = readdirSync(join(cwd, 'traces')).sort();
+    expect(names).toEqual(['pintos.2.trace', 'pintos.3.trace', 'pintos.trace']);
+    expect(names.filter((name) => openTrace(join(cwd, 'traces', name)).isCut)).toEqual([]);
+  }
+});
+
+test.each([
+  ['./make', 0, 'make skips a test whose output is up to date'],
+  ['false', 1, 'false failed before it ran pintos'],
+  ['pintos --hda gone --', 2, 'ended before it could record'],
+])('exec --traces says why %s recorded nothing', (command, status, reason) => {
+  const cwd = scratchFolder();
+  writeFileSync(join(cwd, 'make'), '#!/bin/sh\n', { mode: 0o755 });
+  const result = shell(`repris exec --traces traces ${command}`, cwd);
+  expect([result.status, result.stderr]).toEqual([status, expect.stringMatching(`No trace was recorded.*${reason}`)]);
+});
+
+test.each(['relative', 'a:b'])('the stand-ins are found from any folder with TMPDIR=%s', (name) => {
+  const cwd = scratchFolder();
+  mkdirSync(join(cwd, name));
+  const { stdout } = shell(`export TMPDIR=${name}; repris exec sh -c 'cd /; command -v pintos'`, cwd);
+  expect(stdout).toMatch(/^\/.*repris-\w+\/pintos\n$/);
+});
+
 describe.runIf(process.platform === 'linux')("runs that are set up as a course's tests are", () => {
   test('share one worker, and give the output, messages and status that a process of their own gives', () => {
     const cwd = bootFolder(boot.say('no newline'), boot.HALT);
@@ -63,6 +92,27 @@ describe.runIf(process.platform === 'linux')("runs that are set up as a course's
     expect(text('shared0')).toBe('no newline\n\nTIMEOUT after 5 seconds\nstatus 0\n');
     expect(text('shared1')).toContain('writers: exit(0)');
     expect([text('shared2'), text('shared2.errors')]).toEqual(['status 1\n', expect.stringContaining('--frobnicate')]);
+  });
+
+  test('keep to the umask, the limits and the environment of their caller', () => {
+    const cwd = bootFolder(boot.POWER_OFF);
+    const run = 'pintos --hda boot.img -m 1 -- < /dev/null > output 2> errors; echo $?';
+    const suite = [`(umask 077; ${run})`, `(ulimit -f 0; ${run})`, `REPRIS_TRACES=$PWD/other ${run}`];
+    const { stdout } = shell(`umask 022; repris exec --traces traces sh -c '${suite.join('; ')}'`, cwd);
+    expect(stdout).toBe('0\n2\n0\n');
+    expect(statSync(join(cwd, 'traces/pintos.trace')).mode & 0o777).toBe(0o600);
+    expect(readdirSync(join(cwd, 'other'))).toEqual(['pintos.trace']);
+  });
+
+  test('end with a stand-in that is killed', () => {
+    const { lines } = execScript(bootFolder(boot.say('up'), boot.SLEEP), [
+      'pintos --hda boot.img -m 1 -r -T 40 -- < /dev/null > first 2> errors &',
+      'until [ -s first ]; do sleep 0.05; done',
+      'worker=$(workers); kill -9 $!',
+      'for n in $(seq 200); do [ -e /proc/$worker ] && sleep 0.05; done',
+      'echo $worker; [ -e /proc/$worker ] || echo gone',
+    ]);
+    expect(lines).toEqual([expect.stringMatching(/^\d+$/), 'gone']);
   });
 
   test.each([

@@ -1,13 +1,15 @@
 import { spawn } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { delimiter, join, resolve } from 'node:path';
+import { existsSync, rmSync } from 'node:fs';
+import { basename, delimiter, join, resolve } from 'node:path';
 import { InputError } from '../../base/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { explainFileErrors } from '../../host/file-errors.js';
+import { describeStaleness, stalenessOfLaunch } from '../../pintos/tree.js';
 import { createCommand, parse, withEngineOptions } from '../arguments.js';
 import { LaunchPool } from '../exec/launch-pool.js';
-import { writeStandIns } from '../exec/stand-ins.js';
+import { RunLedger } from '../exec/run-ledger.js';
+import { installStandIns, WAS_CALLED } from '../exec/stand-ins.js';
+import { status } from '../output.js';
 import { SignalGuard, signalStatus } from '../signals.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
 
@@ -22,21 +24,43 @@ export async function run(argv: string[]): Promise<number> {
   if (early !== null) return early;
   const { traces, jit, fastForward } = command.opts<MachineOptions & { traces?: string }>();
 
-  const folder = explainFileErrors('make a temporary folder', () => mkdtempSync(join(tmpdir(), 'repris-')));
+  const folder = installStandIns();
   try {
-    writeStandIns(folder);
+    const ledger = explainFileErrors(`write in ${folder}`, () => RunLedger.createIn(folder));
     const env = {
       ...process.env,
       PATH: `${folder}${delimiter}${process.env.PATH ?? ''}`,
+      // Runs that keep their traces for an outer `repris exec` also keep its ledger.
+      ...(traces === undefined && process.env[ENVIRONMENT.ledger] ? {} : { [ENVIRONMENT.ledger]: folder }),
       ...(traces === undefined ? {} : { [ENVIRONMENT.traces]: resolve(traces) }),
       ...(jit ? {} : { [ENVIRONMENT.noJit]: '1' }),
       ...(fastForward ? {} : { [ENVIRONMENT.noFastForward]: '1' }),
     };
     new LaunchPool(folder, env);
-    return await runChild(command.args, env);
+    const exitStatus = await runChild(command.args, env);
+    for (const kernelPath of ledger.entries('kernel')) {
+      const stale = stalenessOfLaunch({ kernelPath });
+      if (stale) status(describeStaleness(stale));
+    }
+    if (traces !== undefined && !ledger.entries('trace').some((path) => existsSync(path))) {
+      status(
+        `No trace was recorded in ${traces}: ${whyNoTrace(command.args[0], existsSync(join(folder, WAS_CALLED)), exitStatus)}`,
+      );
+    }
+    return exitStatus;
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
+}
+
+function whyNoTrace(program: string, wasCalled: boolean, exitStatus: number): string {
+  if (wasCalled)
+    return 'each run of pintos ended before it could record. Its errors say why; make keeps them in *.errors.';
+  if (exitStatus !== 0) return `${program} failed before it ran pintos.`;
+  const cause = /^g?make$/.test(basename(program))
+    ? "make skips a test whose output is up to date. Remove those with `find . -name '*.output' -delete`, and run again."
+    : 'Only a pintos that is called by that name, with no folder before it, is recorded.';
+  return `${program} never ran pintos. ${cause}`;
 }
 
 function runChild([program, ...args]: string[], env: NodeJS.ProcessEnv): Promise<number> {

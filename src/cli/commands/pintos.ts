@@ -11,6 +11,7 @@ import {
 } from '../../pintos/launcher/index.js';
 import { BOOT_BANNER } from '../../pintos/output.js';
 import { tracePathFor } from '../../pintos/trace-name.js';
+import { RunLedger } from '../exec/run-ledger.js';
 import { ExitStatus } from '../exit-status.js';
 import { launch, type LaunchOptions, type LaunchResult } from '../launch/launch.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
@@ -18,6 +19,7 @@ import { helpText, keyboardOf } from '../machine-arguments.js';
 import { print, printLines, status } from '../output.js';
 
 const STDOUT = 1;
+const STDERR = 2;
 /** What the course's script exits with for a bad option. */
 const BAD_OPTION = 1;
 
@@ -31,6 +33,7 @@ export async function run(argv: string[], outputFile?: Stats): Promise<number> {
     }
     const plan = planLaunch(options, { cwd: process.cwd() });
     plan.warnings.forEach(status);
+    await noteKernel(plan);
     printLines(plan.progress);
     if (!plan.run.boot) {
       finishLaunch(plan, [], { getFiles: false }).warnings.forEach(status);
@@ -59,11 +62,27 @@ export async function asLauncher(command: () => Promise<number> | number): Promi
   }
 }
 
+function ledger(): RunLedger | null {
+  const folder = process.env[ENVIRONMENT.ledger];
+  return folder ? new RunLedger(folder) : null;
+}
+
+/** A suite's runs send their errors to files that nobody reads, so `repris exec` speaks for them, once. */
+async function noteKernel(plan: LaunchPlan): Promise<void> {
+  const isAtTerminal =
+    !process.env[ENVIRONMENT.workerFolder] && fstatSync(STDERR).isCharacterDevice() && process.stderr.isTTY;
+  const shared = isAtTerminal ? null : ledger();
+  if (shared) return void shared.enter('kernel', plan.kernelPath);
+  const { describeStaleness, stalenessOfLaunch } = await import('../../pintos/staleness.js');
+  const stale = stalenessOfLaunch(plan);
+  if (stale) status(describeStaleness(stale));
+}
+
 async function traceFor(plan: LaunchPlan, outputFile = fstatSync(STDOUT)): Promise<LaunchOptions['trace']> {
   const folder = process.env[ENVIRONMENT.traces];
   if (!folder) return null;
   const { headerOf } = await import('../trace-header.js');
-  const path = tracePathFor(folder, plan, outputFile);
+  const path = tracePathFor(folder, plan, outputFile, (name) => ledger()?.enter('trace', name) ?? true);
   explainFileErrors(`make the folder ${dirname(path)}`, () => mkdirSync(dirname(path), { recursive: true }));
   return { path, header: headerOf(plan), alwaysReplaces: true };
 }

@@ -1,27 +1,47 @@
 // A process that does one `repris pintos` after another, each on behalf of a stand-in.
-import { closeSync, openSync, readFileSync, rmSync, statSync, writeSync } from 'node:fs';
+import { closeSync, existsSync, open, openSync, readFileSync, rmSync, statSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { run as runLauncher } from '../commands/pintos.js';
 import { ExitStatus } from '../exit-status.js';
 import { reportingFailure } from '../failures.js';
 import { redirectOutput } from '../output.js';
+import { sharesSettingsWith } from './process-settings.js';
 import { JobFile } from './stand-ins.js';
 
 /** A stand-in's command line starts with the shell and the script. */
 const FIRST_ARGUMENT = 2;
+const WATCH_MS = 100;
+
+/** A stand-in cannot pass SIGKILL on. Its run then ends as its own process would have: at once, and with no more written. */
+function dieWith(standIn: number): NodeJS.Timeout {
+  // A process that nobody has waited for yet is still listed, but has no working directory.
+  return setInterval(() => existsSync(`/proc/${standIn}/cwd`) || process.kill(process.pid, 'SIGKILL'), WATCH_MS);
+}
+
+/** Opening a pipe waits for its reader, who may be gone. */
+const openForWriting = (path: string): Promise<number> => promisify(open)(path, 'w');
 
 async function serve(folder: string, standIn: number): Promise<number> {
   const pathOf = (suffix: string): string => join(folder, standIn + suffix);
   const argv = readFileSync(`/proc/${standIn}/cmdline`, 'utf8').split('\0').slice(FIRST_ARGUMENT, -1);
   process.chdir(`/proc/${standIn}/cwd`);
 
-  const reply = openSync(pathOf(JobFile.reply), 'w');
+  const reply = await openForWriting(pathOf(JobFile.reply));
+  // Once they are open, the names must go: the process id may be used again.
+  const removePipes = (): void => [JobFile.reply, JobFile.output].forEach((suffix) => rmSync(pathOf(suffix)));
+  if (!sharesSettingsWith(standIn)) {
+    // With no reply, the stand-in does the run itself.
+    removePipes();
+    closeSync(reply);
+    return ExitStatus.fine;
+  }
   // Until the stand-in has opened that pipe, its output may still be redirected to ask for this run.
   const outputFile = statSync(`/proc/${standIn}/fd/1`);
+  const errors = openSync(pathOf(JobFile.errors), 'w');
   writeSync(reply, `${process.pid}\n`);
-  const [output, errors] = [JobFile.output, JobFile.errors].map((suffix) => openSync(pathOf(suffix), 'w'));
-  // Both ends are open now, and the process id may be used again.
-  for (const suffix of [JobFile.reply, JobFile.output]) rmSync(pathOf(suffix));
+  const output = await openForWriting(pathOf(JobFile.output));
+  removePipes();
   redirectOutput(output, errors);
   const exitStatus = await reportingFailure(() => runLauncher(argv, outputFile));
   closeSync(output);
@@ -36,11 +56,14 @@ export function work(folder: string): Promise<number> {
   return new Promise((end) => {
     let current = Promise.resolve();
     process.on('message', (standIn: number) => {
-      current = serve(folder, standIn).then(
-        (exitStatus) =>
-          exitStatus >= ExitStatus.notEmulated ? end(exitStatus) : void process.send?.('idle', () => {}),
-        () => end(ExitStatus.notEmulated),
-      );
+      const watch = dieWith(standIn);
+      current = serve(folder, standIn)
+        .finally(() => clearInterval(watch))
+        .then(
+          (exitStatus) =>
+            exitStatus >= ExitStatus.notEmulated ? end(exitStatus) : void process.send?.('idle', () => {}),
+          () => end(ExitStatus.notEmulated),
+        );
     });
     process.on('disconnect', () => void current.then(() => end(ExitStatus.fine)));
   });

@@ -1,6 +1,8 @@
 // The scripts that `repris exec` puts first on PATH.
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { accessSync, chmodSync, constants, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { homedir, tmpdir } from 'node:os';
+import { delimiter, join, resolve } from 'node:path';
+import { InputError, problemOf } from '../../base/errors.js';
 import { packageFile } from '../../host/package-files.js';
 import { shellWord } from '../../base/text.js';
 import { explainFileErrors } from '../../host/file-errors.js';
@@ -11,6 +13,9 @@ const STAND_INS = { pintos: 'pintos', spintos: 'pintos', 'pintos-mkdisk': 'pinto
 
 /** The pipe in the stand-ins' folder on which each asks for a run, by its process id. */
 export const REQUESTS = 'requests';
+
+/** A file that the stand-ins make in their folder, to show that `pintos` was called at all. */
+export const WAS_CALLED = 'called';
 
 /** What a stand-in and its worker share. Their names are the stand-in's process id and these. */
 export const JobFile = {
@@ -27,7 +32,7 @@ function handOver(folder: string): string {
   const [reply, output, errors] = [JobFile.reply, JobFile.output, JobFile.errors].map((suffix) => job + suffix);
   return `fd=/proc/$$/fd
 if [ $fd/0 -ef /dev/null ] && [ -f $fd/1 ] && [ -f $fd/2 ] && ! [ $fd/1 -ef $fd/2 ] && [ -p ${requests} ] &&
-  kill -0 ${process.pid} 2>/dev/null && mkfifo ${reply} ${output} 2>/dev/null; then
+  kill -0 ${process.pid} 2>/dev/null && mkfifo -m 600 ${reply} ${output} 2>/dev/null; then
   echo $$ 1<>${requests}
   exec 3<${reply}
   if read -r worker <&3; then
@@ -43,12 +48,35 @@ fi
 `;
 }
 
-export function writeStandIns(folder: string): void {
+/** Returns a new temporary folder that holds the stand-ins, and from which the shell will run them. */
+export function installStandIns(): string {
+  const problems: string[] = [];
+  for (const parent of new Set([resolve(tmpdir()), '/tmp', '/var/tmp', homedir()])) {
+    let folder: string | undefined;
+    const problem = problemOf(() =>
+      explainFileErrors(`run programs from ${parent}`, () => {
+        if (parent.includes(delimiter))
+          throw new InputError(`${parent} has a "${delimiter}", so it cannot be on PATH.`);
+        writeStandIns((folder = mkdtempSync(join(parent, 'repris-'))));
+      }),
+    );
+    if (problem === null) return folder!;
+    problems.push(problem);
+    if (folder) rmSync(folder, { recursive: true, force: true });
+  }
+  throw new InputError([...problems, 'Set TMPDIR to a folder that has room and is not mounted noexec.'].join('\n'));
+}
+
+function writeStandIns(folder: string): void {
   const repris = [process.execPath, packageFile('dist/repris.cjs')].map(shellWord).join(' ');
   for (const [name, command] of Object.entries(STAND_INS)) {
     // Node would read all those certificates at every start, for a program that uses no network.
     const direct = `unset NODE_EXTRA_CA_CERTS\nexec ${repris} ${command} "$@"\n`;
-    const script = `#!/bin/sh\n${command === 'pintos' ? handOver(folder) : ''}${direct}`;
-    explainFileErrors('write a temporary file', () => writeFileSync(join(folder, name), script, { mode: 0o755 }));
+    const prelude = `true 2>/dev/null >>${shellWord(join(folder, WAS_CALLED))}\n${handOver(folder)}`;
+    const path = join(folder, name);
+    writeFileSync(path, `#!/bin/sh\n${command === 'pintos' ? prelude : ''}${direct}`);
+    chmodSync(path, 0o755);
+    // On a file system that is mounted noexec, the shell would pass over it and run the course's own script.
+    accessSync(path, constants.X_OK);
   }
 }
