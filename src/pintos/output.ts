@@ -1,4 +1,5 @@
 // What Pintos and its tests print, for those who judge a run by its output.
+import type { Ending } from '../trace/schema.js';
 
 export const BOOT_BANNER = 'Pintos booting';
 /** Before a program or test gets a thread, and after it has ended. */
@@ -53,4 +54,18 @@ export function complaintIn(output: string): string | undefined {
 /** Whether the text has the line that is printed as this process ends. */
 export function mentionsExitOf(processName: string, text: string): boolean {
   return text.includes(`${processName.split(' ')[0]}: exit(`);
+}
+
+/** What the launcher prints for the course's checkers. `cause` is the failure that -k saw. */
+export function closingLines(ending: Ending, cause: string | null, timeoutSeconds: number | null): string[] {
+  if (ending.kind === 'triple-fault') {
+    // They know a triple fault by a second boot banner.
+    return [
+      `A real PC would now reset, and show "${BOOT_BANNER}" again.`,
+      'Simulation terminated due to triple fault.',
+    ];
+  }
+  if (!['killed', 'timeout', 'stuck', 'halted', 'boot-failed'].includes(ending.kind)) return [];
+  if (cause !== null) return [`Simulation terminated due to ${cause}.`];
+  return timeoutSeconds === null ? [] : ['', `TIMEOUT after ${timeoutSeconds} seconds`];
 }

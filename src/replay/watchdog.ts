@@ -17,6 +17,7 @@ export class Watchdog implements Driver {
   constructor(
     run: Run,
     private readonly timeoutSeconds: number | null,
+    private readonly computingRate = COMPUTED_INSTRUCTIONS_PER_SECOND,
   ) {
     const { machine } = run;
     [this.startedAt, this.idleTimeAtStart] = [machine.now, machine.idleTime];
@@ -30,7 +31,7 @@ export class Watchdog implements Driver {
     const { now, idleTime, isStuck, clock } = run.machine;
     const waited = idleTime - this.idleTimeAtStart;
     const computed = now - this.startedAt - waited;
-    const seconds = waited / clock.instructionsPerSecond + computed / COMPUTED_INSTRUCTIONS_PER_SECOND;
+    const seconds = waited / clock.instructionsPerSecond + computed / this.computingRate;
     if (isStuck) run.end('stuck');
     else if (seconds >= (this.timeoutSeconds ?? Infinity)) run.end('timeout');
     this.dueAt = now + Math.ceil(LOOK_INTERVAL * clock.instructionsPerSecond);

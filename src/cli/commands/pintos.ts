@@ -9,11 +9,11 @@ import {
   parseLauncherArguments,
   planLaunch,
 } from '../../pintos/launcher/index.js';
-import { BOOT_BANNER } from '../../pintos/output.js';
+import { closingLines } from '../../pintos/output.js';
 import { tracePathFor } from '../../pintos/trace-name.js';
 import { RunLedger } from '../exec/run-ledger.js';
 import { ExitStatus } from '../exit-status.js';
-import { launch, type LaunchOptions, type LaunchResult } from '../launch/launch.js';
+import { launch, type LaunchOptions } from '../launch/launch.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
 import { helpText, keyboardOf } from '../machine-arguments.js';
 import { print, printLines, status } from '../output.js';
@@ -46,7 +46,7 @@ export async function run(argv: string[], outputFile?: Stats): Promise<number> {
       engine: { jit: !process.env[ENVIRONMENT.noJit], fastForward: !process.env[ENVIRONMENT.noFastForward] },
       endsWhenStarved: plan.run.timeoutSeconds === null,
     });
-    printLines([...closingLines(result, plan), ...result.progress]);
+    printLines([...closingLines(result.ending, result.cause, plan.run.timeoutSeconds), ...result.progress]);
     if (result.ending.kind === 'not-emulated') return ExitStatus.notEmulated;
     return result.signalStatus ?? ExitStatus.fine;
   });
@@ -85,18 +85,4 @@ async function traceFor(plan: LaunchPlan, outputFile = fstatSync(STDOUT)): Promi
   const path = tracePathFor(folder, plan, outputFile, (name) => ledger()?.enter('trace', name) ?? true);
   explainFileErrors(`make the folder ${dirname(path)}`, () => mkdirSync(dirname(path), { recursive: true }));
   return { path, header: headerOf(plan), alwaysReplaces: true };
-}
-
-/** What the course's checkers look for on stdout. */
-function closingLines({ ending, cause }: LaunchResult, { run: { timeoutSeconds } }: LaunchPlan): string[] {
-  if (ending.kind === 'triple-fault') {
-    // They know a triple fault by a second boot banner.
-    return [
-      `A real PC would now reset, and show "${BOOT_BANNER}" again.`,
-      'Simulation terminated due to triple fault.',
-    ];
-  }
-  if (!['killed', 'timeout', 'stuck', 'halted', 'boot-failed'].includes(ending.kind)) return [];
-  if (cause !== null) return [`Simulation terminated due to ${cause}.`];
-  return timeoutSeconds === null ? [] : ['', `TIMEOUT after ${timeoutSeconds} seconds`];
 }
