@@ -52,11 +52,6 @@ function loadable({ path, text }) {
   return { path, text: `// ${hash}\n(function (require, __filename) {${PRELUDE}\n${ascii}})\n` };
 }
 
-const WORKERS = {
-  'explore-worker': 'src/search/worker.ts',
-  'probe-worker': 'src/probe/worker.ts',
-  'test-worker': 'src/grade/golden/worker.ts',
-};
 const [commandLines, [warmer], ...others] = await Promise.all([
   bundleProduct(
     { cli: 'src/cli/main.ts', launch: 'src/cli/launch-main.ts' },
@@ -64,7 +59,7 @@ const [commandLines, [warmer], ...others] = await Promise.all([
   ),
   bundle(['scripts/warm-code-cache.ts'], FOR_NODE),
   bundle({ repris: 'src/cli/start.ts' }, { ...FOR_NODE, banner: { js: '#!/usr/bin/env node' } }),
-  bundleProduct(WORKERS, { banner: { js: PRELUDE } }),
+  bundleProduct({ worker: 'src/library/worker.ts' }, { banner: { js: PRELUDE } }),
   // The script and the style that `repris view` puts in each page.
   bundle({ 'view-page': 'src/view/page/main.ts' }, { target: 'es2022' }),
 ]);

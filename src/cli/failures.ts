@@ -1,4 +1,5 @@
 import { InputError, NotEmulated } from '../base/errors.js';
+import { isOutOfMemory } from '../host/memory-limits.js';
 import { ExitStatus } from './exit-status.js';
 import { status } from './output.js';
 
@@ -15,7 +16,7 @@ export async function reportingFailure(command: () => Promise<number>): Promise<
       status(error.message);
       return ExitStatus.badInput;
     }
-    if (error instanceof RangeError && /allocat/i.test(error.message)) {
+    if (isOutOfMemory(error)) {
       status(OUT_OF_MEMORY);
       return ExitStatus.badInput;
     }

@@ -1,9 +1,6 @@
 // The main commands as functions.
-import { checkTrace } from '../rules/check-trace.js';
-import type { CheckReport } from '../rules/checker.js';
-import { type Exploration, explore as exploreScenario } from '../search/explore.js';
-import { readSuppressions } from '../rules/suppressions.js';
 import { InputError, NotEmulated } from '../base/errors.js';
+import { readCourse } from '../grade/courses.js';
 import { type Staleness, stalenessOf } from '../pintos/tree.js';
 import { replayAgainst } from '../replay/against.js';
 import { describeMismatch } from '../replay/describe-events.js';
@@ -11,6 +8,10 @@ import { describeEnding } from '../replay/endings.js';
 import { Replay } from '../replay/player.js';
 import { recordScript } from '../replay/script.js';
 import { codeDescriber, symbolsOf } from '../replay/trace-symbols.js';
+import { checkTrace } from '../rules/check-trace.js';
+import type { CheckReport } from '../rules/checker.js';
+import { readSuppressions } from '../rules/suppressions.js';
+import { type Exploration, explore as exploreScenario } from '../search/explore.js';
 import type { Ending } from '../trace/schema.js';
 import { type Keys, type LaunchOptions, prepareLaunch, warnIfStale } from './launch.js';
 import { ENGINE_KEYS, type EngineOptions, requireKnownOptions } from './options.js';
@@ -43,6 +44,8 @@ export interface CheckOptions extends EngineOptions {
   symbols?: string;
   /** The path of a file of reports to leave out. */
   suppressions?: string;
+  /** `tdiu16`, which is the default, `stanford`, or the path of a course file. */
+  course?: string;
 }
 
 export interface ExploreOptions extends RecordOptions {
@@ -55,6 +58,8 @@ export interface ExploreOptions extends RecordOptions {
   workers?: number;
   /** The path of a file of reports to leave out. */
   suppressions?: string;
+  /** `tdiu16`, which is the default, `stanford`, or the path of a course file. */
+  course?: string;
 }
 
 export interface ExploreResult extends Omit<Exploration, 'trace'> {
@@ -95,12 +100,17 @@ export function replay(source: TraceSource, options: ReplayOptions = {}): Replay
 
 /** Judges a trace by every rule. Throws unless the whole run could be judged. */
 export function check(source: TraceSource, options: CheckOptions = {}): CheckReport {
-  requireKnownOptions(options, [...ENGINE_KEYS, 'symbols', 'suppressions']);
+  requireKnownOptions(options, [...ENGINE_KEYS, 'symbols', 'suppressions', 'course']);
   const trace = wholeTrace(source);
   requireEmulated(trace.end!.ending);
   const symbols = symbolsOf(trace.header, options.symbols);
   const suppressions = readSuppressions(options.suppressions);
-  const { mismatch, ...report } = checkTrace(trace, { ...options, symbols, suppressions });
+  const { mismatch, ...report } = checkTrace(trace, {
+    ...options,
+    symbols,
+    suppressions,
+    course: readCourse(options.course),
+  });
   if (mismatch) throw new InputError(describeMismatch(mismatch, codeDescriber(symbols)));
   return report;
 }
@@ -114,6 +124,7 @@ export async function explore(options: ExploreOptions): Promise<ExploreResult> {
     'expect',
     'workers',
     'suppressions',
+    'course',
   ]);
   const { keys = '', runs, seed, expect, workers, jit, fastForward } = options;
   for (const [name, value, least] of [
@@ -131,6 +142,7 @@ export async function explore(options: ExploreOptions): Promise<ExploreResult> {
       // These flags would make each test of the pattern depend on the one before.
       expect: expect && new RegExp(expect, expect.flags.replace(/[gy]/g, '')),
       suppressions: readSuppressions(options.suppressions),
+      course: readCourse(options.course),
       timeoutSeconds: script.timeoutSeconds,
       engine: { jit, fastForward },
     },

@@ -4,6 +4,7 @@ import { mentionsPanic } from '../pintos/output.js';
 import { STDIN, STDOUT, SystemCallNumber } from '../pintos/system-calls.js';
 import { keysOf } from '../replay/typist.js';
 import { CONSOLE_RULE_NAMES, type ConsoleRule } from '../rules/console/rule-names.js';
+import type { Course } from '../rules/course.js';
 import type { Finding } from '../rules/finding.js';
 import { activityOf } from '../search/activities.js';
 import { type Preparation, prepare } from '../search/baseline.js';
@@ -25,7 +26,7 @@ const COMPETITION_RULES: readonly string[] = ['read-interleaved', 'write-interle
 const NO_SECOND_PROCESS = 'it takes two processes at once, and neither exec nor a second `run` gives that yet';
 const NO_OVERLAP = 'the calls of two processes never overlapped';
 
-export type SearchOptions = Pick<ExploreOptions, 'runs' | 'seed' | 'workers'>;
+export type SearchOptions = Pick<ExploreOptions, 'runs' | 'seed' | 'workers'> & { course?: Course };
 
 interface Bout {
   session: Session;

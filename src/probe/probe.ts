@@ -1,16 +1,16 @@
 // The whole lab on one kernel: our own programs, alone and competing.
 import { availableParallelism } from 'node:os';
 import { InputError, NotEmulated } from '../base/errors.js';
+import { isOutOfMemory } from '../host/memory-limits.js';
+import { listJob, shareTasks } from '../host/worker-pool.js';
+import { findBuild, type Staleness } from '../pintos/tree.js';
 import { CONSOLE_RULE_NAMES } from '../rules/console/rule-names.js';
-import { shareTasks } from '../host/worker-pool.js';
 import { testAlone } from './alone.js';
 import { Competition, type SearchOptions } from './competing.js';
-import { findBuild, type Staleness } from '../pintos/tree.js';
 import { Kernel } from './kernel.js';
 import { type ProbeFinding, type RuleRow, Scorecard } from './scorecard.js';
 
 export const DEFAULT_PROBE_RUNS = 30;
-const WORKER_FILE = 'dist/probe-worker.cjs';
 
 export interface ProbeOptions extends SearchOptions {
   /** Is told what is being tried. */
@@ -35,6 +35,7 @@ export interface ProbeReport<TraceForm = Uint8Array> {
 }
 
 function errorOf(error: unknown): ProbeReport['error'] {
+  if (isOutOfMemory(error)) throw error;
   if (error instanceof InputError) return { kind: 'bad-input', message: error.message };
   const detail = error instanceof Error ? error.stack : String(error);
   const fault = `This is a fault in repris, not in the kernel. Please report it.\n${detail}`;
@@ -64,8 +65,10 @@ export async function probe(tree: string, options: ProbeOptions = {}): Promise<P
   return { tree, build, error, rules, findings, callsJudged, schedules, stale, notes };
 }
 
+export const PROBE_JOB = listJob('probe', probe);
+
 /** Gives the reports in the order of the trees. Each thread has a tree to itself. */
 export function probeAll(trees: readonly string[], options: SearchOptions = {}): AsyncGenerator<ProbeReport, void> {
-  const { runs, seed, workers: threads = availableParallelism() } = options;
-  return shareTasks(trees, { runs, seed, workers: 1 }, { work: probe, workerFile: WORKER_FILE, threads });
+  const { runs, seed, course, workers: threads = availableParallelism() } = options;
+  return shareTasks(PROBE_JOB, trees, { runs, seed, course, workers: 1 }, threads);
 }

@@ -5,12 +5,14 @@ import type { Ending } from '../trace/schema.js';
 import { ConsoleRules } from './console/console-rules.js';
 import type { ConsoleListener } from './console/listener.js';
 import { CONSOLE_RULE_NAMES } from './console/rule-names.js';
+import { type Course, DEFAULT_COURSE } from './course.js';
 import type { Finding, RuleOff, RuleSet } from './finding.js';
 import { KernelRules, type KernelRulesOptions, type Race } from './kernel-rules.js';
 
 export type { Race, RuleOff };
 
 export interface CheckerOptions extends KernelRulesOptions {
+  course?: Course;
   /** Is told of each call, and who took each key and printed each byte. */
   listener?: ConsoleListener;
 }
@@ -34,14 +36,14 @@ export class Checker implements RuleSet<CheckerState> {
   private readonly console: ConsoleRules;
   private readonly kernel: KernelRules;
   private readonly ruleSets: RuleSet[];
+  private readonly without: readonly string[];
 
-  constructor(
-    machine: Machine,
-    symbols: Symbols | null,
-    private readonly options: CheckerOptions = {},
-  ) {
-    this.console = new ConsoleRules(machine, options.listener);
-    this.kernel = new KernelRules(machine, symbols, options);
+  constructor(machine: Machine, symbols: Symbols | null, options: CheckerOptions = {}) {
+    const { course = DEFAULT_COURSE } = options;
+    const without = (this.without = [...course.skips, ...(options.without ?? [])]);
+    const suppressions = [...course.suppressions, ...(options.suppressions ?? [])];
+    this.console = new ConsoleRules(machine, options.listener, course.allows);
+    this.kernel = new KernelRules(machine, symbols, { ...options, without, suppressions });
     this.ruleSets = [this.console, this.kernel];
   }
 
@@ -58,7 +60,7 @@ export class Checker implements RuleSet<CheckerState> {
   get findings(): Finding[] {
     return this.ruleSets
       .flatMap((rules) => rules.findings)
-      .filter(({ rule }) => !this.options.without?.includes(rule))
+      .filter(({ rule }) => !this.without.includes(rule))
       .sort((a, b) => a.at - b.at);
   }
 
@@ -71,8 +73,8 @@ export class Checker implements RuleSet<CheckerState> {
     return {
       findings: this.findings,
       callsJudged: { ...callsJudged },
-      notExercised: CONSOLE_RULE_NAMES.filter((rule) => !exercised.has(rule)),
-      rulesOff: [...rulesOff, ...this.kernel.rulesOff],
+      notExercised: CONSOLE_RULE_NAMES.filter((rule) => !exercised.has(rule) && !this.without.includes(rule)),
+      rulesOff: [...rulesOff, ...this.kernel.rulesOff].filter(({ rule }) => !this.without.includes(rule)),
       notes: this.kernel.notes,
     };
   }

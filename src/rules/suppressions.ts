@@ -1,10 +1,10 @@
 // Suppression files: reports to leave out, and code whose locking orders nothing. docs/kernel-rules.md has the format.
 import { InputError } from '../base/errors.js';
+import { visible } from '../base/text.js';
+import { readInputFile } from '../host/input-file.js';
 import { packageFile } from '../host/package-files.js';
 import { decodeText } from '../host/text-file.js';
-import { visible } from '../base/text.js';
 import type { Symbols } from '../symbols/symbols.js';
-import { readInputFile } from '../host/input-file.js';
 
 const KINDS = ['data-race', 'lock-order', 'lock-held-at-exit', 'sleep-in-interrupt', 'no-order'] as const;
 const SUBJECTS = ['variable', 'function', 'file', 'access'] as const;
@@ -32,18 +32,27 @@ export function parseSuppressions(text: string, path: string): Suppression[] {
     const refuse = (problem: string): never => {
       throw new InputError(`${path}:${index + 1}: ${problem} A line looks like "data-race variable:idle_ticks".`);
     };
-    const quote = (word: string): string => `"${visible(word.slice(0, 60))}"`;
-    const kind = KINDS.find((each) => each === first) ?? refuse(`${quote(first)} is not one of ${KINDS.join(', ')}.`);
-    if (rest.length === 0) refuse(`${kind} needs something to match.`);
-    const conditions = rest.map((word) => {
-      const subject = SUBJECTS.find((each) => word.startsWith(`${each}:`) && word.length > each.length + 1);
-      if (!subject) return refuse(`${quote(word)} is not variable:NAME, function:NAME, file:FILE or access:FILE.`);
-      if (kind === 'no-order' && subject === 'variable') refuse('no-order takes a function or a file.');
-      if (kind !== 'data-race' && subject === 'access') refuse('Only data-race takes access:FILE.');
-      return { subject, pattern: word.slice(subject.length + 1) };
-    });
-    return [{ kind, conditions }];
+    return [parseSuppression([first, ...rest], refuse)];
   });
+}
+
+/** The words of one line. */
+export function parseSuppression(
+  [first = '', ...rest]: readonly string[],
+  refuse: (problem: string) => never,
+): Suppression {
+  const quote = (word: string): string => `"${visible(word.slice(0, 60))}"`;
+  const kind =
+    KINDS.find((each) => each === first.toLowerCase()) ?? refuse(`${quote(first)} is not one of ${KINDS.join(', ')}.`);
+  if (rest.length === 0) refuse(`${kind} needs something to match.`);
+  const conditions = rest.map((word) => {
+    const subject = SUBJECTS.find((each) => word.toLowerCase().startsWith(`${each}:`) && word.length > each.length + 1);
+    if (!subject) return refuse(`${quote(word)} is not variable:NAME, function:NAME, file:FILE or access:FILE.`);
+    if (kind === 'no-order' && subject === 'variable') refuse('no-order takes a function or a file.');
+    if (kind !== 'data-race' && subject === 'access') refuse('Only data-race takes access:FILE.');
+    return { subject, pattern: word.slice(subject.length + 1) };
+  });
+  return { kind, conditions };
 }
 
 /** None without a path. */

@@ -3,13 +3,13 @@ import { Machine } from '../emu/machine.js';
 import { captureSerial } from '../replay/console.js';
 import { Recorder } from '../replay/recorder.js';
 import { type Driver, Run } from '../replay/run.js';
-import type { Symbols } from '../symbols/symbols.js';
-import { OUTSIDE_ENDINGS } from '../trace/schema.js';
 import { Checker, type Race } from '../rules/checker.js';
 import type { Finding } from '../rules/finding.js';
+import type { Symbols } from '../symbols/symbols.js';
+import { OUTSIDE_ENDINGS } from '../trace/schema.js';
 import { runInBatches } from './batches.js';
-import type { Scenario } from './schedule.js';
 import type { Outcome } from './schedule-runner.js';
+import type { Scenario } from './schedule.js';
 
 export interface Rerecording {
   trace: Uint8Array;
@@ -36,9 +36,9 @@ function repeaterOf({ inputs, ending, endedAt }: Outcome): Driver {
 
 /** Throws if the run goes otherwise than it did: that is a fault of ours. */
 export async function rerecord(scenario: Scenario, symbols: Symbols | null, outcome: Outcome): Promise<Rerecording> {
-  const { header, engine, suppressions } = scenario;
+  const { header, engine, suppressions, course } = scenario;
   const machine = new Machine(header.config, engine);
-  const checker = new Checker(machine, symbols, { suppressions });
+  const checker = new Checker(machine, symbols, { suppressions, course });
   const serial = captureSerial(machine);
   const run = new Run(machine);
   const chunks: Uint8Array[] = [];

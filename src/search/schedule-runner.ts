@@ -1,10 +1,10 @@
 import { NEVER } from '../emu/clock.js';
 import { type Input, Machine, type Snapshot } from '../emu/machine.js';
 import { Run } from '../replay/run.js';
-import type { Symbols } from '../symbols/symbols.js';
-import type { Ending } from '../trace/schema.js';
 import { Checker, type CheckerState } from '../rules/checker.js';
 import type { Finding } from '../rules/finding.js';
+import type { Symbols } from '../symbols/symbols.js';
+import type { Ending } from '../trace/schema.js';
 import { runInBatches } from './batches.js';
 import { type Limits, type Pace, RunLimiter, type RunLimiterState } from './limits.js';
 import { type Hold, Preemptor } from './preemptor.js';
@@ -74,7 +74,11 @@ export class ScheduleRunner {
     races: boolean,
   ) {
     this.machine = new Machine(scenario.header.config, scenario.engine);
-    this.rules = new Checker(this.machine, symbols, { races, suppressions: scenario.suppressions });
+    this.rules = new Checker(this.machine, symbols, {
+      races,
+      suppressions: scenario.suppressions,
+      course: scenario.course,
+    });
     this.transcript = new Transcript(this.machine);
     this.start = this.save();
   }

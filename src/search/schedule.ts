@@ -1,8 +1,9 @@
 // What a search is given, and what it varies. All of it is plain data, so that it can go to a worker thread.
 import type { MachineOptions } from '../emu/machine.js';
 import type { Key } from '../replay/typist.js';
-import type { TraceHeader } from '../trace/schema.js';
+import type { Course } from '../rules/course.js';
 import type { Suppression } from '../rules/suppressions.js';
+import type { TraceHeader } from '../trace/schema.js';
 
 export interface Scenario {
   header: TraceHeader;
@@ -13,6 +14,7 @@ export interface Scenario {
   timeoutSeconds?: number | null;
   /** Besides those that are shipped. */
   suppressions?: readonly Suppression[];
+  course?: Course;
   engine?: MachineOptions;
 }
 

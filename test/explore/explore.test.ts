@@ -175,11 +175,10 @@ describe('a search', () => {
     const alone = await search(await searcherFor('read-interleaved', 'readers'), firstSchedules(50), { threads: 1 });
     const searcher = await searcherFor('read-interleaved', 'readers');
     // This thread holds on to its first schedule until a worker has reported, so the results come out of order.
-    let onProgress = () => {};
-    const reported = new Promise<void>((resolve) => (onProgress = resolve));
+    const reported = new Promise((resolve) => process.once('worker', (worker) => worker.once('message', resolve)));
     const tryOne = searcher.try.bind(searcher);
     searcher.try = (schedule) => reported.then(() => tryOne(schedule));
-    expect(await search(searcher, firstSchedules(50), { threads: 2, onProgress })).toEqual(alone);
+    expect(await search(searcher, firstSchedules(50), { threads: 2 })).toEqual(alone);
     expect(alone.failedIndex).toBeGreaterThan(1);
   });
 

@@ -1,17 +1,16 @@
 import { spawn } from 'node:child_process';
 import { Option } from 'commander';
-import { checkTrace } from '../../rules/check-trace.js';
-import { readSuppressions } from '../../rules/suppressions.js';
-import { findingLines } from '../../report/findings.js';
+import { InputError } from '../../base/errors.js';
+import { counted, grouped } from '../../base/text.js';
 import { findKernelObject, gdbArguments, gdbLine } from '../../debug/gdb-command.js';
 import { GdbServer } from '../../debug/server.js';
 import { IN_HANDLER } from '../../debug/subject.js';
 import { Timeline } from '../../debug/timeline.js';
-import { InputError } from '../../base/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { DEFAULT_GDB_PORT, LAST_GDB_PORT } from '../../pintos/launcher/options.js';
-import { counted, grouped } from '../../base/text.js';
 import { symbolsOf } from '../../replay/trace-symbols.js';
+import { findingLines } from '../../report/findings.js';
+import { checkTrace } from '../../rules/check-trace.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
@@ -19,15 +18,14 @@ import { createCommand, engineOptions, numberWithin, parse, wholeNumber, withEng
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
 import { printLines, status } from '../output.js';
+import { courseOption, readRules, type RuleOptions } from '../rule-options.js';
 
 const ANY_PORT = 0;
 
-interface Options extends MachineOptions {
+interface Options extends MachineOptions, RuleOptions {
   port?: number;
   at?: number;
   finding?: number;
-  symbols?: string;
-  suppressions?: string;
   gdb?: boolean;
 }
 
@@ -40,6 +38,7 @@ export async function run(argv: string[]): Promise<number> {
       .addOption(
         new Option('--finding <K>', 'start at this finding of `repris check`').argParser(wholeNumber).conflicts('at'),
       )
+      .addOption(courseOption())
       .option('--suppressions <FILE>', 'with --finding: the file that `repris check` was given')
       .option('--gdb', 'start gdb too (the one in $GDB, if that is set)')
       .option(
@@ -85,8 +84,8 @@ function findingTime(trace: Trace, symbols: Symbols | null, options: Options): n
   const { finding: number = 0 } = options;
   // The numbers must be those of `repris check`, which does not look for a kernel.o.
   const checked = options.symbols === undefined ? {} : { symbols };
-  const suppressions = readSuppressions(options.suppressions);
-  const { findings } = checkTrace(trace, { ...engineOptions(options), ...checked, suppressions });
+  const rules = readRules(options);
+  const { findings } = checkTrace(trace, { ...engineOptions(options), ...checked, ...rules });
   const finding = findings[number - 1];
   if (!finding) {
     throw new InputError(

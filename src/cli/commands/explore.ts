@@ -1,12 +1,11 @@
 import { InputError, NotEmulated, problemOf } from '../../base/errors.js';
 import { grouped } from '../../base/text.js';
 import { requireWritable } from '../../host/output-file.js';
-import { describeStaleness, type Staleness } from '../../pintos/tree.js';
 import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
+import { describeStaleness, type Staleness } from '../../pintos/tree.js';
 import { compilePatterns } from '../../replay/line-patterns.js';
 import { explorationLines } from '../../report/exploration.js';
 import { RULE_NAMES } from '../../rules/rule-names.js';
-import { readSuppressions } from '../../rules/suppressions.js';
 import { unlessAborted } from '../../search/batches.js';
 import {
   DEFAULT_RUNS,
@@ -21,6 +20,7 @@ import { saveTrace } from '../../trace/files.js';
 import { ExitStatus } from '../exit-status.js';
 import { print, printLines, status } from '../output.js';
 import { showProgress } from '../progress.js';
+import { COURSE_HELP, readRules, ruleFlags, type RuleOptions } from '../rule-options.js';
 import { MOST_RUNS, MOST_SEED, MOST_WORKERS } from '../search-limits.js';
 import { parseShard } from '../shard.js';
 import { SignalGuard, signalStatus } from '../signals.js';
@@ -46,6 +46,7 @@ const OPTIONS: readonly OptionSpec[] = [
   { names: ['rule'], value: 'NAME', help: 'search on until this rule is broken; may be given several times' },
   { names: ['shard'], value: 'I/N', help: 'try only every N-th schedule, from the I-th' },
   { names: ['workers'], value: 'N', help: 'how many threads to use (default: one for each core)' },
+  { names: ['course'], value: 'NAME|FILE', help: COURSE_HELP },
   { names: ['suppressions'], value: 'FILE', help: 'reports to leave out, besides those known of stock Pintos' },
   ...machineArguments.ENGINE_OPTIONS,
 ];
@@ -75,11 +76,16 @@ function progressBar(): ExploreOptions['onProgress'] {
   };
 }
 
+function ruleOptionsOf(options: LauncherOptions): RuleOptions {
+  const [course, suppressions] = ['course', 'suppressions'].map((name) => machineArguments.valueOf(options, name));
+  return { course, suppressions };
+}
+
 function scenarioOf(options: LauncherOptions): { scenario: Scenario; stale: Staleness | null } {
   const keys = machineArguments.scriptedKeysOf(options) ?? [];
   const patterns = compilePatterns(options.extra.get('expect') ?? []);
   if (patterns.length > 1) throw new InputError('--expect takes one pattern. Join them, as in "first[^]*second".');
-  const suppressions = readSuppressions(machineArguments.valueOf(options, 'suppressions'));
+  const rules = readRules(ruleOptionsOf(options));
   const plan = machineArguments.planWithFallback(options);
   if (plan.gets.length > 0) status('explore changes no file, so -g copies nothing out.');
   const scenario = {
@@ -87,7 +93,7 @@ function scenarioOf(options: LauncherOptions): { scenario: Scenario; stale: Stal
     keys,
     expect: patterns[0] && new RegExp(patterns[0], 'm'),
     timeoutSeconds: plan.run.timeoutSeconds,
-    suppressions,
+    ...rules,
     engine: machineArguments.engineOf(options),
   };
   return { scenario, stale: plan.stale };
@@ -96,11 +102,11 @@ function scenarioOf(options: LauncherOptions): { scenario: Scenario; stale: Stal
 function report(exploration: Exploration, stale: Staleness | null, path: string, options: LauncherOptions): void {
   const { trace } = exploration;
   const problem = trace && problemOf(() => saveTrace(path, trace));
-  const suppressions = machineArguments.valueOf(options, 'suppressions');
+
   if (options.extra.has('json')) {
     const notes = [...(stale ? [describeStaleness(stale)] : []), ...exploration.notes, ...(problem ? [problem] : [])];
     printLines([JSON.stringify({ ...exploration, notes, stale, trace: trace && !problem ? path : null }, null, 2)]);
-  } else printLines(explorationLines(exploration, path, suppressions ? ['--suppressions', suppressions] : []));
+  } else printLines(explorationLines(exploration, path, ruleFlags(ruleOptionsOf(options))));
   if (problem) throw new InputError(problem);
   if (trace) status(`The trace is in ${path}.`);
 }

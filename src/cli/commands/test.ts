@@ -4,23 +4,23 @@ import { InputError, problemOf } from '../../base/errors.js';
 import { counted, visible } from '../../base/text.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { findTraces } from '../../grade/golden/find-traces.js';
-import { judgeGolden, type Verdict } from '../../grade/golden/judge.js';
+import { GOLDEN_JOB, type Verdict } from '../../grade/golden/judge.js';
 import { explainFileErrors } from '../../host/file-errors.js';
 import { shareTasks } from '../../host/worker-pool.js';
 import { compilePatterns } from '../../replay/line-patterns.js';
 import type { JunitCase } from '../../report/junit.js';
-import { readSuppressions } from '../../rules/suppressions.js';
 import { saveTrace } from '../../trace/files.js';
 import { collect, createCommand, engineOptions, numberWithin, parse, withEngineOptions } from '../arguments.js';
 import { ExitStatus } from '../exit-status.js';
 import { saveJunit } from '../junit-file.js';
 import { printLines, status } from '../output.js';
+import { courseOption, readRules, type RuleOptions } from '../rule-options.js';
 import { MOST_WORKERS } from '../search-limits.js';
 import { noteIfStale } from '../stale-build.js';
 import { parseShard, type Shard } from '../shard.js';
 
 const DEFAULT_FOLDER = 'traces';
-const WORKER_FILE = 'dist/test-worker.cjs';
+
 /** The first of these that occurs decides the exit status. */
 const EXIT_STATUSES: readonly [Verdict['outcome'], number][] = [
   ['unusable', ExitStatus.badInput],
@@ -28,11 +28,10 @@ const EXIT_STATUSES: readonly [Verdict['outcome'], number][] = [
   ['not-emulated', ExitStatus.notEmulated],
 ];
 
-interface Options extends MachineOptions {
+interface Options extends MachineOptions, RuleOptions {
   against?: string;
   filter?: string[];
   ignore?: string[];
-  suppressions?: string;
   update?: boolean;
   junit?: string;
   shard?: Shard;
@@ -46,6 +45,7 @@ export async function run(argv: string[]): Promise<number> {
       .option('--against <BUILD_DIR>', "type each trace's keys on this build, instead of replaying it exactly")
       .option('--filter <REGEX>', 'only traces whose path matches; may be repeated', collect)
       .option('--ignore <REGEX>', 'leave out lines that match; may be repeated; --update keeps it', collect)
+      .addOption(courseOption())
       .option('--suppressions <FILE>', 'reports to leave out, besides those known of stock Pintos')
       .option('--update', 'accept what has changed, and rewrite those traces')
       .option('--junit <FILE>', 'also write the results as JUnit XML')
@@ -59,15 +59,14 @@ export async function run(argv: string[]): Promise<number> {
   compilePatterns(ignore);
   if (against !== undefined) requireFolder(against);
   if (junit?.endsWith('.trace')) throw new InputError(`--junit would overwrite ${junit}. Give it a name for the XML.`);
-  const suppressions = readSuppressions(options.suppressions);
+  const rules = readRules(options);
   const paths = select(command.args.length > 0 ? command.args : [DEFAULT_FOLDER], options);
 
   const notes = noteIfStale(against);
 
   const verdicts: Verdict[] = [];
-  const golden = { ...engineOptions(options), against, ignore, suppressions, update };
-  const pool = { work: judgeGolden, workerFile: WORKER_FILE, threads: workers };
-  for await (const verdict of shareTasks(paths, golden, pool)) {
+  const golden = { ...engineOptions(options), against, ignore, ...rules, update };
+  for await (const verdict of shareTasks(GOLDEN_JOB, paths, golden, workers)) {
     verdicts.push(verdict);
     printLines(verdictLines(verdict));
   }

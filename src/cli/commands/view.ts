@@ -1,13 +1,12 @@
 import { statSync } from 'node:fs';
 import { basename } from 'node:path';
-import { readSuppressions } from '../../rules/suppressions.js';
 import { InputError } from '../../base/errors.js';
-import type { MachineOptions } from '../../emu/machine.js';
-import { describeMismatch } from '../../replay/describe-events.js';
 import { counted, grouped } from '../../base/text.js';
-import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
+import type { MachineOptions } from '../../emu/machine.js';
 import { explainFileErrors } from '../../host/file-errors.js';
 import { writeWholeFile } from '../../host/output-file.js';
+import { describeMismatch } from '../../replay/describe-events.js';
+import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
 import { openTrace } from '../../trace/files.js';
 import { collectPageData } from '../../view/collect.js';
 import { pageHtml } from '../../view/html.js';
@@ -15,12 +14,11 @@ import { createCommand, engineOptions, parse, wholeNumber, withEngineOptions } f
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
 import { status } from '../output.js';
+import { courseOption, readRules, type RuleOptions } from '../rule-options.js';
 
-interface Options extends MachineOptions {
+interface Options extends MachineOptions, RuleOptions {
   output?: string;
   from?: number;
-  symbols?: string;
-  suppressions?: string;
 }
 
 export function run(argv: string[]): number {
@@ -30,6 +28,7 @@ export function run(argv: string[]): number {
       .option('-o, --output <FILE>', 'where the page goes (default: beside the trace, as NAME.html)')
       .option('--from <N>', 'begin at this instruction count, for a run that is too long for one page', wholeNumber)
       .option('--symbols <FILE>', "the kernel's kernel.o, if the trace holds no symbols")
+      .addOption(courseOption())
       .option('--suppressions <FILE>', 'findings to leave out, as for `repris check`'),
   );
   const early = parse(command, argv);
@@ -49,9 +48,9 @@ export function run(argv: string[]): number {
   }
 
   const symbols = symbolsOf(trace.header, options.symbols);
-  const suppressions = readSuppressions(options.suppressions);
+  const rules = readRules(options);
   const traceName = basename(path);
-  const { data, check } = collectPageData(trace, { ...engineOptions(options), traceName, symbols, suppressions, from });
+  const { data, check } = collectPageData(trace, { ...engineOptions(options), traceName, symbols, ...rules, from });
   writeWholeFile(output, 'the page', pageHtml(data));
   data.notices.forEach(status);
   status(`The page is in ${output}, with ${counted(data.findings.length, 'finding')}. Open it in a browser.`);

@@ -2,6 +2,7 @@
 import { InputError } from '../../base/errors.js';
 import { counted } from '../../base/text.js';
 import type { MachineOptions } from '../../emu/machine.js';
+import { listJob } from '../../host/worker-pool.js';
 import { replayAgainst } from '../../replay/against.js';
 import { diffConsoles } from '../../replay/console-diff.js';
 import { readConsole } from '../../replay/console.js';
@@ -11,6 +12,7 @@ import { compilePatterns } from '../../replay/line-patterns.js';
 import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
 import { findingLines } from '../../report/findings.js';
 import { checkTrace, type TraceCheck } from '../../rules/check-trace.js';
+import type { Course } from '../../rules/course.js';
 import { FIRST_RULE_NAMES, RULE_NAMES } from '../../rules/rule-names.js';
 import type { Suppression } from '../../rules/suppressions.js';
 import { openTrace } from '../../trace/files.js';
@@ -24,6 +26,7 @@ export interface GoldenOptions extends MachineOptions {
   /** Besides the patterns that the trace holds. */
   ignore?: readonly string[];
   suppressions?: readonly Suppression[];
+  course?: Course;
   /** Asks for a `replacement` where the trace is out of date. */
   update?: boolean;
 }
@@ -67,6 +70,8 @@ export function judgeGolden(path: string, options: GoldenOptions = {}): Verdict 
   return { path, ...judgement, seconds: process.uptime() - start };
 }
 
+export const GOLDEN_JOB = listJob('golden', judgeGolden);
+
 export function rulesOf({ findings }: Pick<TraceCheck, 'findings'>): string[] {
   return [...new Set(findings.map(({ rule }) => rule))].sort();
 }
@@ -94,9 +99,9 @@ function judge(path: string, options: GoldenOptions): Judgement {
   const { trace, diff, keysLeft } = candidate;
   const symbols = symbolsOf(trace.header);
   const describeCode = codeDescriber(symbols);
-  const { jit, fastForward, suppressions } = options;
+  const { jit, fastForward, suppressions, course } = options;
   const check = (without?: string[]): TraceCheck =>
-    checkTrace(trace, { jit, fastForward, suppressions, symbols, without });
+    checkTrace(trace, { jit, fastForward, suppressions, course, symbols, without });
   const whole = check();
 
   if (whole.mismatch) {
@@ -114,7 +119,7 @@ function judge(path: string, options: GoldenOptions): Judgement {
   const report = notes.length > 0 ? check(laterRules) : whole;
   const findings = rulesOf(report);
   const unexpected = findings.filter((rule) => !expectations.findings.includes(rule));
-  const missing = expectations.findings.filter((rule) => !findings.includes(rule));
+  const missing = expectations.findings.filter((rule) => !findings.includes(rule) && !course?.skips.includes(rule));
   const newPatterns = options.update ? ignore.filter((pattern) => !expectations.ignore.includes(pattern)) : [];
   const changes = [
     ...(diff ? ['the console differs'] : []),

@@ -5,6 +5,7 @@ import { USER_MEMORY } from '../../pintos/addresses.js';
 import { type SystemCall, SystemCallNumber, SystemCalls } from '../../pintos/system-calls.js';
 import { hasDied, type Process, processAt, runningProcess, threadOnCpu } from '../../pintos/threads.js';
 import type { Ending } from '../../trace/schema.js';
+import { DEFAULT_COURSE } from '../course.js';
 import type { Finding, RuleOff, RuleSet } from '../finding.js';
 import {
   beginCall,
@@ -39,7 +40,7 @@ const CRASHES: Partial<Record<Ending['kind'], string>> = {
 
 /** The lab's 13 rules, judged from outside: by system calls, keys, user memory and the two windows. */
 export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
-  state = initialState();
+  state: ConsoleState;
   private readonly systemCalls: SystemCalls;
   private readonly windows: Windows;
   /** For the listener: the process behind each call under way. */
@@ -49,7 +50,9 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
   constructor(
     private readonly machine: Machine,
     private readonly listener: ConsoleListener = {},
+    allows = DEFAULT_COURSE.allows,
   ) {
+    this.state = initialState(allows);
     this.windows = new Windows(machine, this, listener);
     this.systemCalls = new SystemCalls(machine, {
       entered: (call) => this.entered(call),
@@ -167,7 +170,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     const hadToWork = inspectReturn(machine.inspector, call);
     if (call.hasBadFd || hadToWork) state.callsJudged[`${call.name}s`]++;
     if (call.hasBadFd) {
-      judgeBadFd(state, call, result === -1 ? null : `returned ${result}`);
+      judgeBadFd(state, call, result === -1 || (result === 0 && state.allows.badFdZero) ? null : `returned ${result}`);
     } else if (hadToWork) {
       state.exercised.add('no-return');
       noteWriteProgress(state, call);

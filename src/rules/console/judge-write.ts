@@ -1,5 +1,7 @@
 // The rules for a write to the screen that has returned.
 import { counted } from '../../base/text.js';
+import { pageOf } from '../../pintos/addresses.js';
+import type { Allowances } from '../course.js';
 import { likeliest, type Mark } from './marks.js';
 import { commonPrefix, holdsInOrder, matchWrite } from './output-match.js';
 import { type Call, canFollowScreen, type ConsoleState, quoted } from './state.js';
@@ -20,7 +22,7 @@ export function judgeWrite(state: ConsoleState, call: Call): void {
   }
 
   const places = matchWrite(screen, data, after);
-  if (places) judgeIntrusions(state, call, data, places);
+  if (places && !maySplit(state.allows, call)) judgeIntrusions(state, call, data, places);
   if (length > 0 && call.isSerialComplete) state.exercised.add('both-windows');
   if (places) {
     if (call.isSerialComplete && !mayBeOnSerial(call, data) && !isOnSerial())
@@ -48,6 +50,10 @@ function reportData(state: ConsoleState, call: Call, data: Uint8Array, marks: re
   else if (same === data.length) hint = ' It went on past the end.';
   else if (holdsInOrder(marks, data)) hint = ' If the rest is debug output, end that with a newline.';
   report(state, 'write-data', call, `should print ${quoted(data, same)}, but printed ${actual}.${hint}`);
+}
+
+function maySplit({ splitWritesOver }: Allowances, { buffer, length }: Call): boolean {
+  return splitWritesOver !== null && (length > splitWritesOver || pageOf(buffer) !== pageOf(buffer + length - 1));
 }
 
 function judgeIntrusions(state: ConsoleState, call: Call, data: Uint8Array, places: readonly number[]): void {

@@ -4,6 +4,7 @@ import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Keyboard } from '../../emu/observers.js';
 import type { PendingCalls, SystemCall } from '../../pintos/system-calls.js';
 import { type Process, threadOnCpu } from '../../pintos/threads.js';
+import type { Allowances } from '../course.js';
 import type { Finding } from '../finding.js';
 import type { Mark } from './marks.js';
 import type { ConsoleRule } from './rule-names.js';
@@ -71,6 +72,7 @@ export interface Call {
 }
 
 export interface ConsoleState {
+  allows: Allowances;
   systemCalls: PendingCalls;
   /** By thread. */
   pending: Map<number, Call>;
@@ -105,8 +107,9 @@ export interface StateHolder {
   readonly state: ConsoleState;
 }
 
-export function initialState(): ConsoleState {
+export function initialState(allows: Allowances): ConsoleState {
   return {
+    allows,
     systemCalls: new Map(),
     pending: new Map(),
     draining: [],

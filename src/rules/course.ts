@@ -1,0 +1,32 @@
+// What a course asks of a kernel. It is plain data, so that it can go to a worker thread.
+import type { Suppression } from './suppressions.js';
+
+/** What the console rules let pass. */
+export interface Allowances {
+  /** A call on a bad descriptor may end the process. */
+  badFdExit: boolean;
+  /** It may return 0. */
+  badFdZero: boolean;
+  /** A write of more bytes than this, or from more than one page, may come in pieces. Null if none may. */
+  splitWritesOver: number | null;
+}
+
+export interface Course {
+  /** Of a built-in course, or the path of a file: what `--course` takes. */
+  name: string;
+  /** The rules that do not count. They report nothing. */
+  skips: readonly string[];
+  allows: Allowances;
+  /** Besides those that are shipped. */
+  suppressions: readonly Suppression[];
+  /** Points in `grade`, by the name of a test, a rule, or a part: `tests`, `probe` or `check`. */
+  weights: Readonly<Record<string, number>>;
+}
+
+export const DEFAULT_COURSE: Course = {
+  name: 'tdiu16',
+  skips: [],
+  allows: { badFdExit: false, badFdZero: false, splitWritesOver: null },
+  suppressions: [],
+  weights: {},
+};
