@@ -119,7 +119,10 @@ export function findBuild(tree: string): string {
 export function refuseBuiltInKernelIn(folder: string): void {
   const source = enclosingSource(folder);
   if (source === null) return;
-  const shown = (path: string): string => (relative(folder, path) === '' ? 'this folder' : relative(folder, path));
+  const shown = (path: string): string => {
+    const way = relative(folder, path);
+    return way === '' ? 'this folder' : way.endsWith('..') ? path : way;
+  };
   const failed = failedProject(source, folder);
   const builds = buildsUnder(source).map((build) => shown(build.folder));
   if (!failed && builds.length > 0) {

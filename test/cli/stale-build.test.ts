@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { record, replay } from '../../src/index.js';
@@ -37,6 +37,15 @@ test('each command notes a stale kernel once, and in JSON and JUnit too', () => 
     stale: { kernel: 'os.dsk', newerSources: ['../../lib/kernel/list.h'] },
     notes: expect.arrayContaining([expect.stringContaining(NOTE)]),
   });
+});
+
+test("probe's JSON and JUnit note it, even if the kernel does not boot", () => {
+  const { build: cwd, touch } = staleTree();
+  writeFileSync(join(cwd, 'os.dsk'), 'not a disk');
+  touch('userprog/build/os.dsk', -3600);
+  const { stdout } = repris(['probe', '--json', '--junit', 'out.xml', '--workers', '1'], { cwd });
+  expect(JSON.parse(stdout).trees[0].stale.newerSources).toEqual(['../../lib/kernel/list.h']);
+  expect(timesNoted(readFileSync(join(cwd, 'out.xml'), 'utf8'))).toBe(1);
 });
 
 test('exec notes it once for all its runs, and not in their files', () => {
