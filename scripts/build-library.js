@@ -1,4 +1,5 @@
 // Bundles the library. Its two entry points share a chunk, so that they throw the same classes of error.
+import './require-node.js';
 import { build } from 'esbuild';
 import { resolve } from 'node:path';
 

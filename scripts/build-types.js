@@ -1,4 +1,5 @@
 // Writes the library's declarations: the exported types and those that they name, and nothing else of the source.
+import './require-node.js';
 import { generateDtsBundle } from 'dts-bundle-generator';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';

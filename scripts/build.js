@@ -1,5 +1,6 @@
 // Bundles the command line, its worker threads and the viewer's page. Most runs take a fraction of a second, so
 // loading must be quick.
+import './require-node.js';
 import { build } from 'esbuild';
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
@@ -58,7 +59,8 @@ const [commandLines, [warmer], ...others] = await Promise.all([
     { minifyWhitespace: true, lineLimit: 200 },
   ),
   bundle(['scripts/warm-code-cache.ts'], FOR_NODE),
-  bundle({ repris: 'src/cli/start.ts' }, { ...FOR_NODE, banner: { js: '#!/usr/bin/env node' } }),
+  // An old Node must get as far as the message that it is too old.
+  bundle({ repris: 'src/cli/start.ts' }, { ...FOR_NODE, target: 'node10', banner: { js: '#!/usr/bin/env node' } }),
   bundleProduct({ worker: 'src/library/worker.ts' }, { banner: { js: PRELUDE } }),
   // The script and the style that `repris view` puts in each page.
   bundle({ 'view-page': 'src/view/page/main.ts' }, { target: 'es2022' }),

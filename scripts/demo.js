@@ -1,4 +1,5 @@
 // `npm start`: the main job from end to end, as commands that anyone can repeat.
+import './require-node.js';
 import { spawnSync } from 'node:child_process';
 import { resolve } from 'node:path';
 

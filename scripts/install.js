@@ -1,4 +1,5 @@
 // Installs the development tools if any is missing, so that `npm start` and `npm test` work on a fresh clone.
+import './require-node.js';
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';

@@ -1,5 +1,6 @@
 // Installs the last commit outside the checkout, as a course would, and does the main job with it.
 // node scripts/package-trial.js [pack] [git] [global]     All three by default. Needs git and the npm registry.
+import './require-node.js';
 import assert from 'node:assert';
 import { spawnSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
@@ -12,6 +13,8 @@ const root = resolve(import.meta.dirname, '..');
 const scratch = mkdtempSync(join(tmpdir(), 'repris-trial-'));
 const clone = join(scratch, 'clone');
 const gitUrl = `git+${pathToFileURL(clone)}`;
+/** As the docs say. */
+const ALLOW_GIT = '--allow-git=root';
 const locked = JSON.parse(readFileSync(join(root, 'package-lock.json'), 'utf8')).packages;
 /** Under `npm run`, npm's settings for the checkout would reach the installs. */
 const shellEnvironment = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('npm_')));
@@ -89,7 +92,8 @@ const TRIALS = {
   git() {
     const folder = project('git');
     const tools = ['vitest', 'vite', '@types/node'].map((name) => `${name}@${locked[`node_modules/${name}`].version}`);
-    shell(folder, 'npm', 'install', gitUrl, ...tools);
+    shell(folder, 'npm', 'install', ALLOW_GIT, gitUrl, ...tools);
+    shell(folder, 'npm', 'ci', ALLOW_GIT);
     tryLocal(folder);
     const { programs, suite } = tryLibrary(folder);
     typeCheck(folder, { checkJs: true, noEmit: true, skipLibCheck: true }, [...programs, suite]);
@@ -100,7 +104,7 @@ const TRIALS = {
   },
   global() {
     const folder = project('global');
-    shell(folder, 'npm', 'install', '--global', '--prefix', folder, gitUrl);
+    shell(folder, 'npm', 'install', '--global', ALLOW_GIT, '--prefix', folder, gitUrl);
     tryCommands(folder, join(folder, 'bin/repris'), join(folder, 'lib/node_modules/repris'));
   },
 };

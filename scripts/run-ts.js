@@ -1,4 +1,5 @@
 // Runs a TypeScript script on Node 20, which cannot load one itself: node scripts/run-ts.js FILE [ARGUMENT...]
+import './require-node.js';
 import { buildSync } from 'esbuild';
 import { rmSync } from 'node:fs';
 import { resolve } from 'node:path';

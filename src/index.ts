@@ -1,4 +1,6 @@
 // The library. All that is exported here is kept for ever; docs/library.md describes it.
+import './library/require-node.js';
+
 export type { CheckReport } from './rules/checker.js';
 export type { Finding } from './rules/finding.js';
 export { InputError, NotEmulated } from './base/errors.js';

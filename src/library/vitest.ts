@@ -1,4 +1,5 @@
 // `import 'repris/vitest'` adds the matcher toMatchGoldenTrace.
+import './require-node.js';
 import { existsSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { expect, type MatcherState } from 'vitest';
