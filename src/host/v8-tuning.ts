@@ -1,5 +1,6 @@
 // V8's defaults suit a server. These change only how soon it does things, and nothing that a guest can see.
 import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 
 /** By major version of Node. V8 complains on stderr of a flag that it does not know. */
 type Flags = Readonly<Record<number, readonly string[] | undefined>>;
@@ -25,6 +26,15 @@ const FOR_SHORT_RUNS: Flags = { 20: [LESS_INLINING, LESS_PATIENT_OPTIMISER], 22:
 /** In instructions: about half a second. */
 const SHORT_RUN = 200_000_000;
 
+const GARBAGE_BYTES_TOLERATED = 2 << 20;
+/** What the collections of the young heap leave behind comes to about a megabyte in this many. */
+const YOUNG_COLLECTIONS_PER_FULL = 64;
+
+/** Null in a process that is not ours to tune. */
+let garbageBytes: number | null = null;
+let collections = 0;
+let collectGarbage: ((options?: { type: 'minor' }) => void) | undefined;
+
 function setFlags(flags: Flags): void {
   for (const flag of flags[parseInt(process.versions.node, 10)] ?? []) setFlagsFromString(flag);
 }
@@ -32,6 +42,7 @@ function setFlags(flags: Flags): void {
 /** Call just before the run: Node's own modules lose their code cache once a flag has changed. */
 export function tuneV8(): void {
   setFlags(FOR_ANY_RUN);
+  garbageBytes = 0;
 }
 
 /** After `tuneV8`. Takes a tenth off a short run, and slows a long one that spends its time in JavaScript. */
@@ -42,4 +53,14 @@ export function expectShortRun(): void {
 /** After `tuneV8`, for a run whose length in instructions is known. */
 export function expectRunOf(duration: number): void {
   if (duration < SHORT_RUN) expectShortRun();
+}
+
+/** For a buffer that will be dropped at once. They lie outside V8's heap, so it would let some 30 MB of them pile up. */
+export function expectGarbage(bytes: number): void {
+  if (garbageBytes === null || (garbageBytes += bytes) < GARBAGE_BYTES_TOLERATED) return;
+  garbageBytes = 0;
+  if (!collectGarbage) setFlagsFromString('--expose-gc');
+  collectGarbage ??= runInNewContext('gc') as NonNullable<typeof collectGarbage>;
+  if (++collections % YOUNG_COLLECTIONS_PER_FULL === 0) collectGarbage();
+  else collectGarbage({ type: 'minor' });
 }

@@ -30,16 +30,24 @@ export function steadyLine(line: string): string {
 /** Linköping's kernels start a debug line with "# ", mostly followed by thread#id, and their tests drop such lines. */
 const DEBUG_LINE = /^# |# [^#]{1,16}#\d+: /;
 
-/** A debug line can land in the middle of another, which is then made whole again. */
-export function splitOffDebugLines(lines: readonly string[]): { debug: string[]; rest: string[] } {
-  const debug: string[] = [];
-  const rest: string[] = [];
-  let interrupted = '';
-  for (const line of lines) {
-    const start = line.search(DEBUG_LINE);
-    if (start < 0) rest.push(interrupted + line);
-    else debug.push(line.slice(start));
-    interrupted = start < 0 ? '' : interrupted + line.slice(0, start);
+/** The debug lines among some batches of lines. */
+export function* debugLines(batches: Iterable<string[]>): Generator<string[], void> {
+  for (const lines of batches) {
+    yield lines.filter((line) => DEBUG_LINE.test(line)).map((line) => line.slice(line.search(DEBUG_LINE)));
   }
-  return { debug, rest: interrupted ? [...rest, interrupted] : rest };
+}
+
+/** The others. A debug line can land in the middle of another, which is then made whole again. */
+export function* withoutDebugLines(batches: Iterable<string[]>): Generator<string[], void> {
+  let interrupted = '';
+  for (const lines of batches) {
+    const rest: string[] = [];
+    for (const line of lines) {
+      const start = line.search(DEBUG_LINE);
+      if (start < 0) rest.push(interrupted + line);
+      interrupted = start < 0 ? '' : interrupted + line.slice(0, start);
+    }
+    yield rest;
+  }
+  if (interrupted) yield [interrupted];
 }

@@ -1,21 +1,18 @@
-import { structuredPatch } from 'diff';
 import { ROWS } from '../emu/devices/vga.js';
-import { splitOffDebugLines, steadyLine } from '../pintos/moving-lines.js';
+import { debugLines, steadyLine, withoutDebugLines } from '../pintos/moving-lines.js';
 import type { Ending } from '../trace/schema.js';
 import type { Console } from './console.js';
 import { describeEnding, ORDERLY_ENDINGS } from './endings.js';
+import { diffLines } from './line-diff.js';
 import { compilePatterns, withoutMatches } from './line-patterns.js';
 import { screenRepeatsSerial } from './teletype.js';
-import { readableLine, visible } from '../base/text.js';
+import { visible } from '../base/text.js';
 import { screenLines } from './screen-text.js';
+import { compareTexts, LineReader, NO_NEWLINE } from './serial-lines.js';
 
-const NEWLINE = 0x0a;
-const NO_NEWLINE = ' [no newline]';
 const REORDERED_NOTE = '\\ The same lines in another order: the threads may only have been scheduled differently.';
-const CONTEXT_LINES = 3;
-/** Finding the shortest diff takes quadratic time. Past this many changed lines, the first of them will do. */
-const MAX_EDITS = 2000;
-const LINES_SHOWN_OF_A_LONG_DIFF = 20;
+/** Odd numbers with well-mixed bits, one for each half of a line's hash. */
+const HASH_FACTORS = [0x9e3779b1, 0x85ebca77];
 
 export interface DiffOptions {
   /** Regular expressions. A line that matches one is left out on both sides. */
@@ -24,40 +21,53 @@ export interface DiffOptions {
 }
 
 type Pair<T> = readonly T[];
+/** Reads a console's lines anew each time, as there may be too many to keep. */
+type Lines = () => Generator<string, void>;
 
 /** A unified diff of the serial output, the final screen and the ending. Empty if they are the same. */
 export function diffConsoles(before: Console, after: Console, options: DiffOptions = {}): string {
+  return [...diffInPieces(before, after, options)].join('');
+}
+
+/** The same in pieces, as one line can be longer than is good to hold. The first comes when all has been compared. */
+export function* diffInPieces(before: Console, after: Console, options: DiffOptions = {}): Generator<string, void> {
+  const reader = new LineReader();
   const patterns = compilePatterns(options.ignore ?? []);
-  const steady = (lines: string[]): string[] => withoutMatches(lines, patterns).map(steadyLine);
+  const steady = (lines: string[]): string[] =>
+    withoutMatches(lines, patterns, { textOf: (line) => reader.whole(line) }).map(steadyLine);
   const [beforeLabel, afterLabel] = (options.labels ?? ['before', 'after']).map(visible);
-  const section = (window: string, [a, b]: Pair<string[]>): string[] => {
-    const hunks = diffLines(a, b);
+  const section = (window: string, [a, b]: Pair<Iterable<string>>): string[] => {
+    const hunks = diffLines(a[Symbol.iterator](), b[Symbol.iterator](), (x, y) => reader.isSame(x, y));
     return hunks.length > 0 ? [`--- ${beforeLabel} (${window})`, `+++ ${afterLabel} (${window})`, ...hunks] : [];
   };
 
   const consoles = [before, after];
-  const serial = comparableSerial(consoles, steady);
-  if (onlyGoesFurther(before, after, serial) || onlyGoesFurther(after, before, serial.toReversed())) return '';
-  const serialDiff = section('serial', serial);
-  if (serialDiff.length > 0 && haveSameLines(serial)) serialDiff.push(REORDERED_NOTE);
+  const serialLines = (select: (batches: Iterable<string[]>) => Iterable<string[]>): Pair<Lines> =>
+    consoles.map(
+      ({ serial }) =>
+        function* () {
+          for (const batch of select(reader.batches(serial))) yield* steady(batch);
+        },
+    );
+  // Where a debug line lands depends on when its thread gets the CPU, so those count in any order.
+  const serial = serialLines(haveSameLines(serialLines(debugLines), reader) ? withoutDebugLines : (all) => all);
+  if (onlyGoesFurther(before, after, serial, reader) || onlyGoesFurther(after, before, serial.toReversed(), reader))
+    return;
+  const serialDiff = section(
+    'serial',
+    serial.map((lines) => lines()),
+  );
+  if (serialDiff.length > 0 && haveSameLines(serial, reader)) serialDiff.push(REORDERED_NOTE);
   // Lines that may differ also wrap and scroll the screen differently.
   const isScreenSettled =
     serialDiff.length === 0 && consoles.every(({ screen, serial }) => screenRepeatsSerial(screen, serial));
   const endings = consoles.map(({ ending }) => (ending ? [describeEnding(ending).split('\n')[0]] : []));
-  const lines = [
-    ...serialDiff,
+  const otherLines = [
     ...(isScreenSettled ? [] : section('screen', comparableScreens(consoles, steady))),
     ...(isSameOutcome(before.ending, after.ending) ? [] : section('ending', endings)),
   ];
-  return lines.map((line) => `${line}\n`).join('');
-}
-
-/** Where a debug line lands depends on when its thread gets the CPU, so those count in any order. */
-function comparableSerial(consoles: Pair<Console>, steady: (lines: string[]) => string[]): Pair<string[]> {
-  const all = consoles.map(({ serial }) => serialLines(serial));
-  const parts = all.map(splitOffDebugLines);
-  const haveSameDebugLines = haveSameLines(parts.map(({ debug }) => steady(debug)));
-  return (haveSameDebugLines ? parts.map(({ rest }) => rest) : all).map(steady);
+  for (const line of serialDiff) yield* reader.inFull(`${line}\n`);
+  for (const line of otherLines) yield `${line}\n`;
 }
 
 function comparableScreens(consoles: Pair<Console>, steady: (lines: string[]) => string[]): Pair<string[]> {
@@ -70,16 +80,33 @@ function comparableScreens(consoles: Pair<Console>, steady: (lines: string[]) =>
   return hasLostRows ? shown.map((lines) => lines.slice(lines.length - rows)) : shown;
 }
 
-function haveSameLines([a, b]: Pair<string[]>): boolean {
-  return a.length === b.length && a.toSorted().join('\n') === b.toSorted().join('\n');
+/** In any order. Sorting would hold them all, so this compares the sums of their 64-bit hashes. */
+function haveSameLines(sides: Pair<Lines>, reader: LineReader): boolean {
+  const [a, b] = sides.map((lines) => {
+    let [count, lowSum, highSum] = [0, 0, 0];
+    for (const line of lines()) {
+      let [low, high] = HASH_FACTORS;
+      for (const piece of reader.inFull(`${line}\n`)) {
+        for (let index = 0; index < piece.length; index++) {
+          low = Math.imul(low ^ (high >>> 15) ^ piece.charCodeAt(index), HASH_FACTORS[0]);
+          high = Math.imul(high ^ (low >>> 13), HASH_FACTORS[1]);
+        }
+      }
+      [count, lowSum, highSum] = [count + 1, (lowSum + low) | 0, (highSum + high) | 0];
+    }
+    return [count, lowSum, highSum].join();
+  });
+  return a === b;
 }
 
 /** A run that was stopped in the middle of its output says nothing about what would have come next. */
-function onlyGoesFurther(stopped: Console, other: Console, [short, long]: Pair<string[]>): boolean {
+function onlyGoesFurther(stopped: Console, other: Console, [short, long]: Pair<Lines>, reader: LineReader): boolean {
   const hasGoneWrong = other.ending && other.ending.kind !== 'timeout' && !ORDERLY_ENDINGS.includes(other.ending.kind);
   if (!stopped.wasInterrupted || hasGoneWrong) return false;
-  const [start, whole] = [short, long].map((lines) => lines.map(withLineEnd).join(''));
-  return whole.length > start.length && whole.startsWith(start);
+  function* text(lines: Lines): Generator<string, void> {
+    for (const line of lines()) yield* reader.inFull(withLineEnd(line));
+  }
+  return compareTexts(text(short), text(long)) === 'shorter';
 }
 
 function withLineEnd(line: string): string {
@@ -91,36 +118,4 @@ function isSameOutcome(before: Ending | null, after: Ending | null): boolean {
   const outcome = ({ kind }: Ending): string =>
     ['keys-ran-out', 'idle', 'timeout', 'quit'].includes(kind) ? 'waiting' : kind === 'killed' ? 'stuck' : kind;
   return !before || !after || outcome(before) === outcome(after);
-}
-
-export function serialLines(serial: Uint8Array): string[] {
-  const lines: string[] = [];
-  for (let start = 0; start < serial.length;) {
-    const newline = serial.indexOf(NEWLINE, start);
-    const end = newline < 0 ? serial.length : newline;
-    lines.push(readableLine(serial.subarray(start, end)) + (newline < 0 ? NO_NEWLINE : ''));
-    start = end + 1;
-  }
-  return lines;
-}
-
-function diffLines(before: string[], after: string[]): string[] {
-  const [a, b] = [before, after].map((lines) => lines.map((line) => `${line}\n`).join(''));
-  if (a === b) return [];
-  const patch = structuredPatch('', '', a, b, '', '', { context: CONTEXT_LINES, maxEditLength: MAX_EDITS });
-  if (patch) {
-    return patch.hunks.flatMap(({ oldStart, oldLines, newStart, newLines, lines }) => [
-      `@@ -${oldStart},${oldLines} +${newStart},${newLines} @@`,
-      ...lines,
-    ]);
-  }
-  const differing = before.findIndex((line, n) => line !== after[n]);
-  const first = differing < 0 ? before.length : differing;
-  const excerpt = (lines: string[], sign: string): string[] =>
-    lines.slice(first, first + LINES_SHOWN_OF_A_LONG_DIFF).map((line) => sign + line);
-  return [
-    `@@ from line ${first + 1}; over ${MAX_EDITS} lines differ @@`,
-    ...excerpt(before, '-'),
-    ...excerpt(after, '+'),
-  ];
 }

@@ -4,6 +4,7 @@ import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
 import { Packr } from 'msgpackr/index-no-eval';
 import { InputError } from '../base/errors.js';
 import { crc32 } from '../base/crc32.js';
+import { expectGarbage } from '../host/v8-tuning.js';
 import { requireChunkSize, SizeTally } from './limits.js';
 import { findField, isPlainMessagePack } from './plain-msgpack.js';
 import { FORMAT_VERSION } from './schema.js';
@@ -19,6 +20,8 @@ const QUALITY = 2;
 const WINDOW_BITS = 16;
 
 const LFS_POINTER = 'version https://git-lfs';
+/** This many bytes tell what kind of file it is. */
+const TELLING_START = 32;
 
 const msgpack = new Packr({
   useRecords: false,
@@ -61,10 +64,32 @@ export function packChunk(unpacked: Uint8Array, tally = new SizeTally()): Uint8A
   return Buffer.concat([header, payload]);
 }
 
+/** A trace's bytes, in memory or in a file. */
+export interface TraceBytes {
+  readonly length: number;
+  /** The bytes are lent until the next read. */
+  read(offset: number, length: number): Buffer;
+  /** For bytes that are no longer what they were at an earlier read. */
+  changed(): Error;
+  close?(): void;
+}
+
+export function inMemory(bytes: Uint8Array): TraceBytes {
+  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  return {
+    length: buffer.length,
+    read: (offset, length) => buffer.subarray(offset, offset + length),
+    changed: () => new InputError("The trace's bytes were changed while it was being read."),
+  };
+}
+
+/** Where a chunk lies. Its payload is read when it is needed. */
 export interface Chunk {
+  file: TraceBytes;
   offset: number;
+  length: number;
   unpackedLength: number;
-  payload: Uint8Array;
+  checksum: number;
 }
 
 /** A value that is still in MessagePack, which is known to be plain. */
@@ -83,7 +108,7 @@ export function damaged(what: string): InputError {
 /** Needs only the start of the file. */
 export function checkFileHeader(file: Buffer): void {
   if (file.length === 0) throw new InputError('The file is empty, so it is not a trace. Record it again.');
-  const start = file.toString('latin1', 0, 32);
+  const start = file.toString('latin1', 0, TELLING_START);
   if (start.startsWith(LFS_POINTER)) {
     throw new InputError('The file is a Git LFS pointer, not the trace itself. Run `git lfs pull` to get the trace.');
   }
@@ -108,24 +133,35 @@ export function cutTooEarly(): InputError {
 }
 
 /** The whole chunks of a file, checksums verified, and how many bytes follow the last of them. */
-export function splitChunks(bytes: Uint8Array, tally = new SizeTally()): { chunks: Chunk[]; leftOver: number } {
-  const file = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-  checkFileHeader(file);
+export function splitChunks(file: TraceBytes, tally = new SizeTally()): { chunks: Chunk[]; leftOver: number } {
+  checkFileHeader(file.read(0, Math.min(file.length, TELLING_START)));
+  const read = (offset: number, length: number): Buffer => {
+    const bytes = file.read(offset, length);
+    if (bytes.length < length) throw file.changed();
+    return bytes;
+  };
   const chunks: Chunk[] = [];
   let offset = FILE_HEADER_SIZE;
   while (offset + CHUNK_HEADER_SIZE <= file.length) {
-    const [length, unpackedLength, payloadSum, headerSum] = [0, 4, 8, 12].map((at) => file.readUInt32LE(offset + at));
+    const header = read(offset, CHUNK_HEADER_SIZE);
+    const [length, unpackedLength, checksum, headerSum] = [0, 4, 8, 12].map((at) => header.readUInt32LE(at));
     const badChecksum = (): InputError => damaged(`the chunk at byte ${offset} fails its checksum`);
-    if (crc32(file.subarray(offset, offset + 12)) !== headerSum) throw badChecksum();
+    if (crc32(header.subarray(0, 12)) !== headerSum) throw badChecksum();
     tally.addChunk(CHUNK_HEADER_SIZE + length, unpackedLength);
     const end = offset + CHUNK_HEADER_SIZE + length;
     if (end > file.length) break;
-    const payload = file.subarray(offset + CHUNK_HEADER_SIZE, end);
-    if (crc32(payload) !== payloadSum) throw badChecksum();
-    chunks.push({ offset, unpackedLength, payload });
+    if (crc32(read(offset + CHUNK_HEADER_SIZE, length)) !== checksum) throw badChecksum();
+    chunks.push({ file, offset, length, unpackedLength, checksum });
     offset = end;
   }
   return { chunks, leftOver: file.length - offset };
+}
+
+/** Checked again, as the file may have been overwritten since it was split. The bytes are only lent. */
+export function payloadOf({ file, offset, length, checksum }: Chunk): Buffer {
+  const payload = file.read(offset + CHUNK_HEADER_SIZE, length);
+  if (crc32(payload) !== checksum) throw file.changed();
+  return payload;
 }
 
 function explained<T>({ offset }: Chunk, unpack: () => T): T {
@@ -138,8 +174,12 @@ function explained<T>({ offset }: Chunk, unpack: () => T): T {
 
 /** The record, still in MessagePack. */
 export function inflateChunk(chunk: Chunk): Buffer {
-  const { payload, unpackedLength } = chunk;
-  return explained(chunk, () => brotliDecompressSync(payload, { maxOutputLength: Math.max(1, unpackedLength) }));
+  const payload = payloadOf(chunk);
+  const maxOutputLength = Math.max(1, chunk.unpackedLength);
+  // With room to spare, one buffer takes it all.
+  const chunkSize = maxOutputLength + constants.Z_MIN_CHUNK;
+  expectGarbage(chunkSize);
+  return explained(chunk, () => brotliDecompressSync(payload, { maxOutputLength, chunkSize }));
 }
 
 /** The value under `packedKey` is left in MessagePack, as a `PackedField`. */

@@ -93,6 +93,11 @@ export class EventCursor {
     return isSameKind && this.at === at && this.first === port && this.second === value;
   }
 
+  /** Whether the current event writes to any of the ports from `first` to `last`. */
+  isPortWrite(first: number, last: number): boolean {
+    return (this.code & PORT_OUT) !== 0 && this.first <= last && this.first + (this.code & PORT_SIZE) > first;
+  }
+
   event(): TraceEvent {
     const { at, code, first, second } = this;
     if (code === IRQ) return { at, type: 'irq', line: first, vector: second };
@@ -102,7 +107,9 @@ export class EventCursor {
     const direction = code & PORT_OUT ? 'out' : 'in';
     const size = code & PORT_SIZE;
     if ((code & PORT_KIND) === PORT_VALUE) return { at, type: 'port', port: first, direction, size, value: second };
-    return { at, type: 'port', port: first, direction, size, data: this.data };
+    // A block lies in the list's own bytes, which the next chunk overwrites.
+    const data = (code & PORT_KIND) === PORT_BLOCK ? Buffer.from(this.data) : this.data;
+    return { at, type: 'port', port: first, direction, size, data };
   }
 
   private count(highest?: number): number {

@@ -1,7 +1,18 @@
 import { InputError } from '../base/errors.js';
 import { grouped } from '../base/text.js';
 import { SECTOR_SIZE } from '../emu/config.js';
-import { type Chunk, cutTooEarly, damaged, inflateChunk, PackedField, splitChunks, unpackChunk } from './chunks.js';
+import {
+  type Chunk,
+  cutTooEarly,
+  damaged,
+  inflateChunk,
+  inMemory,
+  PackedField,
+  payloadOf,
+  splitChunks,
+  type TraceBytes,
+  unpackChunk,
+} from './chunks.js';
 import { EventCursor } from './event-codec.js';
 import { asBytes, asCount, asFields, asList, asText, type Fields } from './fields.js';
 import { MAX_HASH_GAP, SizeTally } from './limits.js';
@@ -11,7 +22,7 @@ import type { HashEvent, InputEvent, TraceEnd, TraceEvent, TraceHeader } from '.
 
 const RECORD_TYPES = ['header', 'disk', 'symbols', 'events', 'limit', 'end'];
 
-/** A trace whose every record has been checked. Events are unpacked again, a chunk at a time, when they are read. */
+/** A trace whose every record has been checked. Its events are read again, a chunk at a time, when they are wanted. */
 export class Trace {
   readonly header: TraceHeader;
   /** The events that a replay has to act on, in order. */
@@ -22,14 +33,20 @@ export class Trace {
   limit: string | null = null;
   /** The instruction count that the trace is complete up to. */
   duration = 0;
+  private readonly file: TraceBytes;
+  private wholeFile?: Uint8Array;
+  private readonly chunks: Chunk[];
   private readonly eventChunks: { chunk: Chunk; listStart: number; at: number }[] = [];
+  private readonly spareBuffers: Buffer[] = [];
   private readonly tally = new SizeTally();
   private lastAt = 0;
   private lastHashAt = 0;
 
-  constructor(readonly bytes: Uint8Array) {
-    const { chunks, leftOver } = splitChunks(bytes, this.tally);
-    const first = chunks.shift();
+  constructor(source: Uint8Array | TraceBytes) {
+    if (ArrayBuffer.isView(source)) this.wholeFile = source;
+    this.file = ArrayBuffer.isView(source) ? inMemory(source) : source;
+    const { chunks, leftOver } = splitChunks(this.file, this.tally);
+    const [first] = (this.chunks = chunks);
     if (!first) throw cutTooEarly();
     const { type, machine, recipe, expectations, rules } = recordIn(first);
     if (type !== 'header') throw damaged('it does not start with a header');
@@ -40,9 +57,21 @@ export class Trace {
       expectations: readExpectations(expectations),
       ...(rules !== undefined && { rules: readTexts(rules) }),
     };
-    for (const chunk of chunks) this.readRecord(chunk);
+    for (const chunk of chunks.slice(1)) this.readRecord(chunk);
     if (this.eventChunks.length === 0) throw cutTooEarly();
     if (this.end && leftOver > 0) throw damaged('it goes on after its end');
+  }
+
+  /** All of the file. From then on the trace is in memory, and no longer depends on the file. */
+  get bytes(): Uint8Array {
+    if (this.wholeFile) return this.wholeFile;
+    const { file } = this;
+    const bytes = file.read(0, file.length);
+    file.close?.();
+    const copy = { ...inMemory(bytes), changed: file.changed };
+    for (const chunk of this.chunks) payloadOf({ ...chunk, file: copy });
+    for (const chunk of this.chunks) chunk.file = copy;
+    return (this.wholeFile = bytes);
   }
 
   get isCut(): boolean {
@@ -58,10 +87,20 @@ export class Trace {
     throw new InputError(`The trace is cut short after instruction ${grouped(this.duration)}. ${cure}`);
   }
 
-  /** A new cursor for each chunk of events. */
-  *cursors(): Generator<EventCursor, void> {
-    for (const { chunk, listStart, at } of this.eventChunks)
-      yield this.cursorIn(new PackedField(inflateChunk(chunk), listStart), at);
+  /** A new cursor for each chunk of events, from the one with this index on. Each is good until the next is made. */
+  *cursors(first = 0): Generator<EventCursor, void> {
+    // A buffer that lives as long as a cursor does is freed late, so a new one for each chunk would pile up.
+    let buffer = this.spareBuffers.pop() ?? Buffer.alloc(0);
+    try {
+      for (let index = first; index < this.eventChunks.length; index++) {
+        const { chunk, listStart, at } = this.eventChunks[index];
+        if (buffer.length < chunk.unpackedLength) buffer = Buffer.alloc(2 * chunk.unpackedLength);
+        inflateChunk(chunk).copy(buffer);
+        yield this.cursorIn(new PackedField(buffer, listStart), at);
+      }
+    } finally {
+      this.spareBuffers.push(buffer);
+    }
   }
 
   *events(): Generator<TraceEvent, void> {

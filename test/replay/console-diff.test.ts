@@ -59,7 +59,9 @@ test('ignored lines may scroll the screen, but hide no blank one', () => {
 });
 
 test('a pattern that backtracks without end is refused', () => {
-  expect(() => withoutMatches([`${'a'.repeat(80)}!`], [/^x/, /^(a+)+$/], 50)).toThrow('/^(a+)+$/ takes too long');
+  expect(() => withoutMatches([`${'a'.repeat(80)}!`], [/^x/, /^(a+)+$/], { patienceMs: 50 })).toThrow(
+    '/^(a+)+$/ takes too long',
+  );
 });
 
 test('a run that was stopped while printing is compared as far as it goes', () => {

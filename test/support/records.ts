@@ -1,10 +1,10 @@
 // Takes a trace apart and puts it together again with valid checksums, as a forger would.
-import { fileHeader, packChunk, packValue, splitChunks, unpackChunk } from '../../src/trace/chunks.js';
+import { fileHeader, inMemory, packChunk, packValue, splitChunks, unpackChunk } from '../../src/trace/chunks.js';
 import type { Trace } from '../../src/trace/reader.js';
 import { TraceWriter } from '../../src/trace/writer.js';
 
 export function recordsOf(trace: Uint8Array) {
-  return splitChunks(trace).chunks.map((chunk) => unpackChunk(chunk));
+  return splitChunks(inMemory(trace)).chunks.map((chunk) => unpackChunk(chunk));
 }
 
 export function traceOf(records: object[]) {

@@ -1,21 +1,24 @@
 import { InvalidArgumentError, Option } from 'commander';
-import { serialLines } from '../../replay/console-diff.js';
-import { readConsole } from '../../replay/console.js';
+import { tuneV8 } from '../../host/v8-tuning.js';
+import { streamConsole } from '../../replay/console.js';
 import { describeEvent, DEVICE_NAMES, namesOf, registersOf } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
 import type { EndEvent } from '../../replay/player.js';
 import { escaped, grouped, visible, visibleJson } from '../../base/text.js';
 import { screenLines } from '../../replay/screen-text.js';
+import { LineReader } from '../../replay/serial-lines.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
 import type { TraceEvent } from '../../trace/schema.js';
 import { createCommand, parse, wholeNumber } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
-import { isOutputClosed, printLines } from '../output.js';
+import { isOutputClosed, print, printLines } from '../output.js';
 
 const TYPES = ['port', 'irq', 'input', 'stall', 'hash', 'end'];
 const LAST_PORT = 0xffff;
 const TIME_COLUMN = 14;
+/** So few that they die young, and the heap does not grow. */
+const LINES_PER_WRITE = 256;
 
 type Event = TraceEvent | EndEvent;
 type Selector = (event: Event) => boolean;
@@ -50,8 +53,9 @@ export function run(argv: string[]): number {
   if (early !== null) return early;
   const options = command.opts<Options>();
   const [path] = command.args;
+  tuneV8();
   const trace = openTrace(path);
-  if (options.summary) printLines(summarise(trace));
+  if (options.summary) printSummary(trace);
   else printEvents(trace, options);
   return reportIfCut(path, trace);
 }
@@ -93,11 +97,14 @@ function printEvents(trace: Trace, { json, type, port, from = 0, to = Infinity }
   const format = json
     ? toJson
     : (event: Event): string => `${grouped(event.at).padStart(TIME_COLUMN)}  ${describeEvent(event)}`;
+  const lines: string[] = [];
   for (const cursor of trace.cursors()) {
-    const batch: Event[] = [];
-    while (cursor.next()) batch.push(cursor.event());
-    if (batch[0]?.at > to || isOutputClosed()) return;
-    printLines(batch.filter(isWanted).map(format));
+    while (cursor.next() && cursor.at <= to) {
+      const event = cursor.event();
+      if (isWanted(event) && lines.push(format(event)) === LINES_PER_WRITE) printLines(lines.splice(0));
+    }
+    printLines(lines.splice(0));
+    if (cursor.at > to || isOutputClosed()) return;
   }
   const end: Event[] = trace.end
     ? [{ at: trace.end.at, type: 'end', ending: trace.end.ending, hash: trace.end.hash }]
@@ -110,18 +117,20 @@ function toJson(event: Event): string {
   return visibleJson({ ...event, ...data, ...namesOf(event) });
 }
 
-function summarise(trace: Trace): string[] {
-  const { serial, screen, ending, keys } = readConsole(trace);
+function printSummary(trace: Trace): void {
+  const { serial, screen, ending } = streamConsole(trace);
   const { findings, ignore } = trace.header.expectations;
   const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
-  return [
-    `keys: ${escaped(keys.map(({ byte }) => byte))}`,
+  printLines([
+    `keys: ${escaped(serial.keys.map(({ byte }) => byte))}`,
     ...findings.map((rule) => `expected finding: ${visible(rule)}`),
     ...ignore.map((pattern) => `ignored: ${visible(pattern)}`),
     'serial:',
-    ...indented(serialLines(serial)),
-    'screen:',
-    ...indented(screenLines(screen)),
-    `ending: ${ending ? describeEnding(ending) : 'cut short'}`,
-  ];
+  ]);
+  const reader = new LineReader();
+  for (const lines of reader.batches(serial)) {
+    for (const piece of reader.inFull(`${indented(lines).join('\n')}\n`)) print(piece);
+    if (isOutputClosed()) return;
+  }
+  printLines(['screen:', ...indented(screenLines(screen)), `ending: ${ending ? describeEnding(ending) : 'cut short'}`]);
 }
