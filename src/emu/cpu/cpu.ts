@@ -278,6 +278,7 @@ export class Cpu {
     this.moveStack(-size);
   }
 
+  /** `system` and `fpu` are the live objects: a hash needs no copy, and a snapshot makes its own. */
   save(): CpuState {
     return {
       general: Array.from(this.words.subarray(0, EDI + 1)),
@@ -289,11 +290,11 @@ export class Cpu {
         limit,
         attributes,
       })),
-      system: structuredClone(this.system),
+      system: this.system,
       ring: this.ring,
       isHalted: this.isHalted,
       isInShadow: this.isInShadow,
-      fpu: structuredClone(this.fpu.state),
+      fpu: this.fpu.state,
     };
   }
 
