@@ -3,6 +3,7 @@
 const MULTIPLIER_LOW = 0x9e3779b1 | 0;
 const MULTIPLIER_HIGH = 0x85ebca77 | 0;
 const float = new DataView(new ArrayBuffer(8));
+const encoder = new TextEncoder();
 
 /** The members of an object, in the order in which they are hashed. One that holds objects comes with their order. */
 export type HashOrder = readonly (string | readonly [member: string, order: HashOrder])[];
@@ -32,7 +33,7 @@ export class Hasher {
   value(value: unknown, order?: HashOrder): void {
     if (value instanceof Uint8Array) {
       this.word(value.length);
-      for (let i = 0; i < value.length; i++) this.word(value[i]);
+      this.words(new Int32Array(value), 0, value.length);
     } else if (Array.isArray(value)) {
       this.word(value.length);
       for (let i = 0; i < value.length; i++) this.value(value[i], order);
@@ -45,7 +46,7 @@ export class Hasher {
         else this.value(members[entry[0]], entry[1]);
       }
     } else if (typeof value === 'string') {
-      this.value(new TextEncoder().encode(value));
+      this.value(encoder.encode(value));
     } else {
       float.setFloat64(0, value === null || value === undefined ? -1 : Number(value) + 0);
       this.word(float.getInt32(0));
