@@ -50,6 +50,12 @@ export const GDT_BASE = 56;
 export const GDT_LIMIT = 57;
 /** The byte address at which the next block of threaded code goes. */
 export const THREADED_END = 58;
+/** The linear address of the first of the MARKS, and how many of them count now. */
+export const MARKS_BASE = 59;
+export const MARKS_IN_FORCE = 60;
+/** The lowest address that the kernel's stack may use, and how many bytes it has from there. */
+export const STACK_FLOOR = 61;
+export const STACK_SPAN = 62;
 
 // Indexes of 64-bit floats, which hold instruction counts exactly up to 2^53.
 export const SLICE_END = 16;
@@ -115,8 +121,12 @@ export const TLB_USER = 3;
 /** Physical address minus linear address. */
 export const TLB_DELTA = 6;
 
+/** Byte address of the marks that data-marks.ts keeps. The page after them stays 0. Untouched ones cost no RAM. */
+export const MARKS = TLB + (1 << (32 - PAGE_SHIFT + TLB_ENTRY_SHIFT));
+export const MARKS_SIZE = 0x400_0000;
+
 /** Byte address of guest RAM. */
-export const RAM = TLB + (1 << (32 - PAGE_SHIFT + TLB_ENTRY_SHIFT));
+export const RAM = MARKS + MARKS_SIZE + PAGE_SIZE;
 
 /** The word index of the TLB entry for a linear address. */
 export function tlbEntry(address: number): number {

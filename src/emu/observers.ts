@@ -26,7 +26,18 @@ export interface Observer {
    * heap.
    */
   kernelData?(address: number, size: number, isWrite: boolean): void;
+  /**
+   * A ring 0 instruction is about to touch a byte that is marked in `cpu.marks`. Other accesses cost no call. This comes
+   * before `kernelData`. The general registers are up to date, and EIP has moved on. `address` is unsigned.
+   */
+  markedData?(address: number, size: number, isWrite: boolean): void;
+  /** Likewise for the stack below the floor that `cpu.marks` has. Only an observer of `markedData` is told. */
+  stackOverrun?(address: number): void;
 }
+
+// What kernel code does for its observers at an access.
+export const TELLS_DATA = 1;
+export const TESTS_MARKS = 2;
 
 export type ObserverEvent = keyof Observer;
 export type Unsubscribe = () => void;
@@ -59,7 +70,7 @@ export interface BreakpointSite {
 export interface ObserverChanges {
   breakpointAddressAdded(address: number): void;
   watchChanged(watch: Watch): void;
-  /** `isToggled` if there were none before, or are none now. */
+  /** `isToggled` if `kernelData` or `markedData` has got its first listener, or lost its last. */
   kernelDataChanged(listeners: readonly Observer[], isToggled: boolean): void;
 }
 
@@ -78,6 +89,8 @@ export class Observers {
     serialOutput: null,
     keyRead: null,
     kernelData: null,
+    markedData: null,
+    stackOverrun: null,
   };
   /** An address stays here once it has had a breakpoint, so that setting one again recompiles nothing. */
   readonly sites = new Map<number, BreakpointSite>();
@@ -87,6 +100,11 @@ export class Observers {
 
   changes: ObserverChanges | null = null;
   private observers: readonly Observer[] = [];
+
+  /** TELLS_DATA and TESTS_MARKS, for those that have a listener. */
+  get dataEvents(): number {
+    return (this.on.kernelData ? TELLS_DATA : 0) | (this.on.markedData ? TESTS_MARKS : 0);
+  }
 
   add(observer: Observer): Unsubscribe {
     this.setObservers([...this.observers, observer]);
@@ -116,14 +134,14 @@ export class Observers {
   }
 
   private setObservers(observers: readonly Observer[]): void {
-    const wasHeard = this.on.kernelData !== null;
+    const wasHeard = this.dataEvents;
     this.observers = observers;
     for (const event of Object.keys(this.on) as ObserverEvent[]) {
       const handlers = observers.flatMap((observer) => observer[event]?.bind(observer) ?? []) as Handler[];
       this.on[event] = handlers.length > 0 ? handlers.reduce(chain) : null;
     }
     const listeners = observers.filter((observer) => observer.kernelData);
-    this.changes?.kernelDataChanged(listeners, wasHeard !== listeners.length > 0);
+    this.changes?.kernelDataChanged(listeners, wasHeard !== this.dataEvents);
   }
 }
 

@@ -19,6 +19,10 @@ export interface Finding {
   /** What to do next. */
   advice?: string;
   stacks?: NamedStack[];
+  /** The kernel author's own line that the finding is about, as `function (file:line)`. */
+  place?: string;
+  /** The memory that it is about. */
+  address?: number;
   /** How often the same fault was seen, if more than once. */
   count?: number;
 }

@@ -14,6 +14,8 @@ import { LockRules } from './locking/lock-rules.js';
 import { RaceDetector } from './locking/race/detector.js';
 import { type Race, RaceReports } from './locking/race/reports.js';
 import { TornReads } from './locking/torn-reads.js';
+import { MemoryRules, type MemoryState } from './memory/memory-rules.js';
+import { MEMORY_RULE_NAMES } from './rule-names.js';
 import { defaultSuppressions, type Suppression, Suppressions } from './suppressions.js';
 
 export type { Race } from './locking/race/reports.js';
@@ -30,9 +32,11 @@ export interface KernelRulesOptions {
 export interface KernelRulesState {
   model: KernelState | null;
   parts: unknown[];
+  memory?: MemoryState;
 }
 
 const LOCKING = ['acquire', 'release'] as const;
+const ALLOCATING = ['switchThreads', 'allocate', 'free', 'getPages', 'freePages'] as const;
 /** The rules that need symbols, and the functions without which each would miss faults or invent them. */
 const NEEDED_FUNCTIONS = {
   'data-race': [...LOCKING, 'down', 'up', 'unblock', 'allocate', 'free', 'getPages'],
@@ -40,11 +44,20 @@ const NEEDED_FUNCTIONS = {
   'lock-order': [...LOCKING, 'initLock'],
   'lock-held-at-exit': LOCKING,
   'sleep-in-interrupt': [],
+  'use-after-free': ALLOCATING,
+  'bad-free': ALLOCATING,
+  'heap-overflow': ALLOCATING,
+  'stack-overflow': ['switchThreads'],
+  leak: ALLOCATING,
+  'list-misuse': ['insert'],
+  'lock-misuse': [...LOCKING, 'initLock', 'initSemaphore'],
+  'user-pointer': ALLOCATING,
+  'kernel-fault': ['exitThread'],
 } satisfies Record<string, readonly Role[]>;
 type SymbolRule = keyof typeof NEEDED_FUNCTIONS;
 const SYMBOL_RULES = Object.keys(NEEDED_FUNCTIONS) as SymbolRule[];
 
-/** The rules about the kernel's own locking and health. Make it before the first instruction. */
+/** The rules about the kernel's own locking, memory and health. Make it before the first instruction. */
 export class KernelRules implements RuleSet<KernelRulesState> {
   /** Null without symbols, and for a kernel that is not Pintos. Others may listen to it; `save` covers it. */
   readonly model: KernelModel | null;
@@ -52,6 +65,7 @@ export class KernelRules implements RuleSet<KernelRulesState> {
   private readonly crashes: Crashes;
   private readonly hang: Hang;
   private readonly parts: Stateful[];
+  private readonly memory?: MemoryRules;
   private readonly reports?: RaceReports;
   private readonly detector?: RaceDetector;
 
@@ -78,6 +92,13 @@ export class KernelRules implements RuleSet<KernelRulesState> {
     const lockOrder = new LockOrder(context);
     for (const listener of [this.crashes, new LockRules(context), lockOrder]) model.listen(listener);
     this.parts.push(lockOrder);
+    if (MEMORY_RULE_NAMES.some(log.isOn)) {
+      this.memory = new MemoryRules(context, {
+        usedAfterFree: (address, size) => this.detector?.forget(address, size),
+        stackOverflowed: () => this.detector?.stop(),
+      });
+      this.parts.push(...this.memory.parts);
+    }
     if (this.whyOff('data-race') !== null) return;
     this.reports = new RaceReports(context);
     this.detector = new RaceDetector(context, this.reports);
@@ -109,16 +130,19 @@ export class KernelRules implements RuleSet<KernelRulesState> {
   finish(ending: Ending | null): void {
     this.crashes.finish(ending);
     this.hang.finish(ending);
+    if (this.log.isOn('leak')) this.memory?.finish(ending);
   }
 
   save(): KernelRulesState {
-    return { model: this.model?.save() ?? null, parts: structuredClone(this.parts.map((part) => part.state)) };
+    const parts = structuredClone(this.parts.map((part) => part.state));
+    return { model: this.model?.save() ?? null, parts, memory: this.memory?.save() };
   }
 
   /** The state must come from rules with the same symbols and options. */
-  restore({ model, parts }: KernelRulesState): void {
+  restore({ model, parts, memory }: KernelRulesState): void {
     if (model) this.model?.restore(model);
     structuredClone(parts).forEach((state, index) => (this.parts[index].state = state));
+    if (memory) this.memory?.restore(memory);
     this.detector?.resume();
   }
 

@@ -8,4 +8,18 @@ export const FIRST_RULE_NAMES: readonly string[] = [
   ...['panic', 'triple-fault', 'hang'],
 ];
 
-export const RULE_NAMES: readonly string[] = [...FIRST_RULE_NAMES];
+export const MEMORY_RULE_NAMES = [
+  'use-after-free',
+  'bad-free',
+  'heap-overflow',
+  'stack-overflow',
+  'leak',
+  'list-misuse',
+  'lock-misuse',
+  'user-pointer',
+  'kernel-fault',
+] as const;
+
+export type MemoryRule = (typeof MEMORY_RULE_NAMES)[number];
+
+export const RULE_NAMES: readonly string[] = [...FIRST_RULE_NAMES, ...MEMORY_RULE_NAMES];

@@ -5,8 +5,16 @@ import { readInputFile } from '../host/input-file.js';
 import { packageFile } from '../host/package-files.js';
 import { decodeText } from '../host/text-file.js';
 import type { Symbols } from '../symbols/symbols.js';
+import { MEMORY_RULE_NAMES } from './rule-names.js';
 
-const KINDS = ['data-race', 'lock-order', 'lock-held-at-exit', 'sleep-in-interrupt', 'no-order'] as const;
+const KINDS = [
+  'data-race',
+  'lock-order',
+  'lock-held-at-exit',
+  'sleep-in-interrupt',
+  ...MEMORY_RULE_NAMES,
+  'no-order',
+] as const;
 const SUBJECTS = ['variable', 'function', 'file', 'access'] as const;
 const DEFAULT_FILE = 'suppressions/pintos.supp';
 const MAX_FILE_BYTES = 1 << 20;

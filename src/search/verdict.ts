@@ -3,11 +3,12 @@ import { readableLine } from '../base/text.js';
 import { FAILURE_MARK } from '../pintos/output.js';
 import { type DescribeCode, describeEnding } from '../replay/endings.js';
 import type { Finding } from '../rules/finding.js';
+import { MEMORY_RULE_NAMES } from '../rules/rule-names.js';
 import type { Ending } from '../trace/schema.js';
 import type { Transcript } from './transcript.js';
 
 /** These say that something could go wrong, not that it did, so the search goes on past them. */
-const HAZARDS = ['data-race', 'lock-order'];
+const HAZARDS = ['data-race', 'lock-order', 'leak'];
 /** A kernel can break these in several unrelated places. */
 const RULES_WITH_PLACES = [...HAZARDS, 'panic', 'lock-held-at-exit', 'sleep-in-interrupt'];
 /** Those that `check` does not know. */
@@ -30,6 +31,7 @@ export function linesOf({ rule, stacks = [] }: Finding): string[] {
 export function faultOf(finding: Finding): string {
   const { rule, message, stacks = [] } = finding;
   if (rule === 'fail-line') return `${rule} ${message.replace(/\d+/g, '')}`;
+  if (MEMORY_RULE_NAMES.some((name) => name === rule)) return `${rule} ${finding.place}`;
   if (!RULES_WITH_PLACES.includes(rule)) return rule;
   const places = isHazard(finding) ? [...new Set(linesOf(finding))] : stacks.map(({ frames }) => frames.join());
   return `${rule} ${places.length > 0 ? places.sort().join(' ') : message.replace(/0x[\da-f]+|\d+/g, '')}`;

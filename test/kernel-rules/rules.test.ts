@@ -118,7 +118,8 @@ describe('without symbols', () => {
     const report = check('read-cr', ['line_echo'], LINES, blind);
     expect(report.rules).toEqual(['read-cr']);
     expect(reportLines(report)).toContain(
-      'Off: data-race, deadlock, lock-order, lock-held-at-exit, sleep-in-interrupt ' +
+      'Off: data-race, deadlock, lock-order, lock-held-at-exit, sleep-in-interrupt, use-after-free, bad-free, ' +
+        'heap-overflow, stack-overflow, leak, list-misuse, lock-misuse, user-pointer, kernel-fault ' +
         '(there are no symbols: give kernel.o with --symbols).',
     );
   });

@@ -1,4 +1,5 @@
 import type { Clock } from '../clock.js';
+import { DataMarks } from '../data-marks.js';
 import {
   EDI,
   EIP,
@@ -76,6 +77,7 @@ export class Cpu {
   readonly words: Int32Array;
   readonly mmu: Mmu;
   readonly code: CodeCache;
+  readonly marks: DataMarks;
   readonly fpu = new Fpu();
   readonly segments: readonly Segment[];
   readonly system: SystemRegisters = {
@@ -125,6 +127,7 @@ export class Cpu {
     this.segments = Array.from({ length: TR + 1 }, (_, index) => new Segment(shared.words, index));
     this.mmu = new Mmu(this.words, memory, this.system, observers);
     this.code = new CodeCache(this.words, this.mmu, observers);
+    this.marks = new DataMarks(this.words, observers);
     this.words[SYSTEM_FLAGS] = FLAGS_ALWAYS_SET;
     this.counts[SHADOW_AT] = -1;
   }
@@ -216,7 +219,8 @@ export class Cpu {
     const isPlain = segment.isFlat || (offset >= 0 && offset <= segment.plainEnd - size);
     if (!isPlain) this.checkSegment(segmentIndex, offset, size, isWrite);
     const address = (segment.base + offset) | 0;
-    const { kernelData } = this.observers.on;
+    const { kernelData, markedData } = this.observers.on;
+    if (markedData !== null && this.ring === 0) this.marks.check(address, size, isWrite, segmentIndex === SS);
     if (kernelData !== null && segmentIndex !== SS && this.ring === 0) kernelData(address, size, isWrite);
     return address;
   }

@@ -11,6 +11,7 @@ import {
   KNOWN_READS,
   KNOWN_READS_FACTOR,
   KNOWN_READS_MASK,
+    MARKS,
   PAGE_MASK,
   PAGE_SIZE,
   RAM,
@@ -21,9 +22,11 @@ import {
   TLB_READ,
   TLB_WRITE,
 } from '../layout.js';
+import { TELLS_DATA, TESTS_MARKS } from '../observers.js';
 import { Exit, tlbOffset } from './dispatcher.js';
 import { pushCondition, UNKNOWN_FLAGS } from './flag-code.js';
 import { ADDRESS, ENTRY, PHYSICAL, WINDOW_LOCALS } from './locals.js';
+import { pushIsNearFloor, pushIsOffStack, pushMarkOffset } from './mark-code.js';
 import { Code, NO_RESULT, OBSERVE_FUNCTION, Op } from './wasm.js';
 
 /** An exit leaves a 64-bit value: EIP, then the instructions not yet taken off the budget, then the `Exit`. */
@@ -90,7 +93,8 @@ export class Emitter {
     public state: PathState,
     readonly privilege: number,
     private readonly usesWindows: boolean,
-    private readonly watchesData: boolean,
+    /** TELLS_DATA and TESTS_MARKS. */
+    private readonly dataEvents: number,
   ) {}
 
   open(kind: number, label: unknown): void {
@@ -178,11 +182,12 @@ export class Emitter {
   locate(instruction: Instruction, { kind, size }: Operand, isWrite: boolean): Place | null {
     if (kind !== MEMORY) return null;
     const { base, index, displacement, segment } = instruction;
-    const isObserved = this.watchesData && segment !== SS;
+    const isObserved = (this.dataEvents & TELLS_DATA) !== 0 && segment !== SS;
     const isOnStack = (base === ESP || base === EBP) && index === NO_REGISTER;
     if (isOnStack && !isObserved) return this.locateStack(base, displacement, size, isWrite);
     this.effectiveAddress(instruction);
     const place = this.check(size, isWrite);
+    if (this.dataEvents & TESTS_MARKS) this.testMarks(size, segment === SS, true);
     if (isObserved) this.tellObserver(size, isWrite);
     return place;
   }
@@ -190,7 +195,10 @@ export class Emitter {
   locateStack(register: number, distance: number, size: number, isWrite: boolean): Place {
     if (!this.usesWindows || Math.abs(distance) > WINDOW_BIAS - MAX_WINDOW) {
       this.register(register).with(Op.add, distance);
-      return this.check(size, isWrite);
+      const place = this.check(size, isWrite);
+      // Without frame pointers, EBP may point anywhere.
+      if (this.dataEvents & TESTS_MARKS) this.testMarks(size, true, register === EBP);
+      return place;
     }
     let pointer = this.stackPointer(register);
     if (!pointer || !fits(pointer.window, pointer.offset + distance, size)) {
@@ -249,6 +257,12 @@ export class Emitter {
     else if (register === EBP) this.state.ebp = pointer;
   }
 
+  /** For an access whose check has passed. What may concern an observer of marks goes to the interpreter. */
+  protected testMarks(size: number, mayBeStack: boolean, mayBeData: boolean): void {
+    if (mayBeStack) this.bailIf(() => pushIsNearFloor(this.register(ESP)));
+    if (mayBeData) this.bailIf((code) => pushMarkOffset(code).memory(LOADS[size], MARKS));
+  }
+
   /** For an access whose check has passed. Of the CPU's state the observer gets the clock, EIP, ESP and EBP. */
   protected tellObserver(size: number, isWrite: boolean): void {
     const { code } = this;
@@ -299,6 +313,7 @@ export class Emitter {
     const lastByte = this.exitValue(this.eip, Exit.stackCheck).get(ADDRESS).openConst();
     const tag = code.op(Op.add).with(Op.or, PAGE_MASK).get(ENTRY).openLoad();
     code.op(Op.ne);
+    if (this.dataEvents & TESTS_MARKS) pushIsOffStack(code).op(Op.or);
     this.exitIf();
     code.get(ENTRY).memory(Op.load, TLB + TLB_DELTA * 4).get(register).op(Op.add).with(Op.add, WINDOW_BIAS).set(local);
     return { local, start: distance, end: distance, isWritten: false, patches: { start, lastByte, tag } };

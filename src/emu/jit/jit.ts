@@ -14,6 +14,7 @@ import {
   SYSTEM_FLAGS,
   THRESHOLD,
 } from '../layout.js';
+import { TELLS_DATA, TESTS_MARKS } from '../observers.js';
 import { compileRegion, stateAtEntry } from './compile.js';
 import {
   BLOCK_FINDER,
@@ -33,7 +34,7 @@ import { discoverRegion, type Step } from './region.js';
 import { compileBlockFinder } from './threaded/block-finder.js';
 import { compileEngine } from './threaded/engine.js';
 import { ThreadedCode } from './threaded/threaded-code.js';
-import { watchesData } from './translate.js';
+import { dataEventsOf } from './translate.js';
 import { type Imports, instantiate, type WasmFunction } from './wasm.js';
 
 /** Compiling an instruction costs about as much as running it this often as threaded code. */
@@ -75,9 +76,10 @@ export class Jit implements Accelerator {
   private readonly imports: Imports;
   private readonly threaded: ThreadedCode;
   private readonly realMode: RealModeLoops;
-  private engine: 'none' | 'plain' | 'observing' = 'none';
-  /** Whether there was a `kernelData` observer at the last entry. */
-  private isObserved: boolean | null = null;
+  /** The data events that the engine can serve. */
+  private engineEvents: number | null = null;
+  /** The observers' `dataEvents` at the last entry. */
+  private dataEvents: number | null = null;
   private dispatch: WasmFunction | null = null;
   /** A ring, so that the oldest region makes room. */
   private readonly regions: (Region | undefined)[] = [];
@@ -121,7 +123,7 @@ export class Jit implements Accelerator {
   enter(instruction: Instruction): boolean {
     const { words, cpu } = this;
     // Also in real mode, so that V8 can optimise the engine while the boot loader runs.
-    if (this.isObserved !== (cpu.observers.on.kernelData !== null)) this.provideEngine();
+    if (this.dataEvents !== cpu.observers.dataEvents) this.provideEngine();
     if (!cpu.isFlat) return this.realMode.enter(instruction);
     const dispatch = (this.dispatch ??= this.start());
     let exit = dispatch(0);
@@ -142,12 +144,13 @@ export class Jit implements Accelerator {
 
   /** An engine that can tell an observer of data accesses is slower, so it is made only when there is one. */
   private provideEngine(): void {
-    this.isObserved = this.cpu.observers.on.kernelData !== null;
+    this.dataEvents = this.cpu.observers.dataEvents;
     this.threaded.stencils.clear();
-    const needed = this.isObserved ? 'observing' : 'plain';
-    if (this.engine === needed || this.engine === 'observing') return;
-    this.engine = needed;
-    this.imports.regions.set(THREADED_REGION, instantiate(compileEngine(this.isObserved), this.imports));
+    // Rules that test marks from the start may want data later, and one engine is cheaper to make than two.
+    const needed = this.dataEvents === 0 ? 0 : TELLS_DATA | TESTS_MARKS;
+    if (this.engineEvents !== null && this.engineEvents >= needed) return;
+    this.engineEvents = needed;
+    this.imports.regions.set(THREADED_REGION, instantiate(compileEngine(needed), this.imports));
   }
 
   /** Removes what may have kept the finder from writing a block at EIP. */
@@ -210,7 +213,7 @@ export class Jit implements Accelerator {
     }
     if (fingerprint === region.fingerprint && fingerprint !== 0) return;
     region.fingerprint = fingerprint;
-    const emitter = new Emitter(stateAtEntry(steps[0]), this.cpu.privilege, region.usesWindows, watchesData(this.cpu));
+    const emitter = new Emitter(stateAtEntry(steps[0]), this.cpu.privilege, region.usesWindows, dataEventsOf(this.cpu));
     this.imports.regions.set(index, instantiate(compileRegion(steps, emitter), this.imports));
   }
 

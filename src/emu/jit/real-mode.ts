@@ -96,7 +96,7 @@ class RealModeEmitter extends Emitter {
   private readonly segments: readonly Segment[];
 
   constructor(entry: Step, { privilege, segments }: Cpu) {
-    super(stateAtEntry(entry), privilege, false, false);
+    super(stateAtEntry(entry), privilege, false, 0);
     this.segments = segments;
   }
 

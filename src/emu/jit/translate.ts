@@ -1,6 +1,7 @@
 import { DS, ES, SS } from '../cpu/constants.js';
 import type { Cpu } from '../cpu/cpu.js';
 import { type Instruction, MEMORY } from '../cpu/instruction.js';
+import { TELLS_DATA } from '../observers.js';
 import { ARITHMETIC } from './translate-arithmetic.js';
 import { DATA } from './translate-data.js';
 import { SEGMENTS } from './translate-segments.js';
@@ -16,9 +17,9 @@ export const DIRECT_BRANCHES: readonly string[] = ['jmp', 'call', 'jcc'];
 /** These leave their target in the local RESULT. */
 export const INDIRECT_BRANCHES: readonly string[] = ['ret', 'callnear', 'jmpnear'];
 
-/** Whether an observer wants to see what the running code touches outside the stack. */
-export function watchesData({ ring, observers }: Cpu): boolean {
-  return ring === 0 && observers.on.kernelData !== null;
+/** What the running code does for observers at an access: TELLS_DATA, TESTS_MARKS, both or neither. */
+export function dataEventsOf({ ring, observers }: Cpu): number {
+  return ring === 0 ? observers.dataEvents : 0;
 }
 
 export function isCompilable(instruction: Instruction, cpu: Cpu): boolean {
@@ -28,6 +29,7 @@ export function isCompilable(instruction: Instruction, cpu: Cpu): boolean {
   if (instruction.breakpointSite || instruction.touchesDevice) return false;
   const touchesMemory = (first.kind === MEMORY || second.kind === MEMORY) && mnemonic !== 'lea' && mnemonic !== 'nop';
   if (touchesMemory && segment !== SS && segment !== DS && segment !== ES) return false;
-  if (touchesMemory && segment !== SS && watchesData(cpu) && LEAVE_AFTER_ACCESS.includes(mnemonic)) return false;
+  const isTold = touchesMemory && segment !== SS && (dataEventsOf(cpu) & TELLS_DATA) !== 0;
+  if (isTold && LEAVE_AFTER_ACCESS.includes(mnemonic)) return false;
   return translation.accepts?.(instruction, cpu.ring) ?? true;
 }

@@ -7,7 +7,7 @@ type BlockIndex = KernelState['blocks'];
 /** Pintos's smallest block is 16 bytes. More than this on a page come from a broken allocator. */
 const MOST_BLOCKS_ON_A_PAGE = 512;
 
-export function holds({ address: start, size }: Block, address: number): boolean {
+export function holds({ address: start, size }: Pick<Block, 'address' | 'size'>, address: number): boolean {
   return address >= start && address < start + size;
 }
 

@@ -32,6 +32,11 @@ export const FUNCTIONS = {
   takeKey: 'input_getc',
   print: 'putbuf',
   fill: 'memset',
+  initList: 'list_init',
+  insert: 'list_insert',
+  removeFromList: 'list_remove',
+  beginList: 'list_begin',
+  execute: 'process_execute',
   panic: 'debug_panic',
 } as const;
 
@@ -43,6 +48,8 @@ export const SYNC_OPERATIONS = {
   semaphore: ['down', 'tryDown', 'up'],
   condition: ['wait', 'signal', 'broadcast'],
 } as const satisfies Record<string, Role[]>;
+
+export const INITIALISERS = { lock: 'initLock', semaphore: 'initSemaphore', condition: 'initCondition' } as const;
 
 /** Whether the code is in one of these functions. */
 export function isIn(symbols: Symbols, code: number, ...roles: Role[]): boolean {
@@ -59,7 +66,28 @@ export function isLibraryCode(symbols: Symbols, code: number): boolean {
   return LIBRARY_FILE.test(symbols.lineAt(code)?.file ?? '');
 }
 
+export function isListCode(symbols: Symbols, code: number): boolean {
+  return /(^|\/)list\.c$/.test(symbols.lineAt(code)?.file ?? '');
+}
+
+export function isSynchronisationCode(symbols: Symbols, code: number): boolean {
+  return /(^|\/)synch\.c$/.test(symbols.lineAt(code)?.file ?? '');
+}
+
 /** All that Pintos supplies for others to call. A fault is seldom there, so a report names the caller's line. */
 export function isSuppliedCode(symbols: Symbols, code: number): boolean {
   return SUPPLIED_FILE.test(symbols.lineAt(code)?.file ?? '');
+}
+
+const ALLOCATOR_WRAPPER = /(^|_)x?([cmz]|re)alloc|(^|_)strn?dup/;
+const CONSTRUCTOR = /^((file|filesys|dir|inode)_(re)?open(_root)?|dir_lookup|(bitmap|pagedir)_create)$/;
+
+/** A function such as `malloc_check`, which allocates whatever its caller wants. */
+export function isAllocatorWrapper(symbols: Symbols, code: number): boolean {
+  return ALLOCATOR_WRAPPER.test(symbols.functionAt(code)?.name ?? '');
+}
+
+/** A function of stock Pintos whose result the caller has to close or destroy. */
+export function isConstructor(symbols: Symbols, code: number): boolean {
+  return CONSTRUCTOR.test(symbols.functionAt(code)?.name ?? '');
 }

@@ -11,9 +11,8 @@ const WORD = 4;
 const MOST_RETURN_SITES = 20_000;
 
 export class Hooks {
-  /** The functions that were asked for and that the kernel lacks. */
-  readonly missing: Role[] = [];
-  before: (() => void) | null = null;
+  /** Called at each hook that keeps the model's state. */
+  readonly before: (() => void)[] = [];
   /** For each return address seen: whether it is watched. The keys are signed, as V8 finds those sooner. */
   private readonly returnSites = new Map<number, boolean>();
   private readonly subscriptions: Unsubscribe[] = [];
@@ -27,15 +26,26 @@ export class Hooks {
 
   /** `entered` gets the return address. A boot loader or user program at the same address is not a call. */
   onEntry(role: Role, entered: (site: number) => void): void {
-    const address = this.symbols.addressOf(FUNCTIONS[role]);
-    if (address === undefined || this.symbols.functionAt(address)?.start !== address) {
-      this.missing.push(role);
-      return;
-    }
+    const address = this.entryOf(role);
+    if (address === undefined) return;
     this.breakAt(address, () => {
       const site = this.argument(-1);
       if (this.returnSites.has(site | 0) || this.addReturnSite(site)) entered(site);
     });
+  }
+
+  /** A hook that is none of the model's business. It runs after the model's own, if there is one. */
+  onCall(role: Role, entered: () => void): void {
+    const { cpu, observers } = this.machine;
+    const address = this.entryOf(role);
+    if (address === undefined) return;
+    const reached = (): void => void (cpu.ring === 0 && cpu.isFlat && entered());
+    this.subscriptions.push(observers.breakAt(address, { reached }));
+  }
+
+  entryOf(role: Role): number | undefined {
+    const address = this.symbols.addressOf(FUNCTIONS[role]);
+    return address !== undefined && this.symbols.functionAt(address)?.start === address ? address : undefined;
   }
 
   watchReturn(site: number): boolean {
@@ -73,7 +83,7 @@ export class Hooks {
   private breakAt(address: number, action: () => void): void {
     const { cpu, observers } = this.machine;
     const reached = (): void => {
-      this.before?.();
+      for (const each of this.before) each();
       if (cpu.ring === 0 && cpu.isFlat) action();
     };
     this.subscriptions.push(observers.breakAt(address, { reached }));

@@ -21,6 +21,14 @@ export type Wait =
   | { kind: 'lock' | 'semaphore' | 'condition'; object: SyncObject }
   | { kind: 'key' | 'serial-output' | 'timer' | 'idle' | 'other' };
 
+/** A kernel stack as it was when the CPU was at `code`. `bytes` start at ESP. */
+export interface StackCopy {
+  code: number;
+  esp: number;
+  ebp: number;
+  bytes: Uint8Array;
+}
+
 /** A blocked thread with one of these functions on its stack waits for a device. */
 const DEVICE_WAITS = new Map<string | undefined, 'key' | 'serial-output' | 'timer' | 'idle'>([
   [FUNCTIONS.takeKey, 'key'],
@@ -79,7 +87,7 @@ export class KernelModel {
 
   /** False for a function of stock Pintos that this kernel lacks. What it would have told is not known. */
   follows(role: Role): boolean {
-    return !this.tracker.hooks.missing.includes(role);
+    return this.tracker.hooks.entryOf(role) !== undefined;
   }
 
   listen(listener: KernelListener): Unsubscribe {
@@ -88,9 +96,19 @@ export class KernelModel {
     return () => (tracker.listeners = tracker.listeners.filter((other) => other !== listener));
   }
 
-  /** For one listener: called whenever a followed function is entered or returned from. */
+  /** Called whenever a followed function is entered or returned from. */
   beforeEachHook(action: () => void): void {
-    this.tracker.hooks.before = action;
+    this.tracker.hooks.before.push(action);
+  }
+
+  /** Called at a function's first instruction, once the model has taken note of the call. */
+  onCall(role: Role, action: (thread: KernelThread) => void): void {
+    this.tracker.hooks.onCall(role, () => this.current && action(this.current));
+  }
+
+  /** 0 where nothing is mapped. */
+  word(address: number): number {
+    return this.tracker.hooks.word(address);
   }
 
   /** Stops following the kernel, for good. */
@@ -175,7 +193,26 @@ export class KernelModel {
     return this.symbols.stackFrames(eip, ebp, esp, (address) => this.readKernelWord(address), most);
   }
 
-  /** The same frames, each as `function (file:line)`. */
+  /** Copying a stack is much quicker than unwinding it, and few copies are ever looked at. */
+  copyStack(code: number): StackCopy {
+    const { inspector, memory } = this.machine;
+    const esp = inspector.register(ESP);
+    const start = toPhysical(esp);
+    const bytes = memory.bytes.slice(start < 0 ? memory.size : start, (start | PAGE_MASK) + 1);
+    return { code, esp, ebp: inspector.register(EBP), bytes };
+  }
+
+  /** An address for each of the kernel's frames. */
+  codeOfCopy({ code, esp, ebp, bytes }: StackCopy): number[] {
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const read = (address: number): number | undefined =>
+      address >= esp && address <= esp + bytes.length - 4
+        ? view.getUint32(address - esp, true)
+        : this.readKernelWord(address);
+    return this.symbols.stackFrames(code, ebp, esp, read, MOST_FRAMES).map((frame) => frame.code);
+  }
+
+  /** The frames of `framesOf`, each as `function (file:line)`. */
   backtrace(thread?: KernelThread): string[] {
     return this.framesOf(thread).map(({ code }) => visible(this.symbols.describeCode(code)));
   }
@@ -216,6 +253,12 @@ export class KernelModel {
     const frames = (): StackFrame[] => (owner ? this.framesOf(owner) : []);
     const thread = owner || block?.isThread ? { structSize: this.layout.size, frames } : undefined;
     return nameMemory(this.symbols, address, { block, thread }, stopAt);
+  }
+
+  /** For a block that may have been freed, and whose memory may be another's by now. */
+  nameInBlock(block: Block, address: number): MemoryName {
+    const thread = block.isThread ? { structSize: this.layout.size, frames: () => [] } : undefined;
+    return nameMemory(this.symbols, address, { block, thread });
   }
 
   /** What follows a thread's name in a sentence: `waits for the lock console_lock, which main (tid 1) holds`. */

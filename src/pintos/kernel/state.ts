@@ -24,10 +24,14 @@ export interface SyncObject {
   block: Block | null;
   /** The value that a semaphore was given at the start. */
   initialValue: number;
+  /** False for one that was first seen in use. */
+  isInitialised: boolean;
   /** Of a lock. It may be a thread that has exited. */
   holder: KernelThread | null;
   /** The return address of the call by which the holder took it. */
   site: number;
+  /** A rule has reported that this holder keeps it for too long. */
+  isReported?: boolean;
 }
 
 export type SyncOperation = (typeof SYNC_OPERATIONS)[SyncKind][number];
@@ -77,6 +81,8 @@ export interface KernelThread {
   isExiting: boolean;
   /** It has called `thread_block` since it last got the CPU. */
   isBlocking: boolean;
+  /** Its stack has run into its struct, so its tid and name are not read again. */
+  isOverwritten?: boolean;
   /** As it entered `switch_threads`; null if it never has. */
   registers: SavedRegisters | null;
 }
@@ -124,8 +130,8 @@ export interface KernelListener {
   blocking?(thread: KernelThread): void;
   /** The running thread, or an interrupt handler, enters `thread_unblock` for `thread`. */
   unblocked?(thread: KernelThread): void;
-  /** `object` takes the place of `replaced`, if that is given. */
-  initialised?(object: SyncObject, replaced: SyncObject | undefined): void;
+  /** `object` takes the place of `replaced`, if that is given, which `formerHolder` held until now. */
+  initialised?(object: SyncObject, replaced: SyncObject | undefined, formerHolder: KernelThread | null): void;
   /** At the first instruction of an operation. The semaphore inside a lock is left out, here and below. */
   entering?(operation: SyncOperation, object: SyncObject, site: number): void;
   /** As the call returns. `couldWait` is false for `lock_try_acquire`. */

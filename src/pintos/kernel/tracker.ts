@@ -7,7 +7,7 @@ import type { InterruptSource, Observer } from '../../emu/observers.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { threadOnCpu } from '../threads.js';
 import { addBlock, blockAt, holds, removeBlock } from './blocks.js';
-import { type Role, SYNC_OPERATIONS } from './functions.js';
+import { INITIALISERS, type Role, SYNC_OPERATIONS } from './functions.js';
 import { Hooks } from './hooks.js';
 import { THREAD_DYING, THREAD_READY, type ThreadLayout } from './layout.js';
 import {
@@ -27,11 +27,6 @@ const MOST_THREADS = 16_384;
 const MOST_OBJECTS = 100_000;
 const MOST_ACTIVATIONS = 64;
 const MOST_HELD_LOCKS = 1024;
-const INITIALISERS: Record<SyncKind, Role> = {
-  lock: 'initLock',
-  semaphore: 'initSemaphore',
-  condition: 'initCondition',
-};
 
 export function isInterrupt({ kind }: Activation): boolean {
   return kind === 'device' || kind === 'preempted' || kind === 'trap';
@@ -53,8 +48,8 @@ export class Tracker implements Observer {
     this.followThreads();
     this.followSynchronisation();
     this.followAllocators();
-    this.seesSwitches = !this.hooks.missing.includes('switchThreads');
-    this.seesExits = !this.hooks.missing.includes('exitThread');
+    this.seesSwitches = this.hooks.entryOf('switchThreads') !== undefined;
+    this.seesExits = this.hooks.entryOf('exitThread') !== undefined;
   }
 
   restore(state: KernelState): void {
@@ -82,7 +77,7 @@ export class Tracker implements Observer {
   }
 
   readIdentity(thread: KernelThread): void {
-    if (thread.status === 'exited') return;
+    if (thread.status === 'exited' || thread.isOverwritten) return;
     const bytes = this.machine.inspector.readAvailable(thread.page + this.layout.name, this.layout.nameLength);
     // With the kernel unmapped, the last name read is the best there is.
     if (bytes.length === 0) return;
@@ -125,7 +120,7 @@ export class Tracker implements Observer {
   private followSynchronisation(): void {
     for (const kind of Object.keys(SYNC_OPERATIONS) as SyncKind[]) {
       this.on(INITIALISERS[kind], (_thread, address) =>
-        this.initialise(kind, address, kind === 'semaphore' ? this.hooks.argument(1) : 0),
+        this.initialise(kind, address, kind === 'semaphore' ? this.hooks.argument(1) : 0, true),
       );
       for (const operation of SYNC_OPERATIONS[kind]) {
         this.on(operation, (thread, address, site) => {
@@ -145,7 +140,7 @@ export class Tracker implements Observer {
     for (const wrapper of ['allocateZeroed', 'reallocate'] as const) {
       this.on(wrapper, (thread, _first, site) => this.enter(thread, wrapper, site, null, 0));
     }
-    this.on('allocate', (thread, size, site) => this.enter(thread, 'allocate', site, null, size));
+    this.on('allocate', (thread, size, site) => this.enter(thread, 'allocate', site, null, size || 1));
     this.on('getPage', (thread, _flags, site) => this.enter(thread, 'getPage', site, null, PAGE_SIZE));
     this.on('getPages', (thread, _flags, site) => {
       if (thread.activations.at(-1)?.kind === 'getPage') return;
@@ -284,19 +279,21 @@ export class Tracker implements Observer {
   }
 
   private objectAt(kind: SyncKind, address: number): SyncObject {
-    return this.state.objects[kind].get(address | 0) ?? this.initialise(kind, address, 0);
+    return this.state.objects[kind].get(address | 0) ?? this.initialise(kind, address, 0, false);
   }
 
-  private initialise(kind: SyncKind, address: number, initialValue: number): SyncObject {
+  private initialise(kind: SyncKind, address: number, initialValue: number, isInitialised: boolean): SyncObject {
     const { state } = this;
     const objects = state.objects[kind];
     const replaced = objects.get(address | 0);
+    const formerHolder = replaced?.holder ?? null;
     if (replaced) disown(replaced);
     const block = blockAt(state.blocks, address) ?? null;
-    const object: SyncObject = { id: state.objectCount++, kind, address, block, initialValue, holder: null, site: 0 };
+    const id = state.objectCount++;
+    const object: SyncObject = { id, kind, address, block, initialValue, isInitialised, holder: null, site: 0 };
     if (objects.size >= MOST_OBJECTS) objects.clear();
     objects.set(address | 0, object);
-    for (const listener of this.listeners) listener.initialised?.(object, replaced);
+    for (const listener of this.listeners) listener.initialised?.(object, replaced, formerHolder);
     return object;
   }
 
@@ -305,6 +302,7 @@ export class Tracker implements Observer {
     disown(lock);
     lock.holder = thread;
     lock.site = site;
+    lock.isReported &&= false;
     thread.held.push(lock);
     for (const listener of this.listeners) listener.lockAcquired?.(lock, thread, couldWait);
   }

@@ -55,7 +55,7 @@ export class LockRules implements KernelListener {
   private reportHeld(thread: KernelThread, lock: SyncObject): void {
     const { model, log, suppressions } = this.context;
     const [name, code] = [model.nameOfObject(lock), codeOf(model)];
-    if (suppressions.covers('lock-held-at-exit', [name], [lock.site - 1, ...code])) return;
+    if (lock.isReported || suppressions.covers('lock-held-at-exit', [name], [lock.site - 1, ...code])) return;
     log.add(String(lock.site), {
       rule: 'lock-held-at-exit',
       message:

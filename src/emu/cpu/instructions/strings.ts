@@ -66,7 +66,7 @@ function writeDestination(cpu: Cpu, { addressSize }: Instruction, size: number, 
 /** The physical address of a run of bytes that needs no checks, or NOT_DIRECT. */
 function directRun(cpu: Cpu, segment: number, pointer: number, length: number, access: number): number {
   const address = cpu.words[pointer];
-  if (!cpu.segments[segment].isFlat) return NOT_DIRECT;
+  if (!cpu.segments[segment].isFlat || cpu.marks.meets(address, length)) return NOT_DIRECT;
   const physical = cpu.mmu.direct(address, length, access, cpu.privilege);
   if (physical !== NOT_DIRECT) cpu.linear(segment, address, length, access === TLB_WRITE);
   return physical;

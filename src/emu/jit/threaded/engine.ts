@@ -13,8 +13,8 @@ import { FIRST_OPERAND, HandlerEmitter, PRIVILEGE_OFFSET, RECORD, TO_INTERPRETER
 const [TO_EXIT, TO_BLOCK, TO_TARGET, TO_RECORD, TO_CONTINUE] = ['exit', 'block', 'target', 'record', 'continue'];
 
 /** The function takes the address of a block, and gives an `Exit`. */
-export function compileEngine(watchesData: boolean): Code {
-  const emitter = new HandlerEmitter(watchesData);
+export function compileEngine(dataEvents: number): Code {
+  const emitter = new HandlerEmitter(dataEvents);
   const { code } = emitter;
   code.append(DECLARE_LOCALS);
   loadState(code, 0);

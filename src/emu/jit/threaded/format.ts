@@ -8,7 +8,8 @@ export const RECORD_SIZE = 32;
 export const Field = {
   // One byte each.
   handler: 0,
-  isObserved: 1,
+  /** TELLS_DATA and TESTS_MARKS. */
+  dataEvents: 1,
   eip: 4,
   operands: [8, 12, 16],
   /** The immediate, or the target of a direct branch. */

@@ -1,5 +1,6 @@
 import { type Instruction, NO_REGISTER } from '../../cpu/instruction.js';
 import { EDI, TLB } from '../../layout.js';
+import { TELLS_DATA, TESTS_MARKS } from '../../observers.js';
 import { Emitter, LOADS, NOTHING_KNOWN, STORES } from '../emitter.js';
 import { pushFlagsToTest } from '../flag-code.js';
 import { type Code, Op } from '../wasm.js';
@@ -20,8 +21,8 @@ export const TO_INTERPRETER = Symbol();
 
 /** Makes a translation serve all instructions of a shape: what a region has as constants is read from the record. */
 export class HandlerEmitter extends Emitter {
-  constructor(watchesData: boolean) {
-    super({ ...NOTHING_KNOWN, uncounted: 0, checkedPages: [] }, 0, false, watchesData);
+  constructor(dataEvents: number) {
+    super({ ...NOTHING_KNOWN, uncounted: 0, checkedPages: [] }, 0, false, dataEvents);
   }
 
   field(offset: number, size = 4): Code {
@@ -72,9 +73,18 @@ export class HandlerEmitter extends Emitter {
   }
 
   protected override tellObserver(size: number, isWrite: boolean): void {
-    this.field(Field.isObserved, 1);
+    this.ifRecordHas(TELLS_DATA, () => super.tellObserver(size, isWrite));
+  }
+
+  /** Any memory operand may be on the stack here. */
+  protected override testMarks(size: number, _mayBeStack: boolean, mayBeData: boolean): void {
+    this.ifRecordHas(TESTS_MARKS, () => super.testMarks(size, true, mayBeData));
+  }
+
+  private ifRecordHas(event: number, write: () => void): void {
+    this.field(Field.dataEvents, 1).with(Op.and, event);
     this.open(Op.if, null);
-    super.tellObserver(size, isWrite);
+    write();
     this.close();
   }
 

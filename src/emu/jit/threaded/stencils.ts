@@ -5,7 +5,8 @@ import { tryDecode } from '../../cpu/decoder.js';
 import { CONDITION_MASKS } from '../../cpu/flags.js';
 import { IMMEDIATE, type Instruction, NO_REGISTER, type Operand, REGISTER } from '../../cpu/instruction.js';
 import { STENCILS, STENCILS_SIZE, TLB_USER, ZERO } from '../../layout.js';
-import { DIRECT_BRANCHES, isCompilable, watchesData } from '../translate.js';
+import { TELLS_DATA } from '../../observers.js';
+import { DIRECT_BRANCHES, isCompilable, dataEventsOf } from '../translate.js';
 import { Field, handlerOf, INTERPRET_HANDLER, RECORD_SIZE } from './format.js';
 
 /**
@@ -52,7 +53,7 @@ export class Stencils {
     this.bytes = new Uint8Array(cpu.words.buffer);
   }
 
-  /** Also needed before the first use, and when `watchesData` has changed. */
+  /** Also needed before the first use, and when `dataEventsOf` has changed. */
   clear(): void {
     this.bytes.fill(0, STENCILS, this.end);
     this.bytes[BLANK_STENCIL + Stencil.constantUser] = Field.eip;
@@ -99,7 +100,7 @@ export class Stencils {
     bytes[stencil + Field.base] = (base === NO_REGISTER ? ZERO : base) * 4;
     bytes[stencil + Field.index] = (index === NO_REGISTER ? ZERO : index) * 4;
     bytes[stencil + Field.scale] = instruction.scale;
-    if (instruction.segment !== SS && watchesData(this.cpu)) bytes[stencil + Field.isObserved] = 1;
+    bytes[stencil + Field.dataEvents] = dataEventsOf(this.cpu) & (instruction.segment === SS ? ~TELLS_DATA : -1);
     if (displacementLength > 0) words[(stencil + Stencil.displacementMask) >> 2] = -1;
     bytes[stencil + Stencil.displacementEnd] = length - immediateLength;
     bytes[stencil + Stencil.displacementShift] = 32 - 8 * displacementLength;

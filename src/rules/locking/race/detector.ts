@@ -103,7 +103,16 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     this.state.isWatching = false;
   }
 
+  /** For a fault after which nothing that the kernel does makes sense. */
+  stop(): void {
+    this.state = { isWatching: false, whyStopped: "it stopped where a thread's stack overflowed" };
+  }
+
   allocated({ address, size }: Block): void {
+    this.forget(address, size);
+  }
+
+  forget(address: number, size: number): void {
     if (this.state.isWatching && !isUserAddress(address)) this.shadow.forget(toPhysical(address), size);
   }
 

@@ -1,0 +1,124 @@
+// How the memory rules report: by the author's own line, and without what merely follows from an earlier finding.
+import { visible } from '../../base/text.js';
+import { isAllocatorWrapper, isSuppliedCode } from '../../pintos/kernel/functions.js';
+import type { KernelModel } from '../../pintos/kernel/model.js';
+import { namedStack, type RuleContext, type Stateful } from '../context.js';
+import type { NamedStack } from '../finding.js';
+import type { MemoryRule } from '../rule-names.js';
+import type { Allocation } from './heap.js';
+
+export interface Report {
+  rule: MemoryRule;
+  /** The stack that the finding is about, and the frame of it that is to blame. */
+  code: readonly number[];
+  own?: number;
+  /** What that frame does. It follows the frame's name in the first sentence. */
+  text: string;
+  /** The sentence does not say which function that frame calls. */
+  isDirect?: boolean;
+  advice: string;
+  /** The title of the stack. Without one, `stacks` has it. */
+  title?: string;
+  stacks?: NamedStack[];
+  address?: number;
+  /** What a suppression's `variable:` matches. */
+  variable?: string;
+  /** Tells apart the faults of one line. */
+  key?: string;
+  /** For a finding that is logged after its moment. */
+  at?: number;
+  thread?: string;
+}
+
+export class MemoryReports implements Stateful {
+  state = {
+    /** The threads, by id, that have gone on with a wrong value and have not since returned to user mode. */
+    misled: new Set<number>(),
+    /** The allocator's own data may have been overwritten. */
+    isHeapDamaged: false,
+    /** A list has lost elements, or shares them with another. */
+    areListsDamaged: false,
+    /** A stack has overflowed, and nothing that the kernel does makes sense. */
+    isWrecked: false,
+  };
+
+  readonly model: KernelModel;
+
+  constructor(private readonly context: RuleContext) {
+    this.model = context.model;
+  }
+
+  get isOver(): boolean {
+    return this.state.isWrecked || this.model.hasPanicked;
+  }
+
+  /** Whether what the running thread does wrong now may be a mere consequence. */
+  get isExplained(): boolean {
+    return this.isOver || this.state.areListsDamaged || this.state.misled.has(this.model.current!.id);
+  }
+
+  mislead(): void {
+    this.state.misled.add(this.model.current!.id);
+  }
+
+  /** Says whether the finding is in the log, now or from before. */
+  add(report: Report): boolean {
+    const { model, log, suppressions } = this.context;
+    const { rule, code, own = this.ownFrame(code), text, advice, title, stacks = [], address, variable } = report;
+    if (suppressions.covers(rule, variable === undefined ? [] : [variable], code)) return false;
+    const place = this.describe(own);
+    const callee = report.isDirect ? undefined : code[code.indexOf(own) - 1];
+    const through = callee === undefined ? undefined : model.symbols.functionAt(callee)?.name;
+    const finding = log.add(`${place} ${report.key ?? ''}`, {
+      rule,
+      message: `${place}${through === undefined ? '' : `, through ${visible(through)},`} ${text}`,
+      at: report.at ?? model.machine.now,
+      thread: report.thread ?? model.nameOf(model.current!),
+      advice,
+      stacks: [...(title === undefined ? [] : [namedStack(model, title, code)]), ...stacks],
+      place,
+      ...(address !== undefined && { address }),
+    });
+    return finding !== undefined;
+  }
+
+  /** The first frame outside the code that Pintos supplies. */
+  ownFrame(code: readonly number[]): number {
+    const { symbols } = this.model;
+    const isOwn = (each: number): boolean => symbols.functionAt(each) !== undefined && !isSuppliedCode(symbols, each);
+    return code.find(isOwn) ?? code[0];
+  }
+
+  /** The same for a call of the allocator, which may be wrapped. */
+  callerFrame(code: readonly number[]): number {
+    const first = code.findIndex((each) => !isAllocatorWrapper(this.model.symbols, each));
+    return this.ownFrame(code.slice(Math.max(first, 0)));
+  }
+
+  describe(code: number): string {
+    return namedStack(this.model, '', [code]).frames[0];
+  }
+
+  /** `process.state`, or else `byte 12 of the block`. */
+  fieldOf(allocation: Allocation, address: number): { text: string; variable?: string } {
+    const { model } = this;
+    const { block, made, freed } = allocation;
+    const site = this.callerFrame(model.codeOfCopy(made.stack)) + 1;
+    const { path } = model.nameInBlock({ ...block, site, isThread: freed?.ofThread !== undefined }, address);
+    if (!/^(block|page)\+|^0x/.test(path)) return { text: path, variable: path };
+    return { text: `byte ${address - block.address} of ${block.kind === 'heap' ? 'a block' : 'a page'}` };
+  }
+
+  /** Where it was allocated, or freed. */
+  placeOf({ stack }: Allocation['made']): string {
+    return this.describe(this.callerFrame(this.model.codeOfCopy(stack)));
+  }
+
+  historyOf({ made, freed }: Allocation): NamedStack[] {
+    const { model } = this;
+    return [
+      ...(freed ? [namedStack(model, `${freed.thread} freed it in`, model.codeOfCopy(freed.stack))] : []),
+      namedStack(model, `${made.thread} allocated it in`, model.codeOfCopy(made.stack)),
+    ];
+  }
+}
