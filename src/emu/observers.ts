@@ -11,7 +11,7 @@ export interface Observer {
   /** The CPU accepted an interrupt from this line. */
   irq?(line: number, vector: number): void;
   /** Before the CPU enters a handler: the registers are still those of the interrupted code. */
-  interrupt?(vector: number, source: InterruptSource): void;
+  interrupt?(vector: number, source: InterruptSource, errorCode: number | null): void;
   /** After an `iret`: the registers are those of the code that goes on. */
   interruptReturn?(): void;
   halt?(): void;

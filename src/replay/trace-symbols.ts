@@ -36,6 +36,9 @@ export function explainEnding(ending: Ending, { cpu, inspector }: Machine, symbo
     CALLERS_SHOWN + 1,
   );
   // A recursion is shown once.
-  const callers = frames.slice(1).map(({ code }) => `  called from ${visible(symbols.describeCode(code))}`);
+  const callers = symbols
+    .describeStack(frames.map(({ code }) => code))
+    .slice(1)
+    .map((place) => `  called from ${visible(place)}`);
   return [first, ...new Set(callers), ...others].join('\n');
 }

@@ -3,6 +3,7 @@ import { listed, visible } from '../base/text.js';
 import { isIn } from '../pintos/kernel/functions.js';
 import type { KernelModel, KernelThread } from '../pintos/kernel/model.js';
 import { isIdleThread } from '../pintos/kernel/state.js';
+import { userFramesOf } from '../pintos/stacks.js';
 import type { Finding, NamedStack } from './finding.js';
 import type { Suppressions } from './suppressions.js';
 
@@ -54,8 +55,17 @@ export function codeOf(model: KernelModel, thread?: KernelThread): number[] {
   return code.slice(Math.max(0, first));
 }
 
-export function namedStack(model: KernelModel, title: string, code: readonly number[]): NamedStack {
-  return { title, frames: code.map((address) => visible(model.symbols.describeCode(address))) };
+/** Give the `thread` if that is its stack right now: it then goes on into the thread's program. */
+export function namedStack(
+  model: KernelModel,
+  title: string,
+  code: readonly number[],
+  thread?: KernelThread | null,
+): NamedStack {
+  return {
+    title,
+    frames: [...model.symbols.describeStack(code).map(visible), ...(thread ? userFramesOf(model, thread) : [])],
+  };
 }
 
 /** `main (tid 1) holds file_lock and waits for the semaphore done`. */

@@ -89,9 +89,9 @@ export class KernelRules implements RuleSet<KernelRulesState> {
 
     const suppressions = new Suppressions(model.symbols, [...defaultSuppressions(), ...(options.suppressions ?? [])]);
     const context = { model, log, suppressions };
-    const lockOrder = new LockOrder(context);
-    for (const listener of [this.crashes, new LockRules(context), lockOrder]) model.listen(listener);
-    this.parts.push(lockOrder);
+    const lockRules = [new LockRules(context), new LockOrder(context)];
+    for (const listener of [this.crashes, ...lockRules]) model.listen(listener);
+    this.parts.push(...lockRules);
     if (MEMORY_RULE_NAMES.some(log.isOn)) {
       this.memory = new MemoryRules(context, {
         usedAfterFree: (address, size) => this.detector?.forget(address, size),
@@ -123,6 +123,9 @@ export class KernelRules implements RuleSet<KernelRulesState> {
 
   /** What the rules that are on have to do without, a sentence each. */
   get notes(): string[] {
+    const problem = this.model?.symbols.debugInfoProblem;
+    if (problem)
+      return [`The kernel's debug information cannot all be read, so reports lack lines or fields: ${problem}.`];
     if (!this.model || this.model.symbols.hasDebugInfo) return [];
     return ['The kernel has no debug information, so reports name no lines or fields. Build it with -g.'];
   }
@@ -155,7 +158,11 @@ export class KernelRules implements RuleSet<KernelRulesState> {
     if (rule !== 'data-race') return null;
     if (this.options.races === false) return 'it was turned off';
     // The suppressions name fields and files, so stock Pintos would be full of reports.
-    if (!symbols.hasDebugInfo) return 'the kernel has no debug information: build it with -g';
+    if (!symbols.hasDebugInfo) {
+      return symbols.debugInfoProblem
+        ? "the kernel's debug information cannot be read"
+        : 'the kernel has no debug information: build it with -g';
+    }
     return this.detector?.whyStopped ?? null;
   }
 }

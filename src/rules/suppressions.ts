@@ -128,17 +128,20 @@ export class Suppressions {
       const here = this.metAt(address);
       if (here.length > 0) met.push(...here);
     }
-    for (const address of accesses) met.push(...this.metBy('access', this.symbols.lineAt(address)?.file));
+    for (const { file } of accesses.flatMap((address) => this.symbols.placesAt(address))) {
+      met.push(...this.metBy('access', file));
+    }
     if (met.length === 0) return false;
     return this.entries.some((entry) => entry.kind === kind && entry.conditions.every((each) => met.includes(each)));
   }
 
   private metAt(address: number): Condition[] {
     const { symbols } = this;
-    return cached(this.byAddress, address | 0, () => [
-      ...this.metBy('function', symbols.functionAt(address)?.name),
-      ...this.metBy('file', symbols.lineAt(address)?.file),
-    ]);
+    return cached(this.byAddress, address | 0, () =>
+      symbols
+        .placesAt(address)
+        .flatMap(({ name, file }) => [...this.metBy('function', name), ...this.metBy('file', file)]),
+    );
   }
 
   private metBy(subject: Subject, name: string | undefined): Condition[] {

@@ -1,7 +1,6 @@
 // A failing schedule, in the terms of the kernel's source.
 import { hex } from '../base/hex.js';
 import { isSuppliedCode } from '../pintos/kernel/functions.js';
-import { codeDescriber } from '../replay/trace-symbols.js';
 import type { Symbols } from '../symbols/symbols.js';
 import type { Ending } from '../trace/schema.js';
 import type { Hold } from './preemptor.js';
@@ -29,10 +28,12 @@ export interface Failure {
 function stopOf(hold: Hold, symbols: Symbols | null): Stop {
   const { at, thread, locks, turns, others, resumedAt, address, isInUserCode, returnAddresses } = hold;
   const code = [address, ...returnAddresses.map((next) => next - 1)];
-  const describeCode = codeDescriber(symbols);
-  const frames = isInUserCode ? [`user code at ${hex(address)}`] : code.map((each) => describeCode(each));
-  const own = code.findIndex((each) => !symbols || !isSuppliedCode(symbols, each));
-  return { at, thread, place: frames[own] ?? frames[0], frames, locks, turns, others, resumedAt };
+  const describe = (addresses: number[]): string[] =>
+    symbols?.describeStack(addresses) ?? addresses.map((each) => hex(each));
+  const frames = isInUserCode ? [`user code at ${hex(address)}`] : describe(code);
+  const own = isInUserCode ? [] : code.filter((each) => !symbols || !isSuppliedCode(symbols, each));
+  const place = describe(own)[0] ?? frames[0];
+  return { at, thread, place, frames, locks, turns, others, resumedAt };
 }
 
 export function failureOf({ outcome, schedule, failures }: Trial, number: number, symbols: Symbols | null): Failure {

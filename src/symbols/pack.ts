@@ -34,6 +34,13 @@ export interface PackedSection {
   crc32?: number;
 }
 
+export const OMISSION_REASONS = {
+  zstd: 'it is compressed with zstd; build with -gz=zlib or -gz=none',
+  damaged: 'its compressed data is damaged or of an unknown kind',
+  'too-large': 'it is too large',
+} as const;
+type OmissionReason = keyof typeof OMISSION_REASONS;
+
 /** Part of the trace format. */
 export interface PackedSymbols {
   /** The sections that take up memory. */
@@ -42,6 +49,8 @@ export interface PackedSymbols {
   tables: Tables;
   /** Tables that the kernel has, but that were too large or could not be inflated. */
   omitted: TableName[];
+  /** Of the first of those. Early traces do not say. */
+  whyOmitted?: OmissionReason;
 }
 
 // Fifty times what a Pintos kernel needs.
@@ -51,6 +60,7 @@ const MOST_SEGMENTS = 256;
 const LONGEST_NAME = 128;
 const COMPRESSION_HEADER_SIZE = 12;
 const COMPRESSION_ZLIB = 1;
+const COMPRESSION_ZSTD = 2;
 const SECTOR_SIZE = 512;
 const PARTITION_START_FIELDS = [454, 470, 486, 502];
 
@@ -61,15 +71,20 @@ export function packSymbols(kernelObject: Uint8Array): PackedSymbols {
   }
   const tables: Tables = {};
   const omitted: TableName[] = [];
+  let whyOmitted: OmissionReason | undefined;
   let room = MOST_TABLE_BYTES;
   for (const name of TABLE_NAMES) {
     const oldCompressedName = name.replace('.debug', '.zdebug');
     const section = elf.sections.find((each) => each.name === name || each.name === oldCompressedName);
     if (!section || section.data.length === 0) continue;
     const bytes = contents(section, room);
-    if (bytes) tables[name] = bytes;
-    else omitted.push(name);
-    room -= bytes?.length ?? 0;
+    if (typeof bytes === 'string') {
+      omitted.push(name);
+      whyOmitted ??= bytes;
+    } else {
+      tables[name] = bytes;
+      room -= bytes.length;
+    }
   }
   if (!tables['.symtab'] || !tables['.strtab']) {
     throw new InputError('This ELF file has no usable symbols. Give the unstripped kernel: kernel.o, not kernel.bin.');
@@ -85,23 +100,23 @@ export function packSymbols(kernelObject: Uint8Array): PackedSymbols {
     const isInEveryImage = type === SectionType.programBits && !name.startsWith('.eh_frame');
     return { name, address, size, flags, ...(isInEveryImage && { crc32: crc32(data) }) };
   });
-  return { sections, tables, omitted };
+  return { sections, tables, omitted, ...(whyOmitted && { whyOmitted }) };
 }
 
-function contents({ name, flags, data }: ElfSection, room: number): Uint8Array | undefined {
+function contents({ name, flags, data }: ElfSection, room: number): Uint8Array | OmissionReason {
   const isOldStyle = name.startsWith('.zdebug');
-  if (!isOldStyle && !(flags & SectionFlag.compressed)) return data.length <= room ? data : undefined;
-  if (!isOldStyle && data[0] !== COMPRESSION_ZLIB) return undefined;
+  if (!isOldStyle && !(flags & SectionFlag.compressed)) return data.length <= room ? data : 'too-large';
+  if (!isOldStyle && data[0] !== COMPRESSION_ZLIB) return data[0] === COMPRESSION_ZSTD ? 'zstd' : 'damaged';
   try {
     return inflateSync(data.subarray(COMPRESSION_HEADER_SIZE), { maxOutputLength: room });
-  } catch {
-    return undefined;
+  } catch (error) {
+    return error instanceof RangeError ? 'too-large' : 'damaged';
   }
 }
 
 /** Checks the shape of symbols from a trace, and drops what it does not know. The tables may still hold anything. */
 export function validatePackedSymbols(value: unknown): PackedSymbols {
-  const { sections, tables, omitted } = fields(value, 'they are not a record');
+  const { sections, tables, omitted, whyOmitted } = fields(value, 'they are not a record');
   if (!Array.isArray(sections) || sections.length > MOST_SECTIONS) throw invalid('the list of sections is wrong');
   if (!Array.isArray(omitted)) throw invalid('the list of omitted tables is missing');
   const given = fields(tables, 'the tables are missing');
@@ -118,6 +133,8 @@ export function validatePackedSymbols(value: unknown): PackedSymbols {
     sections: Array.from(sections, validateSection),
     tables: known,
     omitted: TABLE_NAMES.filter((name) => omitted.includes(name)),
+    ...(typeof whyOmitted === 'string' &&
+      Object.hasOwn(OMISSION_REASONS, whyOmitted) && { whyOmitted: whyOmitted as OmissionReason }),
   };
 }
 

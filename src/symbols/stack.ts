@@ -80,11 +80,14 @@ function isInterruptFrame(cfa: number, read: ReadWord): boolean {
   return (selector & 0xffff) === KERNEL_CODE_SELECTOR && (flags & EFLAGS_FIXED_BITS) === EFLAGS_FIXED_VALUE;
 }
 
+/** Whether `push %ebp; mov %esp, %ebp` is there. */
+export function isFrameSetUp(address: number, read: ReadWord): boolean {
+  return ((read(address) ?? 0) & 0xff) === Opcode.pushEbp && MOV_ESP_TO_EBP.includes((read(address + 1) ?? 0) & 0xffff);
+}
+
 /** For code without rules: EBP is not yet, or no longer, the function's own near its start and its `ret`. */
 function ruleFromCode(map: CodeMap, eip: number, read: ReadWord): FrameRule {
   const byteAt = (address: number): number => (read(address) ?? 0) & 0xff;
-  const isFrameSetUp = (address: number): boolean =>
-    byteAt(address) === Opcode.pushEbp && MOV_ESP_TO_EBP.includes((read(address + 1) ?? 0) & 0xffff);
   const countRun = (opcode: number, start: number, end: number): number => {
     let count = 0;
     while (start + count < end && (byteAt(start + count) & ~REGISTER_BITS) === opcode) count++;
@@ -92,7 +95,7 @@ function ruleFromCode(map: CodeMap, eip: number, read: ReadWord): FrameRule {
   };
 
   // A call through a bad pointer has pushed its return address and nothing else.
-  if (!map.isCode(eip) || isFrameSetUp(eip)) return { base: 'esp', offset: WORD };
+  if (!map.isCode(eip) || isFrameSetUp(eip, read)) return { base: 'esp', offset: WORD };
 
   const pops = countRun(Opcode.pop, eip, eip + MOST_SAVED_REGISTERS);
   if (RETURN_OPCODES.includes(byteAt(eip + pops))) {
@@ -109,5 +112,5 @@ function ruleFromCode(map: CodeMap, eip: number, read: ReadWord): FrameRule {
     const pushes = countRun(Opcode.push, start, Math.min(eip, start + MOST_SAVED_REGISTERS));
     if (start + pushes === eip) return { base: 'esp', offset: (pushes + 1) * WORD };
   }
-  return isFrameSetUp(eip - 1) ? { base: 'esp', offset: 2 * WORD } : LINKED_FRAME;
+  return isFrameSetUp(eip - 1, read) ? { base: 'esp', offset: 2 * WORD } : LINKED_FRAME;
 }

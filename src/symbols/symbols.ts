@@ -1,12 +1,13 @@
 // Names for a kernel's addresses. Each table is parsed when it is first needed, and what is damaged is done without.
 import { hex } from '../base/hex.js';
 import { CallFrames } from './dwarf/call-frames.js';
-import { DebugInfo } from './dwarf/entries.js';
+import { DebugInfo, Tag } from './dwarf/entries.js';
 import { LineTables, type SourceLine } from './dwarf/lines.js';
 import { ElfSymbols, type NamedSpan } from './elf-symbols.js';
 import { type MemberPath, memberPath } from './member-path.js';
-import type { PackedSymbols } from './pack.js';
+import { OMISSION_REASONS, type PackedSymbols } from './pack.js';
 import { namesFile } from './paths.js';
+import { Scopes } from './scopes.js';
 import { contains, type Span, spanAt } from './spans.js';
 import { type CodeMap, type ReadWord, type StackFrame, walkStack } from './stack.js';
 import { type DataType, Types } from './types.js';
@@ -32,6 +33,13 @@ export interface Variable extends Partial<Declaration> {
   end: number;
 }
 
+/** A frame as the source has it. One of the machine's frames is several of these where calls were inlined. */
+export interface Place extends Partial<SourceLine> {
+  name?: string;
+  /** `sys_read (userprog/syscall.c:213)`; with less to go on, `sys_read+0x1c` or `0xc0021a40`. */
+  text: string;
+}
+
 function lazy<T>(make: () => T): () => T {
   let value: T | undefined;
   return () => (value ??= make());
@@ -45,6 +53,8 @@ export class Symbols {
   private readonly lines = lazy(
     () => new LineTables(this.packed.tables, this.info().units, this.elf().code, this.noted),
   );
+  private readonly scopes = lazy(() => new Scopes(this.info()));
+  private readonly places = new Map<number, Place[]>();
   private readonly types = lazy(() => new Types(this.info(), this.lines()));
   private readonly variables = lazy(() => new Variables(this.info(), this.lines(), this.types()));
   private readonly callFrames = lazy(() => new CallFrames(this.packed, this.elf().code, this.noted));
@@ -65,9 +75,14 @@ export class Symbols {
   get problems(): string[] {
     this.lines();
     this.callFrames();
-    const omitted = this.packed.omitted.map((name) => `${name} was left out: it is too large, or not zlib data`);
-    // Sorted, so that the order does not depend on what was asked first.
-    return [...omitted, ...this.noted].sort();
+    return this.problemsSoFar();
+  }
+
+  /** Why the debug information, or a part of it that has been asked for, cannot be read. Undefined if it can. */
+  get debugInfoProblem(): string | undefined {
+    this.info();
+    const problems = this.problemsSoFar().filter((problem) => problem.startsWith('.debug_'));
+    return problems.find((problem) => problem.startsWith('.debug_info')) ?? problems[0];
   }
 
   /** Of a function, variable or label. A global goes before statics; `file`, such as `input.c`, picks a static. */
@@ -82,7 +97,7 @@ export class Symbols {
     return [...new Set(symbols.map((symbol) => symbol.start))];
   }
 
-  /** For inlined code, the function that it was inlined into. */
+  /** For inlined code, the function that it was inlined into. `placesAt` has the others too. */
   functionAt(address: number): Readonly<NamedSpan> | undefined {
     return spanAt(this.elf().functions, address >>> 0);
   }
@@ -96,13 +111,35 @@ export class Symbols {
     return this.lines().addressesOfLine(file, line);
   }
 
-  /** `sys_read (userprog/syscall.c:213)`; with less to go on, `sys_read+0x1c` or `0xc0021a40`. */
-  describeCode(address: number): string {
+  /** Innermost first: each inlined function that the code belongs to, and last the function that they are in. */
+  placesAt(address: number): readonly Place[] {
     address >>>= 0;
-    const [owner, source] = [this.functionAt(address), this.lineAt(address)];
-    const name = owner?.name ?? hex(address);
-    if (source) return `${name} (${source.file}:${source.line})`;
-    return owner && address > owner.start ? `${name}+0x${(address - owner.start).toString(16)}` : name;
+    let places = this.places.get(address | 0);
+    if (places) return places;
+    places = [];
+    let source = this.lineAt(address);
+    for (const { tag, name, unit, callFile, callLine } of this.scopes().at(address).reverse()) {
+      if (tag !== Tag.inlined || name === undefined) continue;
+      places.push(placeOf(name, source, name));
+      const file = this.lines().fileName(unit, callFile);
+      source = file && callLine ? { file, line: callLine } : undefined;
+    }
+    const owner = this.functionAt(address);
+    if (!owner) return [...places, placeOf(undefined, source, hex(address))];
+    const offset = address > owner.start ? `+0x${(address - owner.start).toString(16)}` : '';
+    places.push(placeOf(owner.name, source, owner.name + offset));
+    this.places.set(address | 0, places);
+    return places;
+  }
+
+  /** The innermost place, as text. */
+  describeCode(address: number): string {
+    return this.placesAt(address)[0].text;
+  }
+
+  /** A line for each frame in the source. `code` has an address for each of the machine's frames, innermost first. */
+  describeStack(code: readonly number[]): string[] {
+    return code.flatMap((address) => this.placesAt(address).map(({ text }) => text));
   }
 
   /** Describes the call, as its return address may be on the next line or in the next function. */
@@ -138,7 +175,7 @@ export class Symbols {
 
   /** The parameters of the function at `address`, and the locals in scope there. */
   localsAt(address: number): Locals | undefined {
-    return this.variables().localsAt(address >>> 0);
+    return this.variables().localsIn(this.scopes().at(address >>> 0));
   }
 
   /** `name` is the tag, as in `thread`. Two files may each define their own; `file` picks one. */
@@ -166,6 +203,17 @@ export class Symbols {
     const [, ...callers] = this.stackFrames(eip, ebp, esp, readWord, most + 1);
     return callers.map((frame) => frame.eip);
   }
+
+  private problemsSoFar(): string[] {
+    const { omitted, whyOmitted } = this.packed;
+    const reason = whyOmitted ? OMISSION_REASONS[whyOmitted] : 'it is too large, or not zlib data';
+    // Sorted, so that the order does not depend on what was asked first.
+    return [...omitted.map((name) => `${name} was left out: ${reason}`), ...this.noted].sort();
+  }
+}
+
+function placeOf(name: string | undefined, source: SourceLine | undefined, withoutLine: string): Place {
+  return { name, ...source, text: source ? `${name ?? withoutLine} (${source.file}:${source.line})` : withoutLine };
 }
 
 function withPath(declared: Declaration & Span, address: number, stopAt: string | undefined): Variable {

@@ -2,7 +2,7 @@
 import { type DebugInfo, type Entry, Tag } from './dwarf/entries.js';
 import type { LineTables } from './dwarf/lines.js';
 import type { Location } from './dwarf/locations.js';
-import { byStart, contains, type Span, spanAt } from './spans.js';
+import { byStart, type Span, spanAt } from './spans.js';
 import type { DataType, Types } from './types.js';
 
 export interface Declaration {
@@ -36,7 +36,6 @@ type EntrySpan = Span & { entry: Entry };
 export class Variables {
   private readonly statics: EntrySpan[] = [];
   private readonly staticsByStart = new Map<number, Entry>();
-  private readonly functions: EntrySpan[] = [];
 
   constructor(
     info: DebugInfo,
@@ -44,9 +43,7 @@ export class Variables {
     private readonly types: Types,
   ) {
     for (const entry of info.entries.values()) {
-      if (entry.tag === Tag.function) {
-        for (const span of entry.code ?? []) this.functions.push({ ...span, entry });
-      } else if (entry.tag === Tag.variable && entry.name && entry.location?.base === 'absolute') {
+      if (entry.tag === Tag.variable && entry.name && entry.location?.base === 'absolute') {
         const [start, size] = [entry.location.offset, types.of(entry).size];
         // What the linker dropped is at address 0.
         if (start > 0) this.statics.push({ start, end: start + size, entry });
@@ -54,7 +51,6 @@ export class Variables {
     }
     this.statics.sort((a, b) => byStart(a, b) || a.end - b.end);
     for (const { start, entry } of this.statics) this.staticsByStart.set(start, entry);
-    this.functions.sort(byStart);
   }
 
   /** `linked` is the linker's symbol there. It knows the size where the type does not, as for `int table[]`. */
@@ -64,20 +60,17 @@ export class Variables {
     return entry && { ...this.declaration(entry), start: span.start, end: span.end };
   }
 
-  localsAt(address: number): Locals | undefined {
-    const owner = spanAt(this.functions, address)?.entry;
+  /** `scopes` are those of one address. */
+  localsIn(scopes: readonly Entry[]): Locals | undefined {
+    const [owner] = scopes;
     if (!owner) return undefined;
     const found: Locals = { parameters: [], locals: [] };
-    const scopes = [owner];
     for (const scope of scopes) {
       for (const entry of scope.children) {
-        if (entry.tag === Tag.block || entry.tag === Tag.inlined) {
-          if (entry.code?.some((span) => contains(span, address))) scopes.push(entry);
-        } else if (entry.tag === Tag.parameter || entry.tag === Tag.variable) {
-          if (!entry.name || entry.isDeclaration || entry.location?.base === 'absolute') continue;
-          const list = entry.tag === Tag.parameter && scope === owner ? found.parameters : found.locals;
-          list.push({ ...this.declaration(entry), place: framePlace(entry.location, owner.frameBase) });
-        }
+        if (entry.tag !== Tag.parameter && entry.tag !== Tag.variable) continue;
+        if (!entry.name || entry.isDeclaration || entry.location?.base === 'absolute') continue;
+        const list = entry.tag === Tag.parameter && scope === owner ? found.parameters : found.locals;
+        list.push({ ...this.declaration(entry), place: framePlace(entry.location, owner.frameBase) });
       }
     }
     return found;

@@ -1,12 +1,12 @@
 import { vectorName } from '../emu/cpu/fault.js';
 import type { Machine } from '../emu/machine.js';
 import type { InterruptSource, Keyboard, Observer } from '../emu/observers.js';
+import { describeCall } from '../pintos/call-text.js';
 import type { KernelModel } from '../pintos/kernel/model.js';
 import { SystemCalls } from '../pintos/system-calls.js';
 import type { Process } from '../pintos/threads.js';
 import type { ConsoleListener, KeyTaken } from '../rules/console/listener.js';
 import type { Trace } from '../trace/reader.js';
-import { describeCall } from './call-text.js';
 import { type Lanes, ProcessLanes } from './lanes.js';
 import { NO_LANE, type PageData } from './page-data.js';
 import { ScreenLog } from './screen-log.js';
@@ -37,8 +37,8 @@ export class RunWatcher implements Observer, ConsoleListener {
     const lanes = (this.lanes = model ? new ThreadLanes(model, store) : new ProcessLanes(machine, store));
     this.screen = new ScreenLog(machine, lanes, store);
     const calls = new SystemCalls(machine, {
-      entered: (call) => lanes.caller().beginCall(machine.now, describeCall(machine.inspector, call)),
-      returned: (call, result) => lanes.caller().endCall(machine.now, describeCall(machine.inspector, call, result)),
+      entered: (call) => lanes.caller().beginCall(machine.now, describeCall(machine, call)),
+      returned: (call, result) => lanes.caller().endCall(machine.now, describeCall(machine, call, result)),
     });
     for (const observer of [this, this.screen, calls]) machine.observers.add(observer);
   }

@@ -12,7 +12,6 @@ import type { Store } from './store.js';
 /** A lane for each of a Pintos kernel's threads. Its number is the thread's in the model. */
 export class ThreadLanes extends Lanes implements KernelListener {
   private readonly lockNames = new WeakMap<SyncObject, string>();
-  private readonly places = new Map<number, string>();
   /** Of the code that the latest hardware interrupt came in. */
   private interruptedEbp = 0;
 
@@ -89,12 +88,10 @@ export class ThreadLanes extends Lanes implements KernelListener {
   }
 
   private lines(frames: readonly StackFrame[]): string[] {
-    return frames.map(({ code }) => this.place(code));
+    return this.model.symbols.describeStack(frames.map(({ code }) => code)).map(visible);
   }
 
   private place(code: number): string {
-    let place = this.places.get(code);
-    if (place === undefined) this.places.set(code, (place = visible(this.model.symbols.describeCode(code))));
-    return place;
+    return visible(this.model.symbols.describeCode(code));
   }
 }

@@ -1,20 +1,25 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { InputError } from '../../base/errors.js';
 import { tuneV8 } from '../../host/v8-tuning.js';
 import { streamConsole } from '../../replay/console.js';
-import { describeEvent, DEVICE_NAMES, namesOf, registersOf } from '../../replay/describe-events.js';
+import { describeEvent, describeMismatch, DEVICE_NAMES, namesOf, registersOf } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
+import { describeKernelEvent, KERNEL_EVENT_TYPES, KernelEvents } from '../../replay/kernel-events.js';
 import type { EndEvent } from '../../replay/player.js';
 import { escaped, grouped, visible, visibleJson } from '../../base/text.js';
 import { screenLines } from '../../replay/screen-text.js';
 import { LineReader } from '../../replay/serial-lines.js';
+import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
 import type { TraceEvent } from '../../trace/schema.js';
 import { createCommand, parse, wholeNumber } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
-import { isOutputClosed, print, printLines } from '../output.js';
+import { ExitStatus } from '../exit-status.js';
+import { isOutputClosed, print, printLines, status } from '../output.js';
 
-const TYPES = ['port', 'irq', 'input', 'stall', 'hash', 'end'];
+const RECORDED_TYPES = ['port', 'irq', 'input', 'stall', 'hash', 'end'];
+const TYPES = [...RECORDED_TYPES, ...KERNEL_EVENT_TYPES];
 const LAST_PORT = 0xffff;
 const TIME_COLUMN = 14;
 /** So few that they die young, and the heap does not grow. */
@@ -36,7 +41,11 @@ export function run(argv: string[]): number {
   const command = createCommand('dump')
     .argument('<TRACE>')
     .option('--json', 'one JSON object a line')
-    .option('--type <TYPES>', `only these, with commas between: ${TYPES.join(', ')}`, listOf(parseType))
+    .option(
+      '--type <TYPES>',
+      `only these, with commas between: ${RECORDED_TYPES.join(', ')}; and by a replay: ${KERNEL_EVENT_TYPES.join(', ')}`,
+      listOf(parseType),
+    )
     .option(
       '--port <PORTS>',
       'only these ports (0x3f8), ranges (0x1f0-0x1f7), devices (uart) or registers (uart.lsr)',
@@ -56,8 +65,7 @@ export function run(argv: string[]): number {
   tuneV8();
   const trace = openTrace(path);
   if (options.summary) printSummary(trace);
-  else printEvents(trace, options);
-  return reportIfCut(path, trace);
+  return reportIfCut(path, trace, options.summary ? ExitStatus.fine : printEvents(trace, options));
 }
 
 function listOf<T>(parseItem: (text: string) => T): (text: string, earlier?: T[]) => T[] {
@@ -88,31 +96,51 @@ function parsePort(text: string): Selector {
   };
 }
 
-function printEvents(trace: Trace, { json, type, port, from = 0, to = Infinity }: Options): void {
-  const isWanted = (event: Event): boolean =>
-    event.at >= from &&
-    event.at <= to &&
-    (type?.includes(event.type) ?? true) &&
-    (port?.some((select) => select(event)) ?? true);
-  const format = json
-    ? toJson
-    : (event: Event): string => `${grouped(event.at).padStart(TIME_COLUMN)}  ${describeEvent(event)}`;
-  const lines: string[] = [];
-  for (const cursor of trace.cursors()) {
-    while (cursor.next() && cursor.at <= to) {
-      const event = cursor.event();
-      if (isWanted(event) && lines.push(format(event)) === LINES_PER_WRITE) printLines(lines.splice(0));
-    }
-    printLines(lines.splice(0));
-    if (cursor.at > to || isOutputClosed()) return;
+function printEvents(trace: Trace, { json, type = RECORDED_TYPES, port, from = 0, to = Infinity }: Options): number {
+  const isReplayed = KERNEL_EVENT_TYPES.some((each) => type.includes(each));
+  const symbols = isReplayed ? symbolsOf(trace.header) : null;
+  const kernel = isReplayed ? new KernelEvents(trace, symbols, type) : null;
+  if (type.includes('switch') && !kernel?.seesSwitches) {
+    throw new InputError(
+      'Switches are found by the symbols of a Pintos kernel, and this trace has none. Record it with --symbols kernel.o.',
+    );
   }
-  const end: Event[] = trace.end
-    ? [{ at: trace.end.at, type: 'end', ending: trace.end.ending, hash: trace.end.hash }]
-    : [];
-  printLines(end.filter(isWanted).map(format));
+  const lines: string[] = [];
+  const add = <T extends { at: number }>(
+    event: T,
+    describe: (event: T) => string,
+    toJson: (event: T) => string,
+  ): void => {
+    if (event.at < from) return;
+    const line = json ? toJson(event) : `${grouped(event.at).padStart(TIME_COLUMN)}  ${describe(event)}`;
+    if (lines.push(line) === LINES_PER_WRITE) printLines(lines.splice(0));
+  };
+  const kernelEvents = kernel?.events(to);
+  let next = kernelEvents?.next().value;
+  const addKernelEvents = (before: number): void => {
+    for (; next && next.at < before && !isOutputClosed(); next = kernelEvents?.next().value) {
+      add(next, describeKernelEvent, visibleJson);
+    }
+  };
+  for (const event of RECORDED_TYPES.some((each) => type.includes(each)) ? recordedEvents(trace) : []) {
+    if (event.at > to || isOutputClosed()) break;
+    if (!type.includes(event.type) || port?.some((select) => select(event)) === false) continue;
+    addKernelEvents(event.type === 'end' ? Infinity : event.at);
+    add(event, describeEvent, recordedJson);
+  }
+  addKernelEvents(Infinity);
+  printLines(lines);
+  if (!kernel?.mismatch) return ExitStatus.fine;
+  status(describeMismatch(kernel.mismatch, codeDescriber(symbols)));
+  return ExitStatus.finding;
 }
 
-function toJson(event: Event): string {
+function* recordedEvents(trace: Trace): Generator<Event, void> {
+  yield* trace.events();
+  if (trace.end) yield { at: trace.end.at, type: 'end', ending: trace.end.ending, hash: trace.end.hash };
+}
+
+function recordedJson(event: Event): string {
   const data = 'data' in event ? { data: Buffer.from(event.data).toString('hex') } : {};
   return visibleJson({ ...event, ...data, ...namesOf(event) });
 }

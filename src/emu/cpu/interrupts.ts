@@ -61,7 +61,7 @@ export function enterHandler(cpu: Cpu, vector: number, source: InterruptSource, 
   const { observers } = cpu;
   if (observers.on.interrupt) {
     observers.sightings++;
-    observers.on.interrupt(vector, source);
+    observers.on.interrupt(vector, source, errorCode);
   }
   if (!cpu.isProtected) enterInRealMode(cpu, vector);
   else if (!(cpu.takesShortcuts && cpu.isFlat && enterFlatGate(cpu, vector, source === 'software', errorCode))) {

@@ -51,10 +51,14 @@ export const SYNC_OPERATIONS = {
 
 export const INITIALISERS = { lock: 'initLock', semaphore: 'initSemaphore', condition: 'initCondition' } as const;
 
-/** Whether the code is in one of these functions. */
+/** Whether the code is in one of these functions, or in an inlined copy of one. */
 export function isIn(symbols: Symbols, code: number, ...roles: Role[]): boolean {
-  const name = symbols.functionAt(code)?.name;
-  return roles.some((role) => FUNCTIONS[role] === name);
+  return symbols.placesAt(code).some(({ name }) => roles.some((role) => FUNCTIONS[role] === name));
+}
+
+/** What a header's inlined function does counts as the doing of the file that calls it. */
+function isInFile(symbols: Symbols, code: number, files: RegExp): boolean {
+  return symbols.placesAt(code).some(({ file }) => files.test(file ?? ''));
 }
 
 const LIBRARY = 'list|hash|bitmap|string|stdio|stdlib|format';
@@ -63,20 +67,20 @@ const SUPPLIED_FILE = new RegExp(`(^|/)(synch|interrupt|malloc|palloc|console|in
 
 /** Lists, strings and the like: they work on their caller's data. */
 export function isLibraryCode(symbols: Symbols, code: number): boolean {
-  return LIBRARY_FILE.test(symbols.lineAt(code)?.file ?? '');
+  return isInFile(symbols, code, LIBRARY_FILE);
 }
 
 export function isListCode(symbols: Symbols, code: number): boolean {
-  return /(^|\/)list\.c$/.test(symbols.lineAt(code)?.file ?? '');
+  return isInFile(symbols, code, /(^|\/)list\.c$/);
 }
 
 export function isSynchronisationCode(symbols: Symbols, code: number): boolean {
-  return /(^|\/)synch\.c$/.test(symbols.lineAt(code)?.file ?? '');
+  return isInFile(symbols, code, /(^|\/)synch\.c$/);
 }
 
 /** All that Pintos supplies for others to call. A fault is seldom there, so a report names the caller's line. */
 export function isSuppliedCode(symbols: Symbols, code: number): boolean {
-  return SUPPLIED_FILE.test(symbols.lineAt(code)?.file ?? '');
+  return isInFile(symbols, code, SUPPLIED_FILE);
 }
 
 const ALLOCATOR_WRAPPER = /(^|_)x?([cmz]|re)alloc|(^|_)strn?dup/;

@@ -214,7 +214,7 @@ export class KernelModel {
 
   /** The frames of `framesOf`, each as `function (file:line)`. */
   backtrace(thread?: KernelThread): string[] {
-    return this.framesOf(thread).map(({ code }) => visible(this.symbols.describeCode(code)));
+    return this.symbols.describeStack(this.framesOf(thread).map(({ code }) => code)).map(visible);
   }
 
   /** The lock that the thread is in the middle of acquiring. Cheap enough to ask at every switch. */
@@ -228,8 +228,8 @@ export class KernelModel {
     if (thread.status !== 'blocked' && !thread.isBlocking) return null;
     const lock = this.wantedLock(thread);
     if (lock) return { kind: 'lock', object: lock };
-    for (const { code } of this.framesOf(thread)) {
-      const kind = DEVICE_WAITS.get(this.symbols.functionAt(code)?.name);
+    for (const { name } of this.framesOf(thread).flatMap(({ code }) => this.symbols.placesAt(code))) {
+      const kind = DEVICE_WAITS.get(name);
       if (kind) return { kind };
     }
     const [outermost] = thread.activations.slice(thread.activations.findLastIndex(isInterrupt) + 1);

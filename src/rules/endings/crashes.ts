@@ -5,6 +5,7 @@ import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
 import type { KernelListener, KernelModel } from '../../pintos/kernel/model.js';
 import { callStackIn, panicMessageIn } from '../../pintos/output.js';
+import { wholeStack } from '../../pintos/stacks.js';
 import { describeEnding } from '../../replay/endings.js';
 import { screenLines } from '../../replay/screen-text.js';
 import { codeDescriber } from '../../replay/trace-symbols.js';
@@ -35,7 +36,7 @@ export class Crashes implements Observer, KernelListener, Stateful {
   panicked(): void {
     const model = this.model!;
     const message = visible(model.panicHeading);
-    const stacks = [{ title: 'The panic', frames: model.backtrace() }];
+    const stacks = [{ title: 'The panic', frames: wholeStack(model) }];
     this.addPanic({ message, at: this.machine.now, thread: model.nameOf(model.current!), stacks }, true);
   }
 
@@ -62,7 +63,7 @@ export class Crashes implements Observer, KernelListener, Stateful {
       at: this.machine.now,
       ...(model?.current && {
         thread: model.nameOf(model.current),
-        stacks: [{ title: 'The last instruction', frames: model.backtrace() }],
+        stacks: [{ title: 'The last instruction', frames: wholeStack(model) }],
       }),
     });
   }
@@ -81,13 +82,13 @@ export class Crashes implements Observer, KernelListener, Stateful {
     } else if (state.announced) {
       const addresses = callStackIn(line);
       if (!addresses) return;
-      const frames = addresses.map((address) => this.describeCall(address));
+      const frames = addresses.flatMap((address) => this.describeCall(address));
       this.addPanic({ ...state.announced, stacks: [{ title: 'The call stack that it printed', frames }] }, false);
     }
   }
 
-  private describeCall(returnAddress: number): string {
-    return this.symbols ? visible(this.symbols.describeCall(returnAddress)) : hex(returnAddress);
+  private describeCall(returnAddress: number): string[] {
+    return this.symbols?.describeStack([returnAddress - 1]).map(visible) ?? [hex(returnAddress)];
   }
 
   private addPanic(finding: Omit<Finding, 'rule'>, awaitsMessage: boolean): void {

@@ -52,7 +52,7 @@ export class Hang implements Observer, Stateful {
     const threads = all.slice(0, MOST_THREADS_SHOWN);
     const lines = threads.map((thread) => `${describeThread(model!, thread)}.`);
     if (all.length > threads.length) lines.push(`${counted(all.length - threads.length, 'thread')} more not shown.`);
-    const stacks = threads.map((thread) => namedStack(model!, model!.nameOf(thread), codeOf(model!, thread)));
+    const stacks = threads.map((thread) => namedStack(model!, model!.nameOf(thread), codeOf(model!, thread), thread));
     this.log.add('', {
       rule: 'hang',
       message: [summary, ...lines].join('\n'),

@@ -131,9 +131,9 @@ export class LockOrder implements KernelListener, Stateful {
       at: model.machine.now,
       thread: cycle[0].thread,
       advice: 'Choose one order for these locks, and keep to it everywhere.',
-      stacks: cycle.flatMap(({ thread, held, heldSite, wanted, code }) => [
+      stacks: cycle.flatMap(({ thread, held, heldSite, wanted, code }, index) => [
         namedStack(model, `${thread} took ${held} in`, [heldSite - 1]),
-        namedStack(model, `and then ${wanted} in`, code),
+        namedStack(model, `and then ${wanted} in`, code, index === 0 ? model.current : null),
       ]),
     });
   }

@@ -1,4 +1,4 @@
-// deadlock, lock-held-at-exit and sleep-in-interrupt: each shows at one moment, so nothing is remembered.
+// deadlock, lock-held-at-exit and sleep-in-interrupt: each shows at one moment.
 import { PAGE_SHIFT } from '../../emu/layout.js';
 import { FUNCTIONS, type Role } from '../../pintos/kernel/functions.js';
 import type {
@@ -8,12 +8,21 @@ import type {
   SyncObject,
   SyncOperation,
 } from '../../pintos/kernel/model.js';
-import { codeOf, describeThread, namedStack, type RuleContext } from '../context.js';
+import { userFramesOf } from '../../pintos/stacks.js';
+import { codeOf, describeThread, namedStack, type RuleContext, type Stateful } from '../context.js';
 
 const MAY_SLEEP: readonly SyncOperation[] = ['acquire', 'down', 'wait'];
 
-export class LockRules implements KernelListener {
-  constructor(private readonly context: RuleContext) {}
+export class LockRules implements KernelListener, Stateful {
+  /** By the id of a thread that began to exit with a lock held. Its program's memory is gone before the thread is. */
+  state = { userFrames: new Map<number, string[]>() };
+
+  constructor(private readonly context: RuleContext) {
+    const { model } = context;
+    model.onCall('exitThread', ({ id, held }) => {
+      if (held.length > 0) this.state.userFrames.set(id, userFramesOf(model));
+    });
+  }
 
   entering(operation: SyncOperation, object: SyncObject): void {
     const { model } = this.context;
@@ -37,6 +46,7 @@ export class LockRules implements KernelListener {
     // A lock in the thread's own page goes with it.
     for (const lock of from.held)
       if (lock.address >>> PAGE_SHIFT !== from.page >>> PAGE_SHIFT) this.reportHeld(from, lock);
+    this.state.userFrames.delete(from.id);
   }
 
   private reportDeadlock(cycle: KernelThread[]): void {
@@ -48,7 +58,7 @@ export class LockRules implements KernelListener {
       at: model.machine.now,
       thread: model.nameOf(cycle[0]),
       advice: 'Take these locks in the same order everywhere, or release one before taking the next.',
-      stacks: cycle.map((thread) => namedStack(model, model.nameOf(thread), codeOf(model, thread))),
+      stacks: cycle.map((thread) => namedStack(model, model.nameOf(thread), codeOf(model, thread), thread)),
     });
   }
 
@@ -56,6 +66,8 @@ export class LockRules implements KernelListener {
     const { model, log, suppressions } = this.context;
     const [name, code] = [model.nameOfObject(lock), codeOf(model)];
     if (lock.isReported || suppressions.covers('lock-held-at-exit', [name], [lock.site - 1, ...code])) return;
+    const exit = namedStack(model, 'It exits in', code);
+    exit.frames.push(...(this.state.userFrames.get(thread.id) ?? []));
     log.add(String(lock.site), {
       rule: 'lock-held-at-exit',
       message:
@@ -64,7 +76,7 @@ export class LockRules implements KernelListener {
       at: model.machine.now,
       thread: model.nameOf(thread),
       advice: 'Release the lock on every way out. Check user pointers before taking it.',
-      stacks: [namedStack(model, 'It took the lock in', [lock.site - 1]), namedStack(model, 'It exits in', code)],
+      stacks: [namedStack(model, 'It took the lock in', [lock.site - 1]), exit],
     });
   }
 

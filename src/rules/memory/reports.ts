@@ -69,13 +69,17 @@ export class MemoryReports implements Stateful {
     const place = this.describe(own);
     const callee = report.isDirect ? undefined : code[code.indexOf(own) - 1];
     const through = callee === undefined ? undefined : model.symbols.functionAt(callee)?.name;
+    const isNow = report.at === undefined && report.thread === undefined && !model.isInInterrupt;
     const finding = log.add(`${place} ${report.key ?? ''}`, {
       rule,
       message: `${place}${through === undefined ? '' : `, through ${visible(through)},`} ${text}`,
       at: report.at ?? model.machine.now,
       thread: report.thread ?? model.nameOf(model.current!),
       advice,
-      stacks: [...(title === undefined ? [] : [namedStack(model, title, code)]), ...stacks],
+      stacks: [
+        ...(title === undefined ? [] : [namedStack(model, title, code, isNow ? model.current : null)]),
+        ...stacks,
+      ],
       place,
       ...(address !== undefined && { address }),
     });

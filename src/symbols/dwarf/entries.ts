@@ -28,7 +28,7 @@ const Attribute = {
   location: 0x02, name: 0x03, byteSize: 0x0b, bitOffset: 0x0c, bitSize: 0x0d, stmtList: 0x10, lowPc: 0x11,
   highPc: 0x12, compDir: 0x1b, upperBound: 0x2f, abstractOrigin: 0x31, count: 0x37, memberLocation: 0x38,
   declFile: 0x3a, declLine: 0x3b, declaration: 0x3c, frameBase: 0x40, specification: 0x47, type: 0x49, ranges: 0x55,
-  dataBitOffset: 0x6b, strOffsetsBase: 0x72, addrBase: 0x73, rnglistsBase: 0x74,
+  callFile: 0x58, callLine: 0x59, dataBitOffset: 0x6b, strOffsetsBase: 0x72, addrBase: 0x73, rnglistsBase: 0x74,
 } as const;
 
 const UnitType = { compile: 1, partial: 3 } as const;
@@ -54,6 +54,9 @@ export interface Entry {
   origin?: number;
   file?: number;
   line?: number;
+  /** Where an inlined call was written. */
+  callFile?: number;
+  callLine?: number;
   isDeclaration?: boolean;
   size?: number;
   /** Elements in one dimension of an array. */
@@ -193,7 +196,10 @@ function eachAttribute(
   }
 }
 
-const NUMBER_FIELDS = new Map<number, 'type' | 'origin' | 'file' | 'line' | 'size' | 'bitSize' | 'bitsFromStart'>([
+type NumberField = 'type' | 'origin' | 'file' | 'line' | 'callFile' | 'callLine' | 'size' | 'bitSize' | 'bitsFromStart';
+const NUMBER_FIELDS = new Map<number, NumberField>([
+  [Attribute.callFile, 'callFile'],
+  [Attribute.callLine, 'callLine'],
   [Attribute.type, 'type'],
   [Attribute.abstractOrigin, 'origin'],
   [Attribute.specification, 'origin'],

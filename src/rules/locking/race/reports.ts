@@ -54,7 +54,8 @@ export class RaceReports implements Stateful {
     const isAnonymous = /^(a page|freed memory|0x\w+)$/.test(variable);
     // A free that comes too early races with everything that the block was used for.
     const free = [earlier, later].findIndex(({ verb }) => verb === 'frees');
-    const place = String((free < 0 ? lines : [lines[free]]).map((line) => model.symbols.functionAt(line)?.name).sort());
+    const functionOf = (line: number): string | undefined => model.symbols.placesAt(line)[0].name;
+    const place = String((free < 0 ? lines : [lines[free]]).map((line) => functionOf(line)).sort());
     const race =
       races.find(({ places }) => places.includes(place)) ??
       races.find(({ variables }) => !isAnonymous && variables.includes(variable)) ??
@@ -64,8 +65,7 @@ export class RaceReports implements Stateful {
     for (const { site } of [earlier, later]) addOnce(race.instructions, site.code[0]);
     addOnce(race.variables, variable);
     for (const line of lines) {
-      const owner = model.symbols.functionAt(line);
-      const isNew = !race.lines.some((other) => model.symbols.functionAt(other) === owner);
+      const isNew = !race.lines.some((other) => functionOf(other) === functionOf(line));
       if (isNew) race.lines.push(line);
     }
     race.shownLines ||= race.lines.length;
@@ -110,7 +110,14 @@ export class RaceReports implements Stateful {
       at: model.machine.now,
       thread: model.nameOf(model.current!),
       advice: adviceFor([earlier, later]),
-      stacks: [earlier, later].map((access) => namedStack(model, this.titleOf(access), access.site.code)),
+      stacks: [earlier, later].map((access) =>
+        namedStack(
+          model,
+          this.titleOf(access),
+          access.site.code,
+          access === later && !second.isHandler ? model.current : null,
+        ),
+      ),
     });
     if (!finding) return undefined;
     const race: Race = { finding, variables: [], instructions: [], places: [], lines: [], shownLines: 0 };
