@@ -35,7 +35,7 @@ export class Timeline extends Subject {
     symbols: Symbols | null,
     options: TimelineOptions = {},
   ) {
-    super(new Run(new Machine(trace.header.config, options)), symbols);
+    super(new Run(new Machine(trace.requireKernel().header.config, options)), symbols);
     this.player = new Player(trace, () => {
       const cue = trace.cues[this.player.position];
       if (cue.type === 'hash' && cue.hash !== this.machine.hash()) this.differsAt ??= cue.at;

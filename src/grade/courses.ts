@@ -118,7 +118,12 @@ export function parseCourse(text: string, path: string): Course {
 export function readCourse(nameOrPath: string | undefined): Course {
   if (nameOrPath === undefined) return DEFAULT_COURSE;
   const builtIn = BUILT_IN.find(({ name }) => name === nameOrPath.toLowerCase());
-  if (builtIn) return builtIn;
+  return builtIn ?? parseCourse(courseText(nameOrPath), nameOrPath);
+}
+
+/** A course as the lines of a file, without its comments. */
+export function courseText(nameOrPath: string): string {
+  if (COURSE_NAMES.includes(nameOrPath.toLowerCase())) return `base ${nameOrPath}`;
   if (!existsSync(nameOrPath)) {
     throw new InputError(
       `There is no course ${quote(nameOrPath)}. Give ${COURSE_NAMES.join(' or ')}, or the path of a course file.`,
@@ -126,8 +131,5 @@ export function readCourse(nameOrPath: string | undefined): Course {
   }
   const file = readInputFile(nameOrPath, 'the course', MAX_FILE_BYTES);
   // Only comments have letters beyond ASCII, so a guess at the encoding needs no warning.
-  return parseCourse(
-    decodeText(file, nameOrPath, () => {}),
-    nameOrPath,
-  );
+  return decodeText(file, nameOrPath, () => {}).replace(/#[^\r\n]*/g, '');
 }

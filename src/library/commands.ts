@@ -1,8 +1,8 @@
 // The main commands as functions.
 import { InputError, NotEmulated } from '../base/errors.js';
 import { readCourse } from '../grade/courses.js';
+import { compareWithBuild, wholeDiff } from '../grade/golden/compare.js';
 import { type Staleness, stalenessOf } from '../pintos/tree.js';
-import { replayAgainst } from '../replay/against.js';
 import { describeMismatch } from '../replay/describe-events.js';
 import { describeEnding } from '../replay/endings.js';
 import { Replay } from '../replay/player.js';
@@ -12,7 +12,7 @@ import { checkTrace } from '../rules/check-trace.js';
 import type { CheckReport } from '../rules/checker.js';
 import { readSuppressions } from '../rules/suppressions.js';
 import { type Exploration, explore as exploreScenario } from '../search/explore.js';
-import type { Ending } from '../trace/schema.js';
+import type { Choices, Ending } from '../trace/schema.js';
 import { type Keys, type LaunchOptions, prepareLaunch, warnIfStale } from './launch.js';
 import { ENGINE_KEYS, type EngineOptions, requireKnownOptions } from './options.js';
 import { readTrace, type Trace, type TraceSource, wholeTrace } from './trace.js';
@@ -22,8 +22,8 @@ export interface RecordOptions extends LaunchOptions {
   keys?: Keys;
 }
 
-export interface ReplayOptions extends EngineOptions {
-  /** A build folder to type the same keys on. Without it the replay is exact. */
+export interface ReplayOptions extends EngineOptions, Choices {
+  /** A tree or build folder to type the same keys on. Without it the replay is exact. */
   against?: string;
   /** With `against`: regular expressions for lines that may differ, besides those that the trace holds. */
   ignore?: readonly string[];
@@ -37,6 +37,8 @@ export interface ReplayResult {
   trace: Trace;
   /** With `against`: null unless that kernel is older than its source. */
   stale?: Staleness | null;
+  /** With `against`: the folder of the kernel that ran. */
+  build?: string;
 }
 
 export interface CheckOptions extends EngineOptions {
@@ -83,16 +85,19 @@ export function record(options: RecordOptions): Trace {
 }
 
 export function replay(source: TraceSource, options: ReplayOptions = {}): ReplayResult {
-  requireKnownOptions(options, [...ENGINE_KEYS, 'against', 'ignore']);
-  const { against, ignore, ...engine } = options;
+  requireKnownOptions(options, [...ENGINE_KEYS, 'against', 'ignore', 'keepPrograms', 'outputOnly']);
+  const { against, ignore, keepPrograms, outputOnly, ...engine } = options;
   const trace = wholeTrace(source);
   if (against !== undefined) {
     const label = typeof source === 'string' ? source : undefined;
-    const { diff, rerun } = replayAgainst(trace, against, { ...engine, ignore, label });
+    const comparison = compareWithBuild(trace, against, { ...engine, ignore, keepPrograms, outputOnly, label });
+    const { rerun, build } = comparison;
+    const diff = wholeDiff(comparison);
     requireEmulated(rerun.ending);
-    return { isSame: diff === '', diff, trace: readTrace(rerun.trace), stale: warnIfStale(stalenessOf(against)) };
+    return { isSame: diff === '', diff, trace: readTrace(rerun.trace), stale: warnIfStale(stalenessOf(build)), build };
   }
   if (ignore) throw new InputError('An exact replay ignores nothing. ignore goes with against.');
+  if (keepPrograms || outputOnly) throw new InputError('keepPrograms and outputOnly go with against.');
   const mismatch = new Replay(trace, engine).complete();
   const diff = mismatch ? describeMismatch(mismatch, codeDescriber(symbolsOf(trace.header))) : '';
   return { isSame: !mismatch, diff, trace: readTrace(trace.bytes) };

@@ -9,7 +9,7 @@ export { describeStaleness, type Staleness, stalenessOf, stalenessOfLaunch } fro
 
 /** The kernels of a tree that run user programs, the lab's first. */
 const USER_PROJECTS = ['userprog', 'vm', 'filesys'] as const;
-const PROJECTS = ['threads', ...USER_PROJECTS] as const;
+export const PROJECTS = ['threads', ...USER_PROJECTS] as const;
 /** How far below a submission's folder the source may lie, as in `lab/pintos/src`. */
 const MOST_DEPTH = 3;
 const MOST_FOLDERS = 500;

@@ -1,5 +1,5 @@
 import type { MachineOptions } from '../emu/machine.js';
-import { rebuildLaunch } from '../pintos/launcher/index.js';
+import { rebuildLaunch, type RebuildOptions } from '../pintos/launcher/index.js';
 import type { Trace } from '../trace/reader.js';
 import type { TraceHeader } from '../trace/schema.js';
 import { diffConsoles } from './console-diff.js';
@@ -14,7 +14,7 @@ const SPARE_SECONDS = 200;
 const TOLERATED_OUTPUT_GROWTH = 4;
 const SPARE_OUTPUT_BYTES = 1 << 16;
 
-export interface AgainstOptions extends MachineOptions {
+export interface AgainstOptions extends MachineOptions, RebuildOptions {
   ignore?: readonly string[];
   /** What the diff calls the trace. */
   label?: string;
@@ -31,10 +31,16 @@ export interface AgainstResult {
 
 /** Types a trace's keys on another build, and compares the two consoles. */
 export function replayAgainst(trace: Trace, buildDir: string, options: AgainstOptions = {}): AgainstResult {
-  const { config, kernelObjectPath, notes } = rebuildLaunch(trace.header.recipe, trace.header.config, buildDir);
+  const { config, kernelObjectPath, notes } = rebuildLaunch(
+    trace.header.recipe,
+    trace.header.config,
+    buildDir,
+    options,
+  );
   const header = {
     ...trace.header,
     config,
+    withoutKernel: undefined,
     symbols: tryLoadSymbols(kernelObjectPath, config, (note) => notes.push(note)),
   };
   const recorded = readConsole(trace);

@@ -18,6 +18,8 @@ export interface DiffOptions {
   /** Regular expressions. A line that matches one is left out on both sides. */
   ignore?: readonly string[];
   labels?: readonly [before: string, after: string];
+  /** What the diff calls the serial output. */
+  window?: string;
 }
 
 type Pair<T> = readonly T[];
@@ -54,7 +56,7 @@ export function* diffInPieces(before: Console, after: Console, options: DiffOpti
   if (onlyGoesFurther(before, after, serial, reader) || onlyGoesFurther(after, before, serial.toReversed(), reader))
     return;
   const serialDiff = section(
-    'serial',
+    visible(options.window ?? 'serial'),
     serial.map((lines) => lines()),
   );
   if (serialDiff.length > 0 && haveSameLines(serial, reader)) serialDiff.push(REORDERED_NOTE);

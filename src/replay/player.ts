@@ -63,7 +63,7 @@ export class Replay {
     readonly trace: Trace,
     options: MachineOptions = {},
   ) {
-    this.run = new Run(new Machine(trace.header.config, options));
+    this.run = new Run(new Machine(trace.requireKernel().header.config, options));
     this.cursors = trace.cursors();
     this.cursor = this.cursors.next().value ?? null;
     this.moveOn();

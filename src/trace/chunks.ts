@@ -31,8 +31,8 @@ const msgpack = new Packr({
   encodeUndefinedAsNil: true,
 });
 
-export function fileHeader(): Uint8Array {
-  return Buffer.concat([SIGNATURE, Uint8Array.of(FORMAT_VERSION)]);
+export function fileHeader(version = 1): Uint8Array {
+  return Buffer.concat([SIGNATURE, Uint8Array.of(version)]);
 }
 
 /** The bytes are only lent. */

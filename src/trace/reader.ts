@@ -17,7 +17,7 @@ import { EventCursor } from './event-codec.js';
 import { asBytes, asCount, asFields, asList, asText, type Fields } from './fields.js';
 import { MAX_HASH_GAP, SizeTally } from './limits.js';
 import { PackedListReader } from './packed-list.js';
-import { readConfig, readEnd, readExpectations, readTexts } from './records.js';
+import { readConfig, readEnd, readExpectations, readProgramOutput, readTexts } from './records.js';
 import type { HashEvent, InputEvent, TraceEnd, TraceEvent, TraceHeader } from './schema.js';
 
 const RECORD_TYPES = ['header', 'disk', 'symbols', 'events', 'limit', 'end'];
@@ -48,7 +48,7 @@ export class Trace {
     const { chunks, leftOver } = splitChunks(this.file, this.tally);
     const [first] = (this.chunks = chunks);
     if (!first) throw cutTooEarly();
-    const { type, machine, recipe, expectations, rules } = recordIn(first);
+    const { type, machine, recipe, expectations, rules, withoutKernel } = recordIn(first);
     if (type !== 'header') throw damaged('it does not start with a header');
     this.header = {
       config: readConfig(machine),
@@ -56,6 +56,7 @@ export class Trace {
       symbols: null,
       expectations: readExpectations(expectations),
       ...(rules !== undefined && { rules: readTexts(rules) }),
+      ...(withoutKernel !== undefined && { withoutKernel: readProgramOutput(withoutKernel) }),
     };
     for (const chunk of chunks.slice(1)) this.readRecord(chunk);
     if (this.eventChunks.length === 0) throw cutTooEarly();
@@ -85,6 +86,15 @@ export class Trace {
       ? `Its recording reached a size limit (${this.limit}). Record a shorter run.`
       : 'Get another copy of it, or record it again.';
     throw new InputError(`The trace is cut short after instruction ${grouped(this.duration)}. ${cure}`);
+  }
+
+  /** For what runs the recorded kernel, or shows its events. */
+  requireKernel(): this {
+    if (!this.header.withoutKernel) return this;
+    throw new InputError(
+      'The trace was exported without its kernel, so it cannot be replayed by itself. ' +
+        'Run it on your own kernel: give `repris test` or `repris replay` your Pintos tree with --against.',
+    );
   }
 
   /** A new cursor for each chunk of events, from the one with this index on. Each is good until the next is made. */

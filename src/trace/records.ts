@@ -14,7 +14,7 @@ import { SCREEN_BYTES } from '../emu/devices/vga.js';
 import { damaged } from './chunks.js';
 import { asBytes, asCount, asFields, asHash, asList, asText, type Fields } from './fields.js';
 import { MAX_EXPECTATIONS, overLimit } from './limits.js';
-import { type Ending, type Expectations, OUTSIDE_ENDINGS, type TraceEnd } from './schema.js';
+import { type Ending, type Expectations, OUTSIDE_ENDINGS, type ProgramOutput, type TraceEnd } from './schema.js';
 
 const MAX_WORD = 0xffffffff;
 /** Above what any -F= gives. It bounds the work in a guest second, which is what a run on another build is limited in. */
@@ -67,8 +67,27 @@ export function readTexts(list: unknown): string[] {
 }
 
 export function readExpectations(value: unknown): Expectations {
-  const { findings, ignore } = asFields(value ?? {}, 'the expectations');
-  return { findings: readTexts(findings), ignore: readTexts(ignore) };
+  const { findings, ignore, keepPrograms, outputOnly, course } = asFields(value ?? {}, 'the expectations');
+  const { name, text } = asFields(course ?? {}, 'the course');
+  return {
+    findings: readTexts(findings),
+    ignore: readTexts(ignore),
+    ...(keepPrograms === true && { keepPrograms }),
+    ...(outputOnly === true && { outputOnly }),
+    ...(course ? { course: { name: asText(name, 'the course'), text: asText(text, 'the course') } } : {}),
+  };
+}
+
+export function readProgramOutput(value: unknown): ProgramOutput {
+  const what = "the programs' output";
+  const { processes, broken } = asFields(value, what);
+  return {
+    processes: asList(processes, what).map((process) => {
+      const { name, text, hasEnded } = asFields(process, what);
+      return { name: asText(name, what), text: asBytes(text, what), hasEnded: hasEnded === true };
+    }),
+    broken: readTexts(broken),
+  };
 }
 
 export function readEnd(record: Fields): TraceEnd {

@@ -4,7 +4,8 @@ import type { Screen } from '../emu/inspector.js';
 import type { Input, Stop } from '../emu/machine.js';
 import type { Direction } from '../emu/observers.js';
 
-export const FORMAT_VERSION = 1;
+/** The newest that can be read. A trace is written in the oldest that can hold it. */
+export const FORMAT_VERSION = 2;
 
 interface PortAccess {
   /** The instruction count. */
@@ -50,12 +51,35 @@ export interface TraceEnd {
   screen: Screen;
 }
 
+/** How a run on another build is held against a trace. */
+export interface Choices {
+  /** The recorded user programs run, in place of the build's own. */
+  keepPrograms?: boolean;
+  /** Only what the programs read and write is compared, and none of the kernel's own text. */
+  outputOnly?: boolean;
+}
+
 /** What `repris test` expects of a golden trace. */
-export interface Expectations {
+export interface Expectations extends Choices {
   /** The rules that `check` should report, and no others. */
   findings: string[];
   /** Regular expressions for console lines that may differ. */
   ignore: string[];
+  /** The course whose rules count: what `--course` was given, and its text as a course file. */
+  course?: { name: string; text: string };
+}
+
+export interface ProcessOutput {
+  name: string;
+  /** The keys that it took and the bytes that it wrote, and then a line for its call of exit or halt. */
+  text: Uint8Array;
+  hasEnded: boolean;
+}
+
+export interface ProgramOutput {
+  processes: ProcessOutput[];
+  /** The rules by which the kernel failed to show some of it. */
+  broken: string[];
 }
 
 /** All that is known before the run starts. */
@@ -68,6 +92,8 @@ export interface TraceHeader {
   expectations: Expectations;
   /** The rules that existed when it was recorded or last updated. Traces of the first release do not say. */
   rules?: readonly string[];
+  /** Only in a trace whose kernel was left out, as no replay can then tell what its programs did. */
+  withoutKernel?: ProgramOutput;
   /** Not stored. It spares the writer from reading them, which would make the host map each page. */
   blanks?: readonly BlankArea[];
 }
@@ -77,6 +103,11 @@ export interface BlankArea {
   drive: number;
   start: number;
   size: number;
+}
+
+/** A release that knows only format 1 would skip these keys, and then misjudge a kernel. */
+export function formatOf({ expectations: { keepPrograms, outputOnly, course }, withoutKernel }: TraceHeader): number {
+  return keepPrograms || outputOnly || course || withoutKernel ? 2 : 1;
 }
 
 export function isInput(event: TraceEvent): event is InputEvent {

@@ -11,6 +11,7 @@ import { readConfig } from './records.js';
 import {
   type BlankArea,
   type Expectations,
+  formatOf,
   isCue,
   type TraceEnd,
   type TraceEvent,
@@ -54,16 +55,24 @@ export class TraceWriter {
   private lastAt = 0;
 
   constructor(
-    { config, recipe, symbols, expectations, rules, blanks = [] }: TraceHeader,
+    header: TraceHeader,
     private readonly output: (bytes: Uint8Array) => void,
   ) {
+    const { config, recipe, symbols, expectations, rules, withoutKernel, blanks = [] } = header;
     requireStorable(expectations);
     requireStorableMachine(config);
     this.tally.addChunk(RESERVED_BYTES, RESERVED_BYTES);
     this.sectors = new SectorIndex(config.disks);
-    output(fileHeader());
+    output(fileHeader(formatOf(header)));
     const machine = { ...config, disks: config.disks.map((disk) => disk?.length ?? null) };
-    this.write({ type: 'header', machine, recipe, expectations, ...(rules && { rules }) });
+    this.write({
+      type: 'header',
+      machine,
+      recipe,
+      expectations,
+      ...(rules && { rules }),
+      ...(withoutKernel && { withoutKernel }),
+    });
     config.disks.forEach(
       (image, disk) =>
         image &&

@@ -40,7 +40,7 @@ describe('each kind of bad file has its own message', () => {
     ['saved as UTF-8', Buffer.from(good.toString('utf8')), /converted as if it were text/],
     ['given a last newline', latin1(`${text}\n`), /goes on after its end/],
     ['a Git LFS pointer', 'version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n', /git lfs pull/],
-    ['of a newer format', good.map((byte, n) => (n === 11 ? 2 : byte)), /format 2, from a newer repris/],
+    ['of a newer format', good.map((byte, n) => (n === 11 ? 3 : byte)), /format 3, from a newer repris/],
     ['something else', '\x7fELF', /not a repris trace/],
   ])('%s', (_, bytes, message) => {
     const open = () => openTrace(join(saved(bytes), 'a.trace'));

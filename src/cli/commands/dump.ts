@@ -65,7 +65,7 @@ export function run(argv: string[]): number {
   tuneV8();
   const trace = openTrace(path);
   if (options.summary) printSummary(trace);
-  return reportIfCut(path, trace, options.summary ? ExitStatus.fine : printEvents(trace, options));
+  return reportIfCut(path, trace, options.summary ? ExitStatus.fine : printEvents(trace.requireKernel(), options));
 }
 
 function listOf<T>(parseItem: (text: string) => T): (text: string, earlier?: T[]) => T[] {
@@ -147,12 +147,16 @@ function recordedJson(event: Event): string {
 
 function printSummary(trace: Trace): void {
   const { serial, screen, ending } = streamConsole(trace);
-  const { findings, ignore } = trace.header.expectations;
+  const { findings, ignore, keepPrograms, outputOnly, course } = trace.header.expectations;
   const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
   printLines([
     `keys: ${escaped(serial.keys.map(({ byte }) => byte))}`,
     ...findings.map((rule) => `expected finding: ${visible(rule)}`),
     ...ignore.map((pattern) => `ignored: ${visible(pattern)}`),
+    ...(keepPrograms ? ['programs: those recorded'] : []),
+    ...(outputOnly ? ["compared: only the programs' output"] : []),
+    ...(course ? [`course: ${visible(course.name)}`] : []),
+    ...(trace.header.withoutKernel ? ['kernel: left out, so the trace runs only with --against'] : []),
     'serial:',
   ]);
   const reader = new LineReader();

@@ -1,7 +1,7 @@
 import { InputError } from '../../base/errors.js';
 import type { Screen } from '../../emu/inspector.js';
 import type { MachineOptions } from '../../emu/machine.js';
-import { replayAgainst } from '../../replay/against.js';
+import { choicesFor, compareWithBuild, wholeDiff } from '../../grade/golden/compare.js';
 import { describeMismatch } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
 import { Replay } from '../../replay/player.js';
@@ -10,16 +10,18 @@ import { screenLines } from '../../replay/screen-text.js';
 import { codeDescriber, explainEnding, symbolsOf } from '../../replay/trace-symbols.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
+import type { Choices } from '../../trace/schema.js';
 import { collect, createCommand, engineOptions, parse, withEngineOptions } from '../arguments.js';
 import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
+import { withChoiceOptions } from '../golden-options.js';
 import { print, printLines, status } from '../output.js';
 import { SerialOutput } from '../launch/serial-output.js';
 import { expectRunOf, tuneV8 } from '../../host/v8-tuning.js';
 import { noteIfStale } from '../stale-build.js';
 import { reportIgnored } from '../ignored-lines.js';
 
-interface Options extends MachineOptions {
+interface Options extends MachineOptions, Choices {
   against?: string;
   ignore?: string[];
   screen?: boolean;
@@ -27,9 +29,9 @@ interface Options extends MachineOptions {
 
 export function run(argv: string[]): number {
   const command = withEngineOptions(
-    createCommand('replay')
+    withChoiceOptions(createCommand('replay'))
       .argument('<TRACE>')
-      .option('--against <BUILD_DIR>', 'type the same keys on this build, and show how the console differs')
+      .option('--against <TREE>', 'type the same keys on this tree or build folder, and show how the console differs')
       .option('--ignore <REGEX>', 'with --against, leave out lines that match; may be repeated', collect)
       .option('--screen', 'print the final VGA screen instead of the serial output'),
   );
@@ -38,6 +40,9 @@ export function run(argv: string[]): number {
   const options = command.opts<Options>();
   if (options.ignore && options.against === undefined) {
     throw new InputError('An exact replay ignores nothing. --ignore goes with --against BUILD_DIR.');
+  }
+  if ((options.keepPrograms || options.outputOnly) && options.against === undefined) {
+    throw new InputError('An exact replay compares everything. --keep-programs and --output-only go with --against.');
   }
   const [path] = command.args;
   tuneV8();
@@ -72,21 +77,29 @@ function replayExactly(trace: Trace, options: Options): number {
   return trace.end?.ending.kind === 'not-emulated' ? ExitStatus.notEmulated : ExitStatus.fine;
 }
 
-function compare(path: string, trace: Trace, buildDir: string, options: Options): number {
-  const { ignore } = options;
-  const { diff, notes, header, rerun } = replayAgainst(trace, buildDir, {
+function compare(path: string, trace: Trace, tree: string, options: Options): number {
+  const { ignore, keepPrograms, outputOnly } = options;
+  const comparison = compareWithBuild(trace, tree, {
     ...engineOptions(options),
     ignore,
+    keepPrograms,
+    outputOnly,
     label: path,
   });
-  noteIfStale(buildDir);
+  const { build, notes, header, rerun, haveProgramsEnded } = comparison;
+  const diff = wholeDiff(comparison);
+  noteIfStale(build);
   notes.forEach(status);
   reportIgnored(path, trace);
   print(diff);
   if (options.screen) printScreen(rerun.screen);
-  if (rerun.ending.kind !== 'power-off') status(describeEnding(rerun.ending, codeDescriber(symbolsOf(header))));
+  if (rerun.ending.kind !== 'power-off' && !haveProgramsEnded)
+    status(describeEnding(rerun.ending, codeDescriber(symbolsOf(header))));
   if (rerun.keysLeft > 0) status(`${counted(rerun.keysLeft, 'key was', 'keys were')} never typed.`);
   if (rerun.ending.kind === 'not-emulated') return ExitStatus.notEmulated;
-  status(diff ? `The console differs on ${buildDir}.` : `No difference on ${buildDir}.`);
+  const [subject, scope] = choicesFor(trace, options).outputOnly
+    ? ["The programs' output", " in the programs' output"]
+    : ['The console', ''];
+  status(diff ? `${subject} differs on ${build}.` : `No difference${scope} on ${build}.`);
   return diff ? ExitStatus.finding : ExitStatus.fine;
 }

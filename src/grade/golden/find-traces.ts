@@ -1,6 +1,6 @@
 // Which golden traces a run of `repris test` covers.
-import { readdirSync, realpathSync, statSync } from 'node:fs';
-import { join, resolve, sep } from 'node:path';
+import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { dirname, join, relative, resolve, sep } from 'node:path';
 import { InputError } from '../../base/errors.js';
 import { explainFileErrors } from '../../host/file-errors.js';
 
@@ -22,6 +22,19 @@ export function findTraces(paths: readonly string[]): string[] {
     for (const trace of found) byPlace.set(resolve(trace), trace.replaceAll(sep, '/'));
   }
   return [...byPlace.values()].sort();
+}
+
+/** Where each trace goes in `folder`. They keep their places below the innermost folder that holds them all. */
+export function exportPaths(traces: readonly string[], folder: string): Map<string, string> {
+  let top = dirname(resolve(traces[0]));
+  while (top !== dirname(top) && traces.some((path) => relative(top, path).startsWith(`..${sep}`))) top = dirname(top);
+  const targets = new Map(traces.map((path) => [path, join(folder, relative(top, path))]));
+  const place = (path: string): string => (existsSync(path) ? realpathSync(path) : resolve(path));
+  const sources = new Set(traces.map(place));
+  const lost = [...targets.values()].find((target) => sources.has(place(target)));
+  if (lost)
+    throw new InputError(`--export would replace ${lost}, which is being tested. Name a folder apart from the traces.`);
+  return targets;
 }
 
 function tracesBelow(folder: string, visited: Set<string>): string[] {

@@ -52,6 +52,14 @@ export function encodeCommandLine(kernelArguments: readonly string[]): Uint8Arra
   return bytes;
 }
 
+/** The same command line without -q, so that the kernel stays on when its actions are done. */
+export function withoutPowerOff(commandLine: Uint8Array): Uint8Array {
+  const bytes = asBuffer(commandLine);
+  const words = bytes.toString('utf8', COUNT_SIZE).split('\0').slice(0, bytes.readUInt32LE());
+  const options = leadingOptions(words);
+  return encodeCommandLine([...options.filter((word) => word !== '-q'), ...words.slice(options.length)]);
+}
+
 /** Whether the place of an os.dsk's command line is blank or holds one. If not, writing there would destroy code. */
 export function hasRoomForCommandLine(sector: Uint8Array): boolean {
   const bytes = asBuffer(sector).subarray(COMMAND_LINE_OFFSET.linkoping, SIGNATURE_OFFSET);

@@ -6,5 +6,5 @@ export { MAKE_DISK_OPTIONS, MAKE_DISK_USAGE, makeDisk, type MakeDiskReport } fro
 export { LAUNCHER_OPTIONS, MULTIBOOT_OPTION } from './option-table.js';
 export { parseLauncherArguments, type FileCopy, type LauncherOptions, type RunOptions } from './options.js';
 export { planLaunch, type LaunchPlace, type LaunchPlan } from './plan.js';
-export { rebuildLaunch, type RebuiltLaunch } from './rebuild.js';
+export { rebuildLaunch, type RebuildOptions, type RebuiltLaunch } from './rebuild.js';
 export { validateRecipe, type LaunchRecipe } from './recipe.js';

@@ -8,6 +8,7 @@ import {
   COMMAND_LINE_SIZE,
   hasBootSignature,
   readStanfordLoader,
+  withoutPowerOff,
 } from './boot-sector.js';
 import { findBuiltKernel, type BuiltKernel } from './family.js';
 import { blankDisk, DEFAULT_FOLDERS, HostFiles } from './host-files.js';
@@ -25,11 +26,23 @@ export interface RebuiltLaunch {
   notes: string[];
 }
 
+export interface RebuildOptions {
+  /** The recorded programs run, in place of the build's own. */
+  keepPrograms?: boolean;
+  /** Takes -q off the kernel's command line. */
+  withoutPowerOff?: boolean;
+}
+
 const KERNEL_FILES = { linkoping: 'an os.dsk', stanford: 'a kernel.bin and loader.bin' } as const;
 
 /** `recipe` is as a trace holds it. */
-export function rebuildLaunch(recipe: unknown, recorded: MachineConfig, buildDir: string): RebuiltLaunch {
-  return new Rebuild(validateRecipe(recipe), recorded, buildDir).run();
+export function rebuildLaunch(
+  recipe: unknown,
+  recorded: MachineConfig,
+  buildDir: string,
+  options: RebuildOptions = {},
+): RebuiltLaunch {
+  return new Rebuild(validateRecipe(recipe), recorded, buildDir, options).run();
 }
 
 class Rebuild {
@@ -41,6 +54,7 @@ class Rebuild {
     private readonly recipe: LaunchRecipe,
     recorded: MachineConfig,
     private readonly buildDir: string,
+    private readonly options: RebuildOptions,
   ) {
     this.files = new HostFiles(buildDir);
     this.config = { ...recorded, disks: [...recorded.disks] };
@@ -64,7 +78,8 @@ class Rebuild {
     }
     const bootDisk = config.disks[0];
     if (!bootDisk || bootDisk.length < SECTOR_SIZE || config.multiboot) throw damagedRecipe('boot disk');
-    const commandLine = bytesOf(bootDisk, { start: COMMAND_LINE_OFFSET[family], size: COMMAND_LINE_SIZE });
+    const recordedLine = bytesOf(bootDisk, { start: COMMAND_LINE_OFFSET[family], size: COMMAND_LINE_SIZE });
+    const commandLine = this.options.withoutPowerOff ? withoutPowerOff(recordedLine) : recordedLine;
     if (family === 'linkoping') this.rebuildLinkoping(kernel, commandLine);
     else this.rebuildStanford(kernel, bootDisk, commandLine);
     return { config, notes, kernelObjectPath: files.kernelObjectBeside(kernel.path) };
@@ -139,6 +154,7 @@ class Rebuild {
 
   /** The scratch area with the rebuilt programs in it, or null if none has changed. */
   private repack(format: ScratchFormat, recorded: Uint8Array, kernel: BuiltKernel): Contents | null {
+    if (this.options.keepPrograms) return null;
     const { puts } = this.recipe;
     const { files, failure } = unpackFiles(format, recorded, puts.length);
     if (failure) throw damagedRecipe('scratch disk');

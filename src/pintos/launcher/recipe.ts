@@ -1,6 +1,7 @@
 // What a trace needs, besides its disks, to make the same launch with another build. Part of the trace format.
 import { basename, dirname } from 'node:path';
 import { InputError } from '../../base/errors.js';
+import { PROJECTS } from '../tree.js';
 import { FAMILIES, type Draft, type Family } from './draft.js';
 import { ALIGNMENTS, MAX_HEADS, MAX_SECTORS_PER_TRACK, type Layout } from './partitions.js';
 
@@ -19,17 +20,21 @@ export interface LaunchRecipe {
   puts: PutOrigin[];
   /** Of the boot disk, in the Stanford family. */
   layout: Layout | null;
+  /** The project of the tree whose kernel ran, such as `userprog`, if that is known. */
+  project?: string;
 }
 
 const PLAIN_NAME = /^(?!\.\.?$)[^/\\:\x00-\x1f\x7f-\x9f]{0,255}$/;
 
-export function makeRecipe(family: Family, { kernelPath, puts, layout }: Draft): LaunchRecipe {
+export function makeRecipe(family: Family, { kernelPath, puts, layout, files }: Draft): LaunchRecipe {
+  const project = family === 'plain' ? undefined : basename(dirname(dirname(files.absolute(kernelPath))));
   const lastName = (path: string): string => (PLAIN_NAME.test(basename(path)) ? basename(path) : '');
   return {
     family,
     kernel: family === 'plain' ? lastName(kernelPath) : '',
     puts: puts.map(({ hostPath }) => ({ name: lastName(hostPath), folder: lastName(dirname(hostPath)) })),
     layout,
+    ...knownProject(project),
   };
 }
 
@@ -46,11 +51,17 @@ export function validateRecipe(value: unknown): LaunchRecipe {
       return { name: plainName(name), folder: plainName(folder) };
     }),
     layout: family === 'stanford' ? validLayout(record(recipe.layout, 'disk layout')) : null,
+    ...knownProject(recipe.project),
   };
 }
 
 export function damagedRecipe(part: string): InputError {
   return new InputError(`The trace's account of its launch is damaged (${part}). Record it again.`);
+}
+
+function knownProject(name: unknown): Pick<LaunchRecipe, 'project'> {
+  const project = PROJECTS.find((known) => known === name);
+  return project ? { project } : {};
 }
 
 function validLayout({ align, heads, sectorsPerTrack }: Record<string, unknown>): Layout {
