@@ -27,7 +27,7 @@ export interface LaunchOptions extends EngineOptions {
   /** The default is `serial`. */
   keyboard?: 'serial' | 'ps2';
   /** Kept in the trace, for golden tests. */
-  expectations?: Partial<Expectations>;
+  expectations?: Partial<Pick<Expectations, 'findings' | 'ignore'>>;
 }
 
 /** A string is typed as UTF-8. Enter is `\r`. */

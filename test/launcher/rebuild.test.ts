@@ -136,7 +136,10 @@ describe('a recipe from a trace', () => {
   const good = { family: 'stanford', kernel: '', puts: [{ name: 'halt', folder: 'examples' }], layout };
 
   test('has the documented form, and loses unknown keys', () => {
-    expect(plan(tree(stanfordBuild, 1), '-p ../examples/halt -a h --').recipe).toEqual(good);
+    expect(plan(tree(stanfordBuild, 1), '-p ../examples/halt -a h --').recipe).toEqual({
+      ...good,
+      project: 'userprog',
+    });
     expect(validateRecipe({ ...good, more: 1 })).toEqual(good);
   });
 

@@ -86,15 +86,14 @@ function compare(path: string, trace: Trace, tree: string, options: Options): nu
     outputOnly,
     label: path,
   });
-  const { build, notes, header, rerun, haveProgramsEnded } = comparison;
+  const { build, notes, header, rerun } = comparison;
   const diff = wholeDiff(comparison);
   noteIfStale(build);
   notes.forEach(status);
   reportIgnored(path, trace);
   print(diff);
   if (options.screen) printScreen(rerun.screen);
-  if (rerun.ending.kind !== 'power-off' && !haveProgramsEnded)
-    status(describeEnding(rerun.ending, codeDescriber(symbolsOf(header))));
+  if (rerun.ending.kind !== 'power-off') status(describeEnding(rerun.ending, codeDescriber(symbolsOf(header))));
   if (rerun.keysLeft > 0) status(`${counted(rerun.keysLeft, 'key was', 'keys were')} never typed.`);
   if (rerun.ending.kind === 'not-emulated') return ExitStatus.notEmulated;
   const [subject, scope] = choicesFor(trace, options).outputOnly

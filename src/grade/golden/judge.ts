@@ -154,8 +154,10 @@ function judgeRun(
   const describeCode = codeDescriber(symbols);
   const { jit, fastForward, suppressions, path, debugFlags = [] } = options;
   const course = courseOf(expectations);
-  // What the kernel does after its programs, such as waiting for ever, is no part of their output.
-  const excused = candidate.haveProgramsEnded ? ['hang'] : [];
+  const { ending } = trace.end!;
+  // Until a later lab, a kernel may wait for ever for a program that has ended.
+  const waitsOn = candidate.haveProgramsEnded && (ending.kind === 'idle' || ending.kind === 'timeout');
+  const excused = waitsOn ? ['hang'] : [];
   const check = (without: string[]): TraceCheck =>
     checkTrace(trace, { jit, fastForward, suppressions, course, symbols, without: [...excused, ...without] });
   const whole = check([]);
@@ -164,7 +166,6 @@ function judgeRun(
     const details = [describeMismatch(whole.mismatch, describeCode)];
     return { outcome: 'failed', summary: 'does not replay exactly', details };
   }
-  const { ending } = trace.end!;
   if (ending.kind === 'not-emulated') {
     return { outcome: 'not-emulated', summary: describeEnding(ending, describeCode), details: [] };
   }
@@ -197,9 +198,7 @@ function judgeRun(
   const losesSchedule = isRerun && hasSchedule(golden);
   const flags = [...debugFlags, ...(course ? ['--course', course.name] : [])];
   const remarks = [
-    ...(isRerun && ending.kind !== 'power-off' && !candidate.haveProgramsEnded
-      ? [describeEnding(ending, describeCode)]
-      : []),
+    ...(isRerun && ending.kind !== 'power-off' && !waitsOn ? [describeEnding(ending, describeCode)] : []),
     ...(keysLeft > 0 ? [untypedNote(keysLeft)] : []),
     ...(losesSchedule ? [SCHEDULE_NOTE] : []),
     ...gaps.map(({ detail }) => detail),

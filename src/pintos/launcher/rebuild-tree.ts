@@ -11,8 +11,8 @@ export function buildForRecipe(recipe: unknown, tree: string): string {
   if (family === 'plain' || buildIn(tree)) return tree;
   const here = new HostFiles('.');
   const source = here.stat(tree)?.isDirectory() ? findSource(tree) : null;
-  // It says what is wrong with the folder.
-  if (source === null) return findBuild(tree);
+  // `rebuildLaunch` says what the folder lacks.
+  if (source === null) return tree;
 
   const builds = buildsOf(tree);
   const same = builds.find((build) => build.project === project);
