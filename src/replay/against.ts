@@ -5,7 +5,7 @@ import type { TraceHeader } from '../trace/schema.js';
 import { diffConsoles } from './console-diff.js';
 import { readConsole } from './console.js';
 import { tryLoadSymbols } from './kernel-symbols.js';
-import type { Driver } from './run.js';
+import type { Driver, Run } from './run.js';
 import { recordScript, type ScriptResult } from './script.js';
 
 // A rebuilt kernel may be slower, but one that takes this much longer than the recording has gone astray.
@@ -18,6 +18,8 @@ export interface AgainstOptions extends MachineOptions, RebuildOptions {
   ignore?: readonly string[];
   /** What the diff calls the trace. */
   label?: string;
+  /** Called before the first instruction of the new run. */
+  prepare?(run: Run): void;
 }
 
 export interface AgainstResult {
@@ -51,7 +53,9 @@ export function replayAgainst(trace: Trace, buildDir: string, options: AgainstOp
   let outputAllowed = recorded.serial.length * TOLERATED_OUTPUT_GROWTH + SPARE_OUTPUT_BYTES;
   const rerun = recordScript(header, recorded.keys, {
     ...options,
-    prepare({ drivers, machine }) {
+    prepare(run) {
+      const { drivers, machine } = run;
+      options.prepare?.(run);
       drivers.push(limit);
       machine.observers.add({
         serialOutput() {

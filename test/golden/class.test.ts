@@ -41,10 +41,15 @@ function editedKernel(edit) {
 
 const withOtherExitLine = () => editedKernel((disk) => disk.write('QUIT', disk.indexOf('exit(')));
 
-function withProcessWait(code) {
-  const symbols = symbolsOf(new Trace(ECHO.bytes).header);
-  const offset = symbols.addressOf('process_wait') - 0xc0100000;
-  return editedKernel((disk) => disk.set(code, 512 + offset));
+const symbols = symbolsOf(new Trace(ECHO.bytes).header);
+const withCodeIn = (name, code) => editedKernel((disk) => disk.set(code, 512 + symbols.addressOf(name) - 0xc0100000));
+const withProcessWait = (code) => withCodeIn('process_wait', code);
+
+/** The function begins with a jump to thread_exit. */
+function withExitIn(name) {
+  const jump = Buffer.alloc(5, 0xe9);
+  jump.writeInt32LE(symbols.addressOf('thread_exit') - symbols.addressOf(name) - jump.length, 1);
+  return withCodeIn(name, jump);
 }
 
 test("the recorded program runs in place of a student's edited one, and the trace keeps that choice", () => {
@@ -78,9 +83,9 @@ describe("with only the programs' output compared", () => {
     expect(judged(withOtherExitLine(), { outputOnly: false }).summary).toBe('the console differs');
   });
 
-  test('a kernel that gives the program other bytes fails, with a diff of that program', () => {
-    const { summary, details } = judged(builtInKernel('read-data'));
-    expect(summary).toBe("the programs' output differs; breaks read-data");
+  test('a kernel that kills the program fails, with a diff of that program', () => {
+    const { summary, details } = judged(withExitIn('input_getc'));
+    expect(summary).toBe("the programs' output differs; breaks no-return");
     expect(details.join('\n')).toMatch(/\(output of echo\)\n[^]*\n-hejsan\n/);
   });
 

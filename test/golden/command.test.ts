@@ -78,7 +78,11 @@ test.each([
   const { run, files, path } = project();
   mkdirSync(path('empty'));
   const before = files();
-  const { status, stdout, stderr } = run('--update', '--junit', 'report.xml', ...args);
+  const { status, stdout, stderr } = run(
+    '--update',
+    ...(args[0] === '--junit' ? [] : ['--junit', 'report.xml']),
+    ...args,
+  );
   expect({ status, stdout }).toEqual({ status: 2, stdout: '' });
   expect(stderr).toContain(message);
   expect(files()).toEqual(before);

@@ -7,14 +7,15 @@ import { buildIn } from '../../pintos/tree.js';
 import { type AgainstOptions, type AgainstResult, replayAgainst } from '../../replay/against.js';
 import { diffConsoles, type DiffOptions } from '../../replay/console-diff.js';
 import { readConsole, streamConsole } from '../../replay/console.js';
+import type { Run } from '../../replay/run.js';
 import type { Course } from '../../rules/course.js';
 import type { Finding } from '../../rules/finding.js';
 import { Trace } from '../../trace/reader.js';
 import type { Choices, Expectations, ProgramOutput } from '../../trace/schema.js';
 import { parseCourse } from '../courses.js';
-import { diffProgramOutputs, type ObservedOutput, programOutputOf } from './program-output.js';
+import { diffProgramOutputs, endAfterPrograms, type ObservedOutput, programOutputOf } from './program-output.js';
 
-export type CompareOptions = Omit<AgainstOptions, 'withoutPowerOff'> & Choices;
+export type CompareOptions = Omit<AgainstOptions, 'withoutPowerOff' | 'prepare'> & Choices;
 
 export interface Comparison {
   /** The new run. */
@@ -51,8 +52,9 @@ export function compareWithBuild(golden: Trace, tree: string, options: CompareOp
   const build = buildIn(folder) ?? folder;
   const { keepPrograms, outputOnly } = choicesFor(golden, options);
   const expected = outputOnly ? requireOutput(recordedOutput(golden, options)) : null;
+  const prepare = expected ? (run: Run): void => endAfterPrograms(run, expected) : undefined;
   const attempt = (withoutPowerOff: boolean): BuildComparison => {
-    const result = replayAgainst(golden, folder, { ...options, keepPrograms, withoutPowerOff });
+    const result = replayAgainst(golden, folder, { ...options, keepPrograms, withoutPowerOff, prepare });
     const trace = new Trace(result.rerun.trace);
     const programs = expected && compareOutput(golden, [expected, programOutputOf(trace, options)], folder, options);
     return { ...result, build, trace, unshown: [], haveProgramsEnded: false, ...programs };

@@ -5,6 +5,7 @@ import { STDOUT, type SystemCall, SystemCallNumber, SystemCalls } from '../../pi
 import { type Process, processAt } from '../../pintos/threads.js';
 import { diffConsoles, type DiffOptions } from '../../replay/console-diff.js';
 import type { Console } from '../../replay/console.js';
+import type { Driver, Run } from '../../replay/run.js';
 import { checkTrace } from '../../rules/check-trace.js';
 import type { Finding } from '../../rules/finding.js';
 import type { Trace } from '../../trace/reader.js';
@@ -12,6 +13,8 @@ import type { ProcessOutput, ProgramOutput } from '../../trace/schema.js';
 
 /** These see to it that the bytes of a write, and the keys of a read, really appear in the two windows. */
 const DISPLAY_RULES = ['write-data', 'read-echo', 'both-windows'];
+/** In guest time. Enough to tear a process down and to write out a cache. */
+const SECONDS_AFTER_PROGRAMS = 3;
 const NO_OUTPUT: ProcessOutput = { name: '', text: new Uint8Array(), hasEnded: false };
 
 export interface ObservedOutput extends ProgramOutput {
@@ -81,6 +84,19 @@ function followCalls(machine: Machine, transcriptOf: (process: Process) => Trans
     },
   });
   machine.observers.add(calls);
+}
+
+/** Ends a run soon after its programs have ended, as a kernel that stays on would otherwise be given minutes. */
+export function endAfterPrograms({ drivers, machine }: Run, { processes }: ProgramOutput): void {
+  let left = processes.length;
+  const stop: Driver = { dueAt: Infinity, act: (run) => run.end('idle') };
+  drivers.push(stop);
+  const entered = ({ number }: SystemCall): void => {
+    if (number !== SystemCallNumber.exit || --left !== 0) return;
+    stop.dueAt = machine.now + SECONDS_AFTER_PROGRAMS * machine.clock.instructionsPerSecond;
+    machine.pause();
+  };
+  machine.observers.add(new SystemCalls(machine, { entered }));
 }
 
 function outputOf({ name, pieces, lastCall }: Transcript): ProcessOutput {
