@@ -31,7 +31,10 @@ export interface Observer {
    * before `kernelData`. The general registers are up to date, and EIP has moved on. `address` is unsigned.
    */
   markedData?(address: number, size: number, isWrite: boolean): void;
-  /** Likewise for the stack below the floor that `cpu.marks` has. Only an observer of `markedData` is told. */
+  /**
+   * Likewise for the stack below the floor that `cpu.marks` has, while `markedData` has an observer. What the CPU itself
+   * pushes and pops for an interrupt may go untold.
+   */
   stackOverrun?(address: number): void;
 }
 

@@ -61,6 +61,40 @@ describe('a generated program, with faults, interrupts and rewritten code', () =
     );
   }, 600_000);
 
+  it('meets the same marks and the same floor of its stack, at the same moments', () => {
+    const counts = { markedData: 0, stackOverrun: 0 };
+    fc.assert(
+      fc.property(programs, fc.constantFrom(2, 1e6), ({ seed, step }, threshold) => {
+        const [interpreted, compiled] = [false, { threshold }].map((jit) => {
+          const machine = machineWithRandomProgram(seed, 0, { jit });
+          const { inspector, cpu } = machine;
+          const events = [];
+          const note = (event) => (address) => {
+            counts[event]++;
+            events.push(`${event} ${address} ${machine.now} ${inspector.instructionAddress} ${inspector.register(0)}`);
+          };
+          machine.run(step);
+          cpu.marks.coverFrom(0);
+          for (let address = 0; address < machine.memory.size; address += 61) {
+            if (Math.abs(address - inspector.register(4)) > 0x1000) cpu.marks.mark(address, 1);
+          }
+          // As the rules do, it looks at an interrupt's own frame itself, and hears of an overrun once.
+          const unbound = () => cpu.marks.unboundStack();
+          machine.observers.add({ markedData: note('markedData'), stackOverrun: note('stackOverrun') });
+          machine.observers.add({ stackOverrun: unbound, interrupt: unbound });
+          while (machine.now < 5 * step) {
+            cpu.marks.boundStack(inspector.register(4) - 4, inspector.register(4) + 0x1000);
+            machine.run(machine.now + 200);
+          }
+          return events.join('\n');
+        });
+        expect(compiled).toBe(interpreted);
+      }),
+      { numRuns: RUNS / 5, endOnFailure: true },
+    );
+    expect(Math.min(counts.markedData, counts.stackOverrun)).toBeGreaterThan(0);
+  }, 600_000);
+
   it('is not changed by observers, breakpoints, watches or being restored', () => {
     fc.assert(
       fc.property(programs, ({ seed, ring, step }) => {
