@@ -20,6 +20,11 @@ export const COMMANDS: readonly CommandEntry[] = [
   { name: 'diff', summary: 'compare the consoles of two traces', load: () => import('./commands/diff.js') },
   { name: 'check', summary: 'judge a trace by the rules', load: () => import('./commands/check.js') },
   {
+    name: 'why',
+    summary: 'go back from a failed test, a panic or a hang to its cause',
+    load: () => import('./commands/why.js'),
+  },
+  {
     name: 'probe',
     summary: "test a kernel's read and write against the whole lab, with built-in programs",
     load: () => import('./commands/probe.js'),
@@ -46,6 +51,11 @@ export const COMMANDS: readonly CommandEntry[] = [
     load: () => import('./commands/view.js'),
   },
   { name: 'pintos', summary: 'the course launcher, flag for flag', load: () => import('./commands/pintos.js') },
+  {
+    name: 'backtrace',
+    summary: "the course's translator of a panic's call stack",
+    load: () => import('./commands/backtrace.js'),
+  },
   { name: 'pintos-mkdisk', summary: "the course's disk maker", load: () => import('./commands/pintos-mkdisk.js') },
   {
     name: 'exec',

@@ -4,7 +4,7 @@ import { Run } from '../replay/run.js';
 import { grouped } from '../base/text.js';
 import type { Symbols } from '../symbols/symbols.js';
 import type { Trace } from '../trace/reader.js';
-import { type Checkpoint, type CheckpointLimits, Checkpoints } from './checkpoints.js';
+import { type Checkpoint, type CheckpointLimits, Checkpoints } from '../replay/checkpoints.js';
 import { Subject, type SubjectState, type Work } from './subject.js';
 
 /** Short enough for Ctrl-C to be prompt, also in the interpreter. */

@@ -6,9 +6,13 @@ import { readInputFile } from '../host/input-file.js';
 
 const MAX_KERNEL_OBJECT_BYTES = 256 << 20;
 
+export function readSymbols(path: string): PackedSymbols {
+  return packSymbols(readInputFile(path, 'the symbols', MAX_KERNEL_OBJECT_BYTES));
+}
+
 /** Refuses the symbols of another build: they would name the wrong lines. */
 export function loadSymbols(path: string, config: MachineConfig): PackedSymbols {
-  const packed = packSymbols(readInputFile(path, 'the symbols', MAX_KERNEL_OBJECT_BYTES));
+  const packed = readSymbols(path);
   const images = config.multiboot ? [config.multiboot.elf] : config.disks;
   if (!images.some((image) => image && symbolsMatchKernel(packed, image))) {
     throw new InputError(`${path} is from another build than the kernel that runs. Run make, and record again.`);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Checkpoints } from '../../src/debug/checkpoints.js';
+import { Checkpoints } from '../../src/replay/checkpoints.js';
 import { Replay } from '../../src/replay/player.js';
 import { Trace } from '../../src/trace/reader.js';
 import { recordGuest } from '../support/guest.js';

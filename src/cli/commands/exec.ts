@@ -1,10 +1,11 @@
 import { spawn } from 'node:child_process';
 import { existsSync, rmSync } from 'node:fs';
-import { basename, delimiter, join, resolve } from 'node:path';
-import { InputError } from '../../base/errors.js';
+import { basename, delimiter, dirname, join, resolve } from 'node:path';
+import { InputError, problemOf } from '../../base/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { explainFileErrors } from '../../host/file-errors.js';
-import { describeStaleness, stalenessOfLaunch } from '../../pintos/tree.js';
+import { listedFailures } from '../../pintos/suite/results.js';
+import { buildIn, describeStaleness, stalenessOf, stalenessOfLaunch } from '../../pintos/tree.js';
 import { createCommand, parse, withEngineOptions } from '../arguments.js';
 import { LaunchPool } from '../exec/launch-pool.js';
 import { RunLedger } from '../exec/run-ledger.js';
@@ -12,6 +13,9 @@ import { installStandIns, WAS_CALLED } from '../exec/stand-ins.js';
 import { status } from '../output.js';
 import { SignalGuard, signalStatus } from '../signals.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
+
+/** The exit status of a make whose recipe has failed. */
+const MAKE_FAILED = 2;
 
 export async function run(argv: string[]): Promise<number> {
   const command = withEngineOptions(
@@ -37,6 +41,7 @@ export async function run(argv: string[]): Promise<number> {
       ...(fastForward ? {} : { [ENVIRONMENT.noFastForward]: '1' }),
     };
     new LaunchPool(folder, env);
+    const startedAt = Date.now();
     const exitStatus = await runChild(command.args, env);
     for (const kernelPath of ledger.entries('kernel')) {
       const stale = stalenessOfLaunch({ kernelPath });
@@ -47,9 +52,24 @@ export async function run(argv: string[]): Promise<number> {
         `No trace was recorded in ${traces}: ${whyNoTrace(command.args[0], existsSync(join(folder, WAS_CALLED)), exitStatus)}`,
       );
     }
+    if (exitStatus === MAKE_FAILED) await explainFailures(command.args, ledger.entries('kernel'), startedAt);
     return exitStatus;
   } finally {
     rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+/** The kernels are those that the command booted. A `make check` that has nothing to run again boots none. */
+async function explainFailures([, ...args]: string[], kernels: string[], startedAt: number): Promise<void> {
+  const here = args.includes('check') ? buildIn('.') : null;
+  for (const build of kernels.length > 0 ? new Set(kernels.map(dirname)) : here === null ? [] : [resolve(here)]) {
+    const names =
+      kernels.length === 0 && stalenessOf(build) ? [] : listedFailures(build, kernels.length > 0 ? startedAt : 0);
+    if (names.length === 0) continue;
+    const { summariseFailures } = await import('../exec/failure-summary.js');
+    // Tests that cannot be listed are no reason to end with another status than the command's.
+    const problem = problemOf(() => summariseFailures(build, names));
+    if (problem !== null) status(`The failures cannot be explained. ${problem}`);
   }
 }
 

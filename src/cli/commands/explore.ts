@@ -1,7 +1,7 @@
 import { InputError, NotEmulated, problemOf } from '../../base/errors.js';
 import { grouped } from '../../base/text.js';
 import { requireWritable } from '../../host/output-file.js';
-import { type LauncherOptions, type OptionSpec, parseLauncherArguments } from '../../pintos/launcher/index.js';
+import { type LauncherOptions, type OptionSpec } from '../../pintos/launcher/index.js';
 import { describeStaleness, type Staleness } from '../../pintos/tree.js';
 import { compilePatterns } from '../../replay/line-patterns.js';
 import { explorationLines } from '../../report/exploration.js';
@@ -26,6 +26,7 @@ import { parseShard } from '../shard.js';
 import { SignalGuard, signalStatus } from '../signals.js';
 import { headerOf } from '../trace-header.js';
 import * as machineArguments from '../machine-arguments.js';
+import { parseWithTest, TEST_OPTION } from '../test-option.js';
 
 const DEFAULT_TRACE = 'explore.trace';
 const BAR_WIDTH = 30;
@@ -37,6 +38,7 @@ const USAGE = [
   'repris explore [MACHINE] [--type TEXT | --keys FILE] [--runs N] [--seed N] [-o FILE] [--json] [-- KERNEL ARGS]',
 ];
 const OPTIONS: readonly OptionSpec[] = [
+  TEST_OPTION,
   ...machineArguments.KEY_OPTIONS,
   { names: ['runs'], value: 'N', help: `how many schedules to try (default: ${DEFAULT_RUNS})` },
   { names: ['seed'], value: 'N', help: `chooses the schedules (default: ${DEFAULT_SEED})` },
@@ -117,7 +119,7 @@ function exitStatusOf({ findings, failure }: Exploration): number {
 }
 
 export async function run(argv: string[]): Promise<number> {
-  const options = parseLauncherArguments(argv, OPTIONS);
+  const options = parseWithTest(argv, OPTIONS);
   if (options.help) {
     print(machineArguments.machineHelpText(USAGE, OPTIONS));
     return ExitStatus.fine;

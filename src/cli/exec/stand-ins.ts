@@ -1,5 +1,5 @@
 // The scripts that `repris exec` puts first on PATH.
-import { accessSync, chmodSync, constants, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { accessSync, chmodSync, constants, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import { InputError, problemOf } from '../../base/errors.js';
@@ -69,7 +69,9 @@ export function installStandIns(): string {
 
 function writeStandIns(folder: string): void {
   const repris = [process.execPath, packageFile('dist/repris.cjs')].map(shellWord).join(' ');
-  for (const [name, command] of Object.entries(STAND_INS)) {
+  // The checkers call `backtrace` after a panic. The course's own is left in charge, if it is there.
+  const hasBacktrace = process.env.PATH?.split(delimiter).some((each) => existsSync(join(each, 'backtrace')));
+  for (const [name, command] of Object.entries({ ...STAND_INS, ...(!hasBacktrace && { backtrace: 'backtrace' }) })) {
     // Node would read all those certificates at every start, for a program that uses no network.
     const direct = `unset NODE_EXTRA_CA_CERTS\nexec ${repris} ${command} "$@"\n`;
     const prelude = `true 2>/dev/null >>${shellWord(join(folder, WAS_CALLED))}\n${handOver(folder)}`;

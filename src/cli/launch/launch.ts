@@ -6,6 +6,8 @@ import type { Keyboard } from '../../emu/observers.js';
 import { finishLaunch, type FinishReport, type LaunchPlan } from '../../pintos/launcher/index.js';
 import { describeEnding } from '../../replay/endings.js';
 import { FailureWatch } from '../../replay/failure-watch.js';
+import { mentionsPanic } from '../../pintos/output.js';
+import { screenLines } from '../../replay/screen-text.js';
 import { Run } from '../../replay/run.js';
 import { counted } from '../../base/text.js';
 import { type Key, Typist } from '../../replay/typist.js';
@@ -36,6 +38,7 @@ export interface LaunchResult {
   ending: Ending;
   /** The failure that -k saw. */
   cause: string | null;
+  hasPanicked: boolean;
   signalStatus: number | null;
   /** What the course launcher would print about -g. */
   progress: string[];
@@ -113,6 +116,7 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   return {
     ending,
     cause: failures?.cause ?? null,
+    hasPanicked: screenLines(machine.inspector.screen()).some(mentionsPanic),
     signalStatus: signals.received && signalStatus(signals.received),
     progress: report.progress,
     traceNote,

@@ -1,0 +1,132 @@
+// Why the kernel ended a process that had not asked for it.
+import { isUserAddress, isUserMemory } from '../pintos/addresses.js';
+import { PAGE_SIZE } from '../emu/layout.js';
+import { USER_RING } from '../emu/cpu/constants.js';
+import { memoryGiven } from '../pintos/call-pointers.js';
+import { flawOfArguments, isExitFunction, isStackAccess } from '../pintos/conventions.js';
+import { SystemCallNumber } from '../pintos/system-calls.js';
+import { decisionSentences, explainCrash, type Strike, strikeOf, strikeSentences, withContext } from './crash.js';
+import { type Cause, keyOf } from './explanation.js';
+import type { Actor, Call, Moment } from './history.js';
+import type { Scene } from './scene.js';
+import { faultBehind, findingBefore } from './slice.js';
+import type { Trail } from './trail.js';
+import { handOver, storedLinks, valueText } from './trail-text.js';
+
+/** The end of a process that did not call exit. */
+export function killOf({ start, exit }: Actor): Moment | undefined {
+  const isAsked = exit?.call?.number === SystemCallNumber.exit && exit.faults.length === 0;
+  return start && exit && !isAsked ? exit : undefined;
+}
+
+/** The call by which a thread was sent on its way out, past the kernel's own `exit` and the like. */
+export function verdictOn(scene: Scene, { at }: Moment): number {
+  const stack = scene.stackAt(at);
+  const caller = stack.findIndex(({ name }) => !isExitFunction(name));
+  const outermost = stack.slice(0, Math.max(caller, 0)).findLast(({ cfa }) => cfa !== stack[caller].cfa);
+  return (outermost && scene.tracer.callOf(outermost, at)) ?? at - 1;
+}
+
+export function explainKill(scene: Scene, exit: Moment): Cause {
+  const { actor, faults, call } = exit;
+  const at = verdictOn(scene, exit);
+  const killer = scene.placeAt(at);
+  const crash = explainCrash(scene, exit, true, 'the process was killed');
+  if (crash) return withContext(scene, exit, crash, `Then ${killer} killed the process`);
+  const strike = faults.length > 0 ? strikeOf(scene, faults[0]) : undefined;
+  const who = strike?.fault.isInUserMode ? actor.name : 'the kernel';
+  const event = strike
+    ? `${who} ${strike.deed} in ${scene.placeAt(strike.at)}, and ${killer} killed ${who === actor.name ? 'it' : actor.name}`
+    : `${scene.pathAt(at)}, ended ${actor.name}, which had not called exit`;
+  const decision = scene.tracer.decisionBefore(at);
+  const behind =
+    wrongArguments(scene, actor, strike) ?? faultBehind(scene, [strike?.lead, decision]) ?? findingBefore(scene, at);
+  if (behind) return withContext(scene, exit, behind, `Then ${event}`);
+
+  const reasons = decisionSentences(scene, decision);
+  const { certainty, details } = strike ? judgeFault(scene, exit, strike) : judgeCall(scene, call);
+  return withContext(scene, exit, {
+    certainty,
+    cause: `${event}.`,
+    key: keyOf('killed', scene.pathAt(at), certainty),
+    details: certainty === 'suspect' ? details : [...details, ...reasons],
+    at: strike?.at ?? at,
+    evidence: [scene.stackEvidence('The kill', at)],
+  });
+}
+
+type Blame = Pick<Cause, 'certainty' | 'details'>;
+
+function isNeverMapped(address: number): boolean {
+  return address < PAGE_SIZE || !isUserAddress(address);
+}
+
+/** Whether the program or the kernel was at fault, where that can be told. */
+function judgeFault(scene: Scene, { call }: Moment, strike: Strike): Blame {
+  const { fault, trail } = strike;
+  const stackPointer = call?.stackPointer ?? fault.stackPointer;
+  if (fault.address !== null && isStackAccess(fault.address, stackPointer)) {
+    const distance = stackPointer - fault.address;
+    const where = distance > 0 ? `${distance} bytes below` : 'not below';
+    const detail = `The address is ${where} the stack pointer, so a kernel with virtual memory has to grow the stack.`;
+    return { certainty: 'shown', details: [detail] };
+  }
+  if (!trail) return { certainty: 'unknown', details: [] };
+  const { kind, at } = trail.origin;
+  const isGiven = handOver(scene, trail) ?? trail.links.find((link) => link.kind === 'result');
+  if (isGiven && kind !== 'device' && kind !== 'lost' && scene.rewinder.stepAt(at).ring !== USER_RING) {
+    return { certainty: 'suspect', details: strikeSentences(scene, strike) };
+  }
+  const isOwn = !isGiven && kind === 'constant' && storedLinks(scene, trail).length === 0;
+  const verdict = isNeverMapped(fault.address ?? 0)
+    ? 'No process may use it, so the program was at fault.'
+    : 'If the program may use it, the fault is in the mapping or in the handler.';
+  return { certainty: 'unknown', details: isOwn ? [`The program made that address itself. ${verdict}`] : [] };
+}
+
+/** A page that is not mapped may be one that the kernel has yet to load, so that says nothing. */
+function judgeCall(scene: Scene, call: Call | null): Blame {
+  if (!call) return { certainty: 'unknown', details: [] };
+  const { inspector } = scene.rewinder.seek(call.at);
+  const given = memoryGiven(call).filter(({ what }) => what !== 'argument');
+  const bad = given.find(({ start }) => isNeverMapped(start));
+  if (bad) {
+    return { certainty: 'unknown', details: [`The program was at fault: its ${bad.what} is ${valueText(bad.start)}.`] };
+  }
+  const isGood = given.every(({ start, size, what }) => {
+    const length = what === 'string' ? inspector.readString(start, size).length + 1 : size;
+    return isUserMemory(inspector, start, length, what === 'buffer' && call.number === SystemCallNumber.read);
+  });
+  if (!isGood || (call.number ?? Infinity) > SystemCallNumber.close) return { certainty: 'unknown', details: [] };
+  return { certainty: 'shown', details: ['Every pointer that the process passed was good.'] };
+}
+
+/** A stack that `main` cannot use, if the program went wrong on something that it read there. */
+export function wrongArguments(
+  scene: Scene,
+  { start, name }: Actor,
+  used?: { at: number; trail?: Trail },
+): Cause | undefined {
+  const { tracer, rewinder } = scene;
+  const isFromStart = (address: number): boolean => address >= start!.stackPointer;
+  if (!start || !used?.trail) return undefined;
+  const isUsed = used.trail.links.some(
+    (link) => link.kind === 'memory' && isUserAddress(link.address) && isFromStart(link.address),
+  );
+  const isOffTheTop = used.trail.origin.kind === 'local' && isFromStart(used.trail.lead.use?.address ?? 0);
+  const flaw = (isUsed || isOffTheTop) && flawOfArguments(rewinder.seek(used.at).inspector, start.stackPointer);
+  if (!flaw) return undefined;
+  const word = tracer.follow({ cell: { kind: 'memory', address: flaw.address, size: 1, pointers: [] }, at: used.at });
+  const store = handOver(scene, word)?.store;
+  return {
+    certainty: 'shown',
+    cause: `${name} was started with a stack that main cannot use: ${flaw.text}.`,
+    key: keyOf('arguments', store ? scene.placeAt(store.at) : undefined),
+    details: [
+      ...(store ? [`That word was put on the user's stack by ${scene.pathAt(store.at)}.`] : []),
+      'From esp up there must be a return address, argc and argv. The pointers that argv points at end in NULL.',
+    ],
+    at: store?.at ?? start.at,
+    evidence: [],
+  };
+}

@@ -1,0 +1,172 @@
+// Why a line of output is wrong, or missing.
+import { counted, visible } from '../base/text.js';
+import { USER_RING } from '../emu/cpu/constants.js';
+import { EAX, ESP } from '../emu/layout.js';
+import { exitStatusIn, TEST_FAILS } from '../pintos/conventions.js';
+import { FAILURE_MARK, RUN_ENDS } from '../pintos/output.js';
+import type { Complaint } from '../pintos/suite/results.js';
+import { STDOUT, SystemCallNumber } from '../pintos/system-calls.js';
+import { explainKill, killOf, wrongArguments } from './kill.js';
+import { register } from './data-flow.js';
+import { type Cause, type Evidence, keyOf } from './explanation.js';
+import type { Call, Line, Moment } from './history.js';
+import type { Scene } from './scene.js';
+import { causeOfFinding, faultBehind } from './slice.js';
+import type { Lead, Trail } from './trail.js';
+import { trailEvidence, trailSentences } from './trail-text.js';
+
+/** The first thing that is wrong with the output. Without `line`, the expected one is missing before `at`. */
+export interface WrongLine {
+  line?: Line;
+  expected?: string;
+  at: number;
+  /** When the last line that was right was printed. */
+  since: number;
+}
+
+const CALLS_SHOWN = 5;
+const WORD = 4;
+
+const quoted = (text: string): string => `"${visible(text)}"`;
+
+/** Without a complaint, the first line in which a test says that it fails. */
+export function findWrongLine(
+  { history, runStartsAt, end }: Scene,
+  complaint: Complaint | null,
+): WrongLine | undefined {
+  const lines = history.lines.filter(({ moment }) => moment.at > runStartsAt);
+  if (!complaint) {
+    const index = lines.findIndex(({ text }) => text.includes(FAILURE_MARK));
+    return index < 0
+      ? undefined
+      : { line: lines[index], at: lines[index].moment.at, since: lines[index - 1]?.moment.at ?? 0 };
+  }
+  const { accepted, printed, expected } = complaint;
+  let next = 0;
+  for (const text of accepted) next = lines.findIndex((line, index) => index >= next && line.text === text) + 1 || next;
+  const rest = lines.slice(next);
+  // A diff may show a line that comes too early as another that is missing.
+  const isLate = printed === undefined && rest.some(({ text }) => text === expected);
+  const line = isLate ? rest[0] : rest.find(({ text }) => text === printed);
+  const at = (line ?? rest.find(({ text }) => text.startsWith(RUN_ENDS)))?.moment.at ?? end - 1;
+  return { line, expected, at, since: lines[next - 1]?.moment.at ?? runStartsAt };
+}
+
+export function symptomText({ line, expected }: WrongLine): string {
+  if (!line)
+    return expected === undefined ? 'the checker rejects the output' : `the line ${quoted(expected)} is missing`;
+  if (line.text.includes(FAILURE_MARK) && expected === undefined) return `the test printed ${quoted(line.text)}`;
+  return `it printed ${quoted(line.text)}${expected === undefined ? ', which is not expected' : ` in place of ${quoted(expected)}`}`;
+}
+
+export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
+  const { line, expected, at } = wrong;
+  const symptom = `Then ${symptomText(wrong)}.`;
+  const then = (cause: Cause): Cause => ({ ...cause, details: [...cause.details, symptom] });
+  const kill = killBehind(scene, wrong);
+  if (kill) return then(explainKill(scene, kill));
+
+  const actor = line?.moment.actor ?? scene.history.calls.findLast((call) => call.at <= at)?.actor;
+  const calls = scene.history.calls.filter((call) => call.actor === actor && call.at <= at && !isPrinting(call));
+  const call = calls.findLast(({ end }) => end !== null);
+  const value = line && (failedCheck(scene, line) ?? wrongCharacter(scene, line, expected));
+  const trail = value && scene.tracer.follow(value);
+  const result: Lead | undefined =
+    call && call.at >= wrong.since - 1 ? { cell: register(EAX), at: call.end!.at + 1 } : undefined;
+  const misuse = scene.findings.find(
+    ({ rule, at }) => rule === 'user-pointer' && call && scene.history.callAt(at) === call,
+  );
+  const behind =
+    faultBehind(scene, [value]) ?? (actor && wrongArguments(scene, actor, { at: line?.moment.call?.at ?? at, trail }));
+  if (behind ?? misuse) return then(behind ?? causeOfFinding(scene, misuse!));
+  const suspect = faultBehind(scene, [result]);
+  const isQuoted = call && new RegExp(`[ (]${call.end!.result}\\b`).test(line?.text ?? '');
+  if (suspect) return then(isQuoted ? suspect : { ...suspect, certainty: 'suspect' });
+
+  const details = trail ? valueSentences(scene, trail, line) : [];
+  if (call && !trail?.links.some(({ kind }) => kind === 'result')) {
+    details.push(`The last system call before it was ${scene.describeCall(call)}${scene.callerOf(call)}.`);
+  }
+  if (exitStatusIn(expected ?? '') === -1 && line?.moment.call && isPrinting(line.moment.call)) {
+    details.push('The test expects the kernel to have ended the process by then, with status -1.');
+  }
+  const evidence: Evidence[] = [
+    ...(line ? [scene.stackEvidence('The line was printed by', line.moment.at)] : []),
+    ...(trail ? trailEvidence(scene, trail) : []),
+    ...lastCalls(scene, calls),
+  ];
+  const isKernels = line && !line.moment.call && trail === undefined;
+  return {
+    certainty: 'unknown',
+    cause: `${symptomText(wrong)}, and repris cannot tell why.`,
+    key: keyOf(
+      'output',
+      isKernels ? scene.placeAt(at) : trail && madeInKernel(scene, trail),
+      call && `after call ${call.number}`,
+    ),
+    details,
+    at,
+    evidence,
+  };
+}
+
+export function lastCalls(scene: Scene, calls: Call[]): Evidence[] {
+  const shown = calls.slice(-CALLS_SHOWN);
+  const lines = shown.map((call) => `${call.actor.name}: ${scene.describeCall(call)}`);
+  return shown.length > 0 ? [{ title: `The last ${counted(shown.length, 'system call')}, printing aside`, lines }] : [];
+}
+
+export function isPrinting({ number, args }: Call): boolean {
+  return number === SystemCallNumber.write && args[0] === STDOUT;
+}
+
+function madeInKernel(scene: Scene, { origin }: Trail): string | undefined {
+  const isKernels = origin.kind === 'constant' && scene.rewinder.stepAt(origin.at).ring !== USER_RING;
+  return isKernels ? scene.placeAt(origin.at) : undefined;
+}
+
+function valueSentences(scene: Scene, trail: Trail, line: Line): string[] {
+  const isTest = trail.lead.cell.kind === 'flags';
+  // The program's own text, as it was loaded, says nothing.
+  if (!isTest && ['device', 'initial'].includes(trail.origin.kind))
+    return [`It was printed by ${scene.pathAt(line.moment.at)}.`];
+  return trailSentences(scene, trail, isTest ? 'The value that the test checked' : 'What differs');
+}
+
+/** The kill that printed the line, or that came in place of the expected one, or whose status the line reports. */
+function killBehind({ history }: Scene, { line, expected, at, since }: WrongLine): Moment | undefined {
+  const kills = history.actors.flatMap((actor) => killOf(actor) ?? []);
+  const moment = line?.moment;
+  const printer = kills.find(
+    ({ actor, call, faults }) =>
+      moment?.actor === actor && (call ? moment.call === call : faults.includes(moment.faults[0])),
+  );
+  if (printer) return printer;
+  if (exitStatusIn(expected ?? '') === -1 && !line) return undefined;
+  // A checker may leave the lines about exits out, so a kill shows only in what is missing.
+  const isReported = !line || line.text.includes(FAILURE_MARK) || /-1\b/.test(line.text);
+  return isReported
+    ? kills.find((kill) => kill.at <= at && (kill.at >= since || kill.actor.parent === line?.moment.actor))
+    : undefined;
+}
+
+/** The test that made a test program give up. */
+function failedCheck(scene: Scene, { text, moment }: Line): Lead | undefined {
+  if (!text.includes(FAILURE_MARK)) return undefined;
+  const time = moment.call?.at ?? moment.at;
+  const frame = scene.stackAt(time).find(({ name }) => TEST_FAILS.includes(name));
+  const calledAt = frame && scene.tracer.callOf(frame, time);
+  return calledAt === undefined ? undefined : scene.tracer.decisionBefore(calledAt);
+}
+
+/** The first character that differs, or the last digit of the number that it is in. */
+function wrongCharacter(scene: Scene, { text, times }: Line, expected: string | undefined): Lead | undefined {
+  if (expected === undefined) return undefined;
+  let index = 0;
+  while (index < text.length && text[index] === expected[index]) index++;
+  index += Math.max(0, /^-?\d*/.exec(text.slice(index))![0].length - 1);
+  const at = times[Math.min(index, times.length - 1)];
+  if (at === undefined) return undefined;
+  const address = scene.rewinder.stepAt(at).registers[ESP] + WORD;
+  return { cell: { kind: 'memory', address, size: 1, pointers: [] }, at };
+}
