@@ -4,7 +4,11 @@ import { ExitStatus } from './exit-status.js';
 import { status } from './output.js';
 
 /** A trace that was cut short is used as far as it goes, but never passes. Returns the exit status. */
-export function reportIfCut(path: string, trace: Trace, exitStatus: number = ExitStatus.fine): number {
+export function reportIfCut(
+  path: string,
+  trace: Pick<Trace, 'isCut' | 'limit' | 'duration'>,
+  exitStatus: number = ExitStatus.fine,
+): number {
   if (!trace.isCut) return exitStatus;
   const cause = trace.limit
     ? `its recording reached a size limit (${trace.limit})`

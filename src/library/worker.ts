@@ -2,10 +2,11 @@
 import { GOLDEN_JOB } from '../grade/golden/judge.js';
 import { serve } from '../host/worker-pool.js';
 import { PROBE_JOB } from '../probe/probe.js';
+import { CHECK_JOB } from '../rules/check-file.js';
 import { SEARCH_JOB } from '../search/parallel.js';
 
 // Thrown from outside the promise, so that the main thread hears of it however rejections are handled.
-serve([GOLDEN_JOB, PROBE_JOB, SEARCH_JOB]).catch((error) =>
+serve([CHECK_JOB, GOLDEN_JOB, PROBE_JOB, SEARCH_JOB]).catch((error) =>
   setImmediate(() => {
     throw error;
   }),

@@ -99,3 +99,9 @@ export function isAllocatorWrapper(symbols: Symbols, code: number): boolean {
 export function isConstructor(symbols: Symbols, code: number): boolean {
   return CONSTRUCTOR.test(symbols.functionAt(code)?.name ?? '');
 }
+
+/** The same for a frame of a finding, in which the code that panics or blocks for a caller counts too. */
+export function isSuppliedFrame(frame: string): boolean {
+  const [, name = '', file = ''] = /^(\S+) \((.*):\d+\)/.exec(frame) ?? [];
+  return SUPPLIED_FILE.test(file) || [FUNCTIONS.panic, FUNCTIONS.block].some((known) => known === name);
+}

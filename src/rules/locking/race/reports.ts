@@ -31,6 +31,11 @@ const SITE_LIMIT = 2 ** 24;
 const MOST_PAIRS = 50_000;
 const MOST_OTHERS_SHOWN = 6;
 
+/** Races on memory that has no name may have nothing to do with each other. */
+export function isNamedVariable(variable: string): boolean {
+  return !/^(a page|freed memory|0x\w+)$/.test(variable);
+}
+
 export class RaceReports implements Stateful {
   state = { races: [] as Race[], seenPairs: new Set<number>() };
 
@@ -51,14 +56,13 @@ export class RaceReports implements Stateful {
       .replace(/\[\d+\]/g, '[]')
       .replace(/^page\+\d+$/, 'a page')
       .replace(/^block\+\d+$/, () => `a block ${name.origin}`);
-    const isAnonymous = /^(a page|freed memory|0x\w+)$/.test(variable);
     // A free that comes too early races with everything that the block was used for.
     const free = [earlier, later].findIndex(({ verb }) => verb === 'frees');
     const functionOf = (line: number): string | undefined => model.symbols.placesAt(line)[0].name;
     const place = String((free < 0 ? lines : [lines[free]]).map((line) => functionOf(line)).sort());
     const race =
       races.find(({ places }) => places.includes(place)) ??
-      races.find(({ variables }) => !isAnonymous && variables.includes(variable)) ??
+      races.find(({ variables }) => isNamedVariable(variable) && variables.includes(variable)) ??
       this.open(name.origin ? `${name.path}, ${name.origin},` : name.path, place, earlier, later);
     if (!race) return;
     addOnce(race.places, place);
