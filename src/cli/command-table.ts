@@ -18,7 +18,7 @@ export const COMMANDS: readonly CommandEntry[] = [
     load: () => import('./commands/replay.js'),
   },
   { name: 'diff', summary: 'compare the consoles of two traces', load: () => import('./commands/diff.js') },
-  { name: 'check', summary: 'judge a trace by the rules', load: () => import('./commands/check.js') },
+  { name: 'check', summary: 'judge traces by the rules', load: () => import('./commands/check.js') },
   {
     name: 'why',
     summary: 'go back from a failed test, a panic or a hang to its cause',
@@ -38,6 +38,11 @@ export const COMMANDS: readonly CommandEntry[] = [
     name: 'test',
     summary: 'replay and check golden traces, exactly or on your build',
     load: () => import('./commands/test.js'),
+  },
+  {
+    name: 'grade',
+    summary: "grade a class: your tests, probe and check on each hand-in's kernel",
+    load: () => import('./commands/grade.js'),
   },
   { name: 'dump', summary: "list a trace's events", load: () => import('./commands/dump.js') },
   {

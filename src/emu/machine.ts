@@ -69,16 +69,17 @@ export class Machine {
   readonly inspector: Inspector;
   readonly dataFilters: DataFilters;
   stop: Stop | null = null;
+  /** Time in which the CPU was halted. */
+  haltTime = 0;
   /** When the CPU last took a hardware interrupt. An input that is applied at that same time comes too late for it. */
   lastInterruptAt = -1;
   private readonly interpreter: Interpreter;
   private readonly fastForward: FastForward;
-  private haltTime = 0;
   private stalledUntil = 0;
   private hasTakenInterrupt = false;
 
   constructor(
-    readonly config: MachineConfig,
+    public config: MachineConfig,
     options: MachineOptions = {},
   ) {
     const model = modelOf(config);
@@ -205,6 +206,16 @@ export class Machine {
     this.stop = snapshot.stop;
     this.haltTime = snapshot.haltTime;
     this.lastInterruptAt = -1;
+  }
+
+  /**
+   * Powers on again with other disks in the same drives, and otherwise the same settings. The guest cannot tell this
+   * from a new machine, but the observers stay, and so does the compiled code.
+   */
+  restart(config: MachineConfig): void {
+    this.restore(new Machine(config, { jit: false }).save());
+    this.config = config;
+    for (const [drive, disk] of this.board.disks.entries()) if (disk) disk.image = config.disks[drive]!;
   }
 
   private coreState(): CoreState {

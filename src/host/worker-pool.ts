@@ -6,7 +6,7 @@ import { isAddressSpaceLimited } from './memory-limits.js';
 import { packageFile } from './package-files.js';
 
 /** The bundle of src/library/worker.ts, which lists the jobs. */
-const WORKER_FILE = 'dist/worker.cjs';
+export const WORKER_FILE = 'dist/worker.cjs';
 
 export type Work<Result> = (index: number) => Result | Promise<Result>;
 

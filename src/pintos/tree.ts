@@ -25,6 +25,11 @@ export interface Build {
   folder: string;
 }
 
+/** Every tree has folders of these names, so they do not tell whose it is. */
+export function isUsualFolderName(name: string): boolean {
+  return ['pintos', 'src', 'build', ...PROJECTS].includes(name);
+}
+
 function isFolder(path: string): boolean {
   return here.stat(path)?.isDirectory() ?? false;
 }
@@ -54,14 +59,19 @@ function outwardFrom(start: string): string[] {
 export function findSource(start: string): string | null {
   const outward = outwardFrom(start);
   const near = outward.slice(0, 2).find(isSource);
-  if (near) return near;
+  return near ?? sourceBelow(start) ?? outward.find(isSource) ?? null;
+}
+
+/** The nearest such folder at or below `start`. */
+export function sourceBelow(start: string): string | null {
+  if (isSource(start)) return start;
   let level = [start];
   for (let depth = 1; depth <= MOST_DEPTH; depth++) {
     level = level.flatMap(foldersIn).slice(0, MOST_FOLDERS);
     const found = level.find(isSource);
     if (found) return found;
   }
-  return outward.find(isSource) ?? null;
+  return null;
 }
 
 /** The source of the tree that `folder` is a part of. A folder that merely has trees somewhere below is in none. */

@@ -1,5 +1,5 @@
 import type { Machine } from '../emu/machine.js';
-import type { Direction, Observer } from '../emu/observers.js';
+import type { Direction, Observer, Unsubscribe } from '../emu/observers.js';
 import { type BlockEvent, MAX_BLOCK_BYTES, type TraceEvent } from '../trace/schema.js';
 import type { Run } from './run.js';
 
@@ -12,6 +12,7 @@ export interface EventSink {
 
 /** Turns what a run does into trace events, for a recording to store or a replay to compare. */
 export class EventLog implements Observer {
+  readonly detach: Unsubscribe;
   private readonly machine: Machine;
   /** The pieces of a string instruction are joined, as where they break depends on how the run was batched. */
   private block: (BlockEvent & { eip: number }) | null = null;
@@ -23,7 +24,7 @@ export class EventLog implements Observer {
     private readonly sink: EventSink,
   ) {
     this.machine = run.machine;
-    run.machine.observers.add(this);
+    this.detach = run.machine.observers.add(this);
     run.inputListeners.push((input) => this.emit({ at: this.machine.now, ...input }, this.machine.inspector.eip));
   }
 

@@ -1,6 +1,6 @@
 import { NEVER } from '../emu/clock.js';
 import type { Machine } from '../emu/machine.js';
-import type { Observer } from '../emu/observers.js';
+import type { Observer, Unsubscribe } from '../emu/observers.js';
 import { BOOT_BANNER, FAILURE_CAUSES } from '../pintos/output.js';
 import type { Driver, Run } from './run.js';
 
@@ -13,13 +13,14 @@ export class FailureWatch implements Driver, Observer {
   dueAt = NEVER;
   /** In the launcher's words. */
   cause: string | null = null;
+  readonly detach: Unsubscribe;
   private readonly machine: Machine;
   private line = '';
   private boots = 0;
 
   constructor(run: Run) {
     this.machine = run.machine;
-    run.machine.observers.add(this);
+    this.detach = run.machine.observers.add(this);
     run.drivers.push(this);
   }
 

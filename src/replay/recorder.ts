@@ -36,6 +36,7 @@ export class Recorder implements Driver {
   finish(ending: Ending): void {
     const { machine } = this.run;
     this.log.flush();
+    this.log.detach();
     this.writer.finish({ at: machine.now, ending, hash: machine.hash(), screen: machine.inspector.screen() });
   }
 }

@@ -17,20 +17,22 @@ export class TestRun extends Run {
   readonly output = new ByteLog();
   private readonly failures: FailureWatch | null;
   private readonly timeoutSeconds: number;
+  private readonly stopCapturing: () => void;
 
-  /** `computingRate` is as for the watchdog. */
+  /** `computingRate` is as for the watchdog. A `machine` must stand at the start of the plan. */
   constructor(
     private readonly plan: LaunchPlan,
     computingRate?: number,
+    machine = new Machine(plan.config),
   ) {
-    super(new Machine(plan.config));
-    const { machine, output } = this;
+    super(machine);
+    const { output } = this;
     this.timeoutSeconds = plan.run.timeoutSeconds ?? DEFAULT_TIMEOUT_SECONDS;
     new Watchdog(this, this.timeoutSeconds, computingRate);
     this.failures = plan.run.killOnFailure ? new FailureWatch(this) : null;
     const flood = { dueAt: Infinity, act: () => this.end('timeout') };
     this.drivers.push(flood);
-    machine.observers.add({
+    this.stopCapturing = machine.observers.add({
       serialOutput(byte: number): void {
         output.push(byte);
         if (output.length !== MOST_OUTPUT_BYTES) return;
@@ -38,6 +40,12 @@ export class TestRun extends Run {
         machine.pause();
       },
     });
+  }
+
+  /** Stops watching the machine, for when it goes on to serve another run. */
+  detach(): void {
+    this.stopCapturing();
+    this.failures?.detach();
   }
 
   /** Writes back the disks, gets the files of -g, and returns all that the launcher would print on stdout. */

@@ -16,7 +16,7 @@ const RULE_WIDTH = Math.max(...CONSOLE_RULE_NAMES.map((rule) => rule.length));
 const VERDICT_WIDTH = VERDICT_WORDS['not-testable'].length;
 const MARK_WIDTH = 3;
 
-function detailLines(finding: ProbeFinding<string>, number: number): string[] {
+export function detailLines(finding: ProbeFinding<string>, number: number): string[] {
   const { tried, failure, trace, numberInTrace } = finding;
   const [heading, ...body] = findingLines({ ...finding, count: 1 }, number);
   const cost = failure?.preemptions ? counted(failure.preemptions, 'preemption') : 'no added preemption';

@@ -8,13 +8,14 @@ export interface DiskState {
 
 /** An image that is never changed, with the guest's writes kept on top. */
 export class Disk {
-  readonly sectorCount: number;
   private sectors = new Map<number, Uint8Array>();
   /** A hash of every write so far, which stands for the disk's contents in the machine's hash. */
   private readonly history = new Hasher();
 
-  constructor(private readonly image: Uint8Array) {
-    this.sectorCount = Math.floor(image.length / SECTOR_SIZE);
+  constructor(public image: Uint8Array) {}
+
+  get sectorCount(): number {
+    return Math.floor(this.image.length / SECTOR_SIZE);
   }
 
   get written(): ReadonlyMap<number, Uint8Array> {

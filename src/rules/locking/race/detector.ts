@@ -139,10 +139,12 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   }
 
   kernelData(address: number, size: number, isWrite: boolean): void {
+    // A machine that has been restored to power-on boots again with the detector subscribed.
+    if (!this.state.isWatching) return this.repeats.mute();
     const thread = this.model.current;
     let physical = toPhysical(address);
     const end = physical + size;
-    if (physical < 0 || end > this.ramBytes || !this.state.isWatching || !thread) return;
+    if (physical < 0 || end > this.ramBytes || !thread) return;
     if (isOnScreen(physical) && !this.cpu.interruptsEnabled) return;
     const { repeats, judge } = this;
     const { activations } = thread;

@@ -1,0 +1,105 @@
+// One hand-in's results as a list of marks, from which each of its reports is made.
+import { counted, grouped, listed, shellWord, visible } from '../../base/text.js';
+import type { ProbeReport } from '../../probe/probe.js';
+import { distinctLines } from '../../report/findings.js';
+import { detailLines } from '../../report/probe.js';
+import { distinctFindings } from '../../rules/distinct.js';
+import type { Batch, TestResult } from './batch.js';
+import { CHECKED_INSTRUCTIONS } from './bench.js';
+import type { Piece } from './tasks.js';
+import type { Weight } from './weights.js';
+
+export const TRACES_FOLDER = 'traces';
+
+export interface Mark extends Weight {
+  /** `not-testable` is for a rule that the kernel gave no chance to break. Only `passed` earns the points. */
+  verdict: TestResult['verdict'] | 'not-testable';
+  /** Why it did not pass. These are safe to print. */
+  lines: string[];
+}
+
+export interface Sheet {
+  /** Why nothing was run. */
+  problem: string | null;
+  marks: Mark[];
+  /** How many distinct ones `check` has. */
+  findings: number;
+  notes: string[];
+  /** In Base64, by their paths from the hand-in's folder. */
+  traces: Map<string, string>;
+}
+
+type Verdict = Pick<Mark, 'verdict' | 'lines'>;
+
+export function emptySheet(weights: readonly Weight[], problem: string): Sheet {
+  const marks = weights.map((weight): Mark => {
+    return { ...weight, verdict: weight.part === 'tests' ? 'failed' : 'not-testable', lines: [visible(problem)] };
+  });
+  return { problem, marks, findings: 0, notes: [], traces: new Map() };
+}
+
+/** `flags` are those with which `repris debug` numbers the findings as they were numbered here. */
+export function sheetOf(weights: readonly Weight[], pieces: readonly Piece[], flags: string[]): Sheet {
+  const batches = pieces.flatMap(({ batch }) => batch ?? []);
+  const probe = pieces.find((piece) => piece.probe)?.probe;
+  const tests = new Map(batches.flatMap((batch) => batch.tests.map((test) => [test.name, test])));
+  const traces = new Map<string, string>();
+  const keep = (name: string, trace: string): string => {
+    const path = `${TRACES_FOLDER}/${name.replace(/^tests\//, '').replace(/[^\w.-]+/g, '-')}.trace`;
+    traces.set(path, trace);
+    return path;
+  };
+
+  const distinct = distinctFindings([...tests.values()]);
+  const found = [
+    ...(probe?.findings ?? []).map((finding, index) => {
+      const trace = keep(`probe-${index + 1}-${finding.rule}`, finding.trace);
+      return { rule: finding.rule, linesAs: (number: number) => detailLines({ ...finding, trace }, number) };
+    }),
+    ...distinct.map((each) => ({
+      rule: each.finding.rule,
+      linesAs: (number: number) => distinctLines(each, number, (test) => keep(test, tests.get(test)!.trace!), flags),
+    })),
+  ];
+  let count = 0;
+  const marks = weights.map((weight): Mark => {
+    const { part, name } = weight;
+    if (part === 'tests') {
+      const { verdict, lines, trace } = tests.get(name)!;
+      const commands = verdict !== 'passed' && trace ? [`repris debug ${shellWord(keep(name, trace))}`] : [];
+      return { ...weight, verdict, lines: [...lines, ...commands] };
+    }
+    const lines = found.filter(({ rule }) => rule === name).flatMap(({ linesAs }) => linesAs(++count).map(visible));
+    if (lines.length > 0) return { ...weight, verdict: 'failed', lines };
+    return { ...weight, ...(part === 'probe' ? probeVerdict(name, probe!) : checkVerdict(name, batches)) };
+  });
+  return { problem: null, marks, findings: distinct.length, notes: notesOf(batches, probe), traces };
+}
+
+function probeVerdict(name: string, { rules, error }: ProbeReport<string>): Verdict {
+  const { verdict = 'not-testable', reason = '' } = rules.find(({ rule }) => rule === name) ?? {};
+  if (verdict === 'passed') return { verdict, lines: [] };
+  return { verdict: error?.kind === 'not-emulated' ? 'not-judged' : verdict, lines: [visible(reason)] };
+}
+
+/** To find nothing earns points only where there was something to look at. */
+function checkVerdict(name: string, batches: readonly Batch[]): Verdict {
+  const off = batches.flatMap(({ rulesOff }) => rulesOff).find(({ rule }) => rule === name);
+  const verdicts = batches.flatMap(({ tests }) => tests.map(({ verdict }) => verdict));
+  if (off) return { verdict: 'not-testable', lines: [visible(off.reason)] };
+  if (verdicts.includes('passed')) return { verdict: 'passed', lines: [] };
+  return { verdict: verdicts.includes('failed') ? 'not-testable' : 'not-judged', lines: ['no test passes'] };
+}
+
+function notesOf(batches: readonly Batch[], probe: ProbeReport<string> | undefined): string[] {
+  const long = batches.flatMap(({ tests }) => tests.filter((test) => !test.isCheckedWhole).map(({ name }) => name));
+  const which = long.length > 3 ? counted(long.length, 'long test') : listed(long);
+  const notes = [
+    ...batches.flatMap((batch) => batch.notes),
+    ...(probe?.notes ?? []),
+    ...(long.length > 0
+      ? [`The rules watched only the first ${grouped(CHECKED_INSTRUCTIONS)} instructions of ${which}.`]
+      : []),
+  ];
+  return [...new Set(notes.map(visible))];
+}
