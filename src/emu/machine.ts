@@ -75,6 +75,7 @@ export class Machine {
   lastInterruptAt = -1;
   private readonly interpreter: Interpreter;
   private readonly fastForward: FastForward;
+  private readonly bios: Bios;
   private stalledUntil = 0;
   private hasTakenInterrupt = false;
 
@@ -112,9 +113,9 @@ export class Machine {
       },
     };
 
-    const bios = new Bios(cpu, this.board, () => this.halt({ kind: 'boot-failed' }));
+    this.bios = new Bios(cpu, this.board, () => this.halt({ kind: 'boot-failed' }));
     if (config.multiboot) loadMultiboot(cpu, config.multiboot);
-    else bios.bootFromDisk();
+    else this.bios.bootFromDisk();
   }
 
   get now(): number {
@@ -209,13 +210,14 @@ export class Machine {
   }
 
   /**
-   * Powers on again with other disks in the same drives, and otherwise the same settings. The guest cannot tell this
-   * from a new machine, but the observers stay, and so does the compiled code.
+   * Boots again from other disks in the same drives, with otherwise the same settings. `powerOn` was saved before the
+   * first instruction. The guest cannot tell this from a new machine, but the observers and the compiled code stay.
    */
-  restart(config: MachineConfig): void {
-    this.restore(new Machine(config, { jit: false }).save());
+  restart(config: MachineConfig, powerOn: Snapshot): void {
+    this.restore(powerOn);
     this.config = config;
     for (const [drive, disk] of this.board.disks.entries()) if (disk) disk.image = config.disks[drive]!;
+    this.bios.bootFromDisk();
   }
 
   private coreState(): CoreState {

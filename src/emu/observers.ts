@@ -127,6 +127,18 @@ export class Observers {
     };
   }
 
+  /** Lets the code at an address run at full speed past its breakpoints, until the result is called. */
+  suspendBreakpoints(linearAddress: number): () => void {
+    const address = linearAddress | 0;
+    const site = this.sites.get(address);
+    if (!site) return () => {};
+    this.sites.delete(address);
+    this.changes?.breakpointAddressAdded(address);
+    return () => {
+      for (const breakpoint of site.breakpoints) this.breakAt(address, breakpoint);
+    };
+  }
+
   watch(watch: Watch): Unsubscribe {
     this.watches = [...this.watches, watch];
     this.sightings++;

@@ -1,6 +1,5 @@
 // Boots one kernel for test after test, each time recorded and under the rules.
 import type { MachineConfig } from '../../emu/config.js';
-import { Machine } from '../../emu/machine.js';
 import { isOutOfMemory } from '../../host/memory-limits.js';
 import type { LaunchPlan } from '../../pintos/launcher/index.js';
 import { describeEnding } from '../../replay/endings.js';
@@ -8,7 +7,6 @@ import { tryLoadSymbols } from '../../replay/kernel-symbols.js';
 import { Recorder } from '../../replay/recorder.js';
 import { TestRun } from '../../replay/test-run.js';
 import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
-import { Checker, type CheckerState } from '../../rules/checker.js';
 import type { Course } from '../../rules/course.js';
 import { type SignedFinding, signedFindings } from '../../rules/distinct.js';
 import type { RuleOff } from '../../rules/finding.js';
@@ -17,6 +15,7 @@ import type { PackedSymbols } from '../../symbols/pack.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { OverLimit } from '../../trace/limits.js';
 import type { Ending } from '../../trace/schema.js';
+import { CheckedMachine } from './checked-machine.js';
 
 /** Instructions that count as a second of a test's time limit: about what QEMU does of a kernel's code. */
 const COMPUTING_RATE = 250_000_000;
@@ -37,13 +36,6 @@ export interface Boot {
   howItEnded: string;
   findings: SignedFinding[];
   isCheckedWhole: boolean;
-}
-
-/** A machine that keeps its compiled code from run to run, which halves the time of a short test. */
-interface CheckedMachine {
-  machine: Machine;
-  checker: Checker;
-  atPowerOn: CheckerState;
 }
 
 export class TestBench {
@@ -136,16 +128,11 @@ export class TestBench {
   }
 
   private machineFor(config: MachineConfig): CheckedMachine {
-    let known = this.machines.get(settingsOf(config));
-    if (known) {
-      known.machine.restart(config);
-      known.checker.restore(known.atPowerOn);
-      return known;
-    }
-    const machine = new Machine(config);
-    const checker = new Checker(machine, this.symbols, { course: this.course });
-    this.machines.set(settingsOf(config), (known = { machine, checker, atPowerOn: checker.save() }));
-    return known;
+    const known = this.machines.get(settingsOf(config));
+    known?.restart(config);
+    const machine = known ?? new CheckedMachine(config, this.symbols, this.course);
+    this.machines.set(settingsOf(config), machine);
+    return machine;
   }
 }
 
