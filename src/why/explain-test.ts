@@ -48,7 +48,12 @@ export function explainTest(suite: Suite, test: SuiteTest, options: TestOptions)
 }
 
 /** Spares the wait for a time limit. */
-function endWhenHopeless(run: Run, { puts }: LaunchPlan, isKnownToTimeOut: boolean, checkTime?: () => void): void {
+export function endWhenHopeless(
+  run: Run,
+  { puts }: LaunchPlan,
+  isKnownToTimeOut: boolean,
+  checkTime?: () => void,
+): void {
   const { machine } = run;
   const repeats = new RepeatedFaults(machine);
   const work = (): number => machine.now - machine.idleTime;

@@ -87,7 +87,7 @@ describe('a class', () => {
     const { score, tests } = JSON.parse(read('b-kim/results.json'));
     expect(score).toBe(40);
     expect(tests[0]).toMatchObject({ name: 'tests/lab/writers', status: 'failed', score: 0, max_score: 60 });
-    expect(tests[0].output).toContain('TIMEOUT after 2 seconds');
+    expect(tests[0].output).toMatch(/^tests\/lab\/writers fails.*wait[^]*TIMEOUT after 2 seconds/);
     expect(tests.at(-1)).toMatchObject({ name: 'check: hang', status: 'failed', max_score: 0 });
     expect(read('b-kim/junit.xml')).toMatch(/name="tests\/lab\/writers".*\s*<failure/);
     expect(read('1-1-x/junit.xml')).toContain('name="=1+1,&quot;&lt;x&gt; tests"');

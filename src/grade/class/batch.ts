@@ -7,6 +7,7 @@ import type { Course } from '../../rules/course.js';
 import type { SignedFinding } from '../../rules/distinct.js';
 import type { RuleOff } from '../../rules/finding.js';
 import { type Boot, TestBench } from './bench.js';
+import { type Cause, Causes } from './causes.js';
 
 /** Of what a checker says. It may quote all that a kernel has printed. */
 const MOST_LINES = 60;
@@ -18,6 +19,7 @@ export interface TestResult {
   verdict: 'passed' | 'failed' | 'not-judged';
   /** Why it did not pass. These are safe to print. */
   lines: string[];
+  cause: Cause | null;
   findings: SignedFinding[];
   isCheckedWhole: boolean;
   /** In Base64. Only a run that did not pass, or that shows something new, keeps it. */
@@ -32,6 +34,7 @@ export interface Batch {
 
 export function runBatch(suite: Suite, names: string[], kernel: string, course: Course, onTest: () => void): Batch {
   const bench = new TestBench(course);
+  const causes = new Causes(bench, course);
   const seen = new Set<string>();
   const tests = names.flatMap((name) => {
     const family = suite.tests.filter(({ runBy }) => runBy === name);
@@ -52,15 +55,18 @@ export function runBatch(suite: Suite, names: string[], kernel: string, course: 
     onTest();
     // A gap in the first run leaves a disk by which the second cannot be judged.
     const gap = [...boots.values()].find(({ ending }) => ending === 'not-emulated');
+    const failed = verdicts.find(({ verdict }) => verdict === 'fail');
     return verdicts.map((verdict): TestResult => {
       const boot = boots.get(verdict.name);
       const { findings = [], isCheckedWhole = true } = boot ?? {};
       const judged = judge(verdict, boot, gap);
+      // A persistence test fails along with the test that wrote its disk.
+      const cause = boot && !gap && verdict === failed ? causes.of(verdict.name, verdict.message, boot) : null;
       const signatures = findings.flatMap((each) => each.signatures);
       const keepsTrace = judged.verdict !== 'passed' || signatures.some((signature) => !seen.has(signature));
       for (const signature of signatures) seen.add(signature);
       const trace = boot && keepsTrace ? Buffer.from(boot.trace).toString('base64') : null;
-      return { name: verdict.name, ...judged, findings, isCheckedWhole, trace };
+      return { name: verdict.name, ...judged, cause, findings, isCheckedWhole, trace };
     });
   });
   return { tests, rulesOff: bench.rulesOff, notes: [...bench.notes] };

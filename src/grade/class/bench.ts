@@ -15,6 +15,7 @@ import type { PackedSymbols } from '../../symbols/pack.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { OverLimit } from '../../trace/limits.js';
 import type { Ending } from '../../trace/schema.js';
+import { endWhenHopeless } from '../../why/explain-test.js';
 import { CheckedMachine } from './checked-machine.js';
 
 /** Instructions that count as a second of a test's time limit: about what QEMU does of a kernel's code. */
@@ -28,6 +29,7 @@ const CHECKED_STEP = 1_000_000;
 const MOST_TRACE_BYTES = 32 << 20;
 
 export interface Boot {
+  plan: LaunchPlan;
   /** What the launcher would print. */
   output: Uint8Array;
   trace: Uint8Array;
@@ -68,6 +70,7 @@ export class TestBench {
     const ending = run.ending!;
     if (ending.kind === 'timeout' && run.machine.now - run.machine.idleTime > 10 * COMPUTING_RATE) this.overruns++;
     return {
+      plan,
       output: run.finish(),
       trace: Buffer.concat(chunks),
       ending: ending.kind,
@@ -75,6 +78,16 @@ export class TestBench {
       findings: checked.findings,
       isCheckedWhole: checked.run !== undefined,
     };
+  }
+
+  /** The trace of a run that is known to time out, as far as it takes to see why. */
+  recordStall(plan: LaunchPlan, checkTime: () => void): Uint8Array {
+    const run = new TestRun(plan, this.computingRate);
+    const chunks: Uint8Array[] = [];
+    const recorder = this.record(run, plan, chunks);
+    endWhenHopeless(run, plan, true, checkTime);
+    recorder.finish(run.complete());
+    return Buffer.concat(chunks);
   }
 
   /** Gives no run if it had to stop before the end. */

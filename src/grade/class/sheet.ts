@@ -64,16 +64,24 @@ export function sheetOf(weights: readonly Weight[], pieces: readonly Piece[], fl
   let count = 0;
   const marks = weights.map((weight): Mark => {
     const { part, name } = weight;
-    if (part === 'tests') {
-      const { verdict, lines, trace } = tests.get(name)!;
-      const commands = verdict !== 'passed' && trace ? [`repris debug ${shellWord(keep(name, trace))}`] : [];
-      return { ...weight, verdict, lines: [...lines, ...commands] };
-    }
+    if (part === 'tests') return { ...weight, ...testVerdict(tests.get(name)!, keep) };
     const lines = found.filter(({ rule }) => rule === name).flatMap(({ linesAs }) => linesAs(++count).map(visible));
     if (lines.length > 0) return { ...weight, verdict: 'failed', lines };
     return { ...weight, ...(part === 'probe' ? probeVerdict(name, probe!) : checkVerdict(name, batches)) };
   });
   return { problem: null, marks, findings: distinct.length, notes: notesOf(batches, probe), traces };
+}
+
+/** The cause comes first, then the checker's words, and then one command. */
+function testVerdict(
+  { name, verdict, lines, cause, trace }: TestResult,
+  keep: (name: string, trace: string) => string,
+): Verdict {
+  if (verdict === 'passed' || !trace) return { verdict, lines };
+  const path = shellWord(keep(name, trace));
+  const command = cause?.at ? `repris debug ${path} --at ${cause.at}` : `repris why ${path}`;
+  const said = verdict === 'failed' ? ['The checker says:', ...lines.map((line) => `  ${line}`)] : lines;
+  return { verdict, lines: [...(cause?.lines ?? []), ...said, command] };
 }
 
 function probeVerdict(name: string, { rules, error }: ProbeReport<string>): Verdict {
