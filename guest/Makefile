@@ -61,11 +61,6 @@ build/images/programs/%: build/user/user/%.c.o $(call objects,user,$(USER_SOURCE
 	@mkdir -p $(@D)
 	$(LINK_PROGRAM)
 
-# The library's entry point reads arguments, which not every kernel passes.
-build/images/programs/probe: build/user/user/probe.c.o
-	@mkdir -p $(@D)
-	$(LINK_PROGRAM)
-
 build/reference/%.o: % Makefile
 	@mkdir -p $(@D)
 	$(CC) $(FLAGS) $(DEBUG) $(OPTIMISE) -c $< -o $@

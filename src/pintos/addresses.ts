@@ -7,6 +7,9 @@ const PHYS_BASE = 0xc000_0000;
 /** `end` is excluded. */
 export const USER_MEMORY = { start: 0, end: PHYS_BASE } as const;
 
+/** Where the course's linker script puts a user program. */
+export const PROGRAM_START = 0x0804_8000;
+
 /** The address is unsigned. */
 export function isUserAddress(address: number): boolean {
   return address < PHYS_BASE;

@@ -20,6 +20,9 @@ export const SystemCallNumber = {
   close: 12,
 } as const;
 const WORD = 4;
+/** What our own programs have in EAX at each call, so that a kernel that sets no result is not right by luck. */
+export const NO_RESULT = 123456789;
+
 export const STDIN = 0;
 export const STDOUT = 1;
 

@@ -55,23 +55,22 @@ function outwardFrom(start: string): string[] {
   return resolve(parent) === resolve(start) ? [start] : [start, ...outwardFrom(parent)];
 }
 
-/** The nearest folder that has `userprog` in it: at or below `start`, or else above. */
-export function findSource(start: string): string | null {
-  const outward = outwardFrom(start);
-  const near = outward.slice(0, 2).find(isSource);
-  return near ?? sourceBelow(start) ?? outward.find(isSource) ?? null;
+/** The nearest folders that have `userprog` in them, at or below `start`. */
+function sourcesBelow(start: string): string[] {
+  let level = [start];
+  for (let depth = 0; depth < MOST_DEPTH && !level.some(isSource); depth++)
+    level = level.flatMap(foldersIn).slice(0, MOST_FOLDERS);
+  return level.filter(isSource);
 }
 
-/** The nearest such folder at or below `start`. */
 export function sourceBelow(start: string): string | null {
-  if (isSource(start)) return start;
-  let level = [start];
-  for (let depth = 1; depth <= MOST_DEPTH; depth++) {
-    level = level.flatMap(foldersIn).slice(0, MOST_FOLDERS);
-    const found = level.find(isSource);
-    if (found) return found;
-  }
-  return null;
+  return sourcesBelow(start)[0] ?? null;
+}
+
+/** The nearest such folder: at or below `start`, or else above. */
+export function findSource(start: string): string | null {
+  const outward = outwardFrom(start);
+  return outward.slice(0, 2).find(isSource) ?? sourceBelow(start) ?? outward.find(isSource) ?? null;
 }
 
 /** The source of the tree that `folder` is a part of. A folder that merely has trees somewhere below is in none. */
@@ -123,6 +122,18 @@ export function findBuild(tree: string): string {
   const build = buildsUnder(source).find(({ project }) => project !== 'threads');
   if (build) return build.folder;
   throw notBuilt(join(source, USER_PROJECTS[0]));
+}
+
+/** The same, but it asks which is meant rather than choose among several. */
+export function findOnlyBuild(tree: string): string {
+  if (!isFolder(tree) || buildIn(tree)) return findBuild(tree);
+  const below = sourcesBelow(tree);
+  const builds = (below.length > 1 ? below.flatMap(buildsUnder) : buildsOf(tree))
+    .filter(({ project }) => project !== 'threads')
+    .map(({ folder }) => folder);
+  if (builds.length > 1)
+    throw new InputError(`${tree} has ${builds.length} built kernels. Name one: ${builds.join(' or ')}.`);
+  return builds.length === 1 && below.length > 1 ? builds[0] : findBuild(tree);
 }
 
 /** For a folder with no kernel in it. In a tree, a run of the built-in kernel would be taken for one of the user's. */

@@ -1,27 +1,40 @@
 // The kernel under test: how to launch it with our programs.
 import { resolve } from 'node:path';
+import type { Timing } from '../emu/config.js';
 import { findBuiltKernel } from '../pintos/launcher/family.js';
 import { HostFiles } from '../pintos/launcher/host-files.js';
 import { type LaunchPlan, parseLauncherArguments, planLaunch } from '../pintos/launcher/index.js';
 import { describeStaleness, type Staleness, stalenessOf } from '../pintos/tree.js';
 import { tryLoadSymbols } from '../replay/kernel-symbols.js';
+import { symbolsOf } from '../replay/trace-symbols.js';
+import { type Course, DEFAULT_COURSE } from '../rules/course.js';
 import { RULE_NAMES } from '../rules/rule-names.js';
+import { Symbols } from '../symbols/symbols.js';
 import type { TraceHeader } from '../trace/schema.js';
 import { executable, type Program } from './program.js';
+import { perform, type Session } from './session.js';
 
 const DISK_OPTIONS = {
   linkoping: { files: '--fs-disk=2', swap: '--swap-disk=4' },
   stanford: { files: '--filesys-size=2', swap: '--swap-size=4' },
 };
 
+const NO_SYMBOLS = 'Without its kernel.o, no finding has a file and line, and the search cannot aim at its locks.';
+/** Where the programs are said to come from, which tells a trace of probe from any other. */
+export const PROGRAM_FOLDER = 'probe';
+
 export class Kernel {
   /** About its files, a sentence each. */
   readonly warnings: string[] = [];
   readonly stale: Staleness | null;
   private readonly options: string[];
-  private symbols: TraceHeader['symbols'];
+  private packedSymbols: TraceHeader['symbols'];
+  private symbols: Symbols | null = null;
 
-  constructor(readonly build: string) {
+  constructor(
+    readonly build: string,
+    readonly course: Course = DEFAULT_COURSE,
+  ) {
     const files = new HostFiles(resolve(build));
     const { family } = findBuiltKernel(files)!;
     const disks = DISK_OPTIONS[family];
@@ -30,17 +43,26 @@ export class Kernel {
     if (this.stale) this.warnings.push(describeStaleness(this.stale));
   }
 
-  /** A launch on blank disks, with the programs copied in. */
-  header(programs: readonly Program[], kernelArguments: readonly string[]): TraceHeader {
+  /** A run on blank disks, with the programs copied in. */
+  run(programs: readonly Program[], kernelArguments: readonly string[], timing: Partial<Timing> = {}): Session {
     const { config, recipe, kernelObjectPath } = this.plan(programs, kernelArguments);
-    if (this.symbols === undefined) {
-      this.symbols = tryLoadSymbols(kernelObjectPath, config, (warning) => this.warnings.push(warning));
+    if (this.packedSymbols === undefined) {
+      this.packedSymbols = tryLoadSymbols(kernelObjectPath, config, (warning) => this.warnings.push(warning));
+      this.symbols = symbolsOf({ config, symbols: this.packedSymbols });
+      if (!this.symbols) this.warnings.push(NO_SYMBOLS);
     }
-    return { config, recipe, symbols: this.symbols, rules: RULE_NAMES, expectations: { findings: [], ignore: [] } };
+    const header = {
+      config: { ...config, timing: { ...config.timing, ...timing } },
+      recipe,
+      symbols: this.packedSymbols,
+      rules: RULE_NAMES,
+      expectations: { findings: [], ignore: [] },
+    };
+    return perform(header, this.symbols, programs, this.course);
   }
 
   private plan(programs: readonly Program[], kernelArguments: readonly string[]): LaunchPlan {
-    const pathOf = ({ name }: Program): string => `probe/${name}`;
+    const pathOf = ({ name }: Program): string => `${PROGRAM_FOLDER}/${name}`;
     const inMemory = new Map(programs.map((program, index) => [pathOf(program), executable(program, index)]));
     const puts = programs.flatMap((program) => ['-p', pathOf(program), '-a', program.name]);
     const options = parseLauncherArguments([...this.options, ...puts, '--', ...kernelArguments], []);

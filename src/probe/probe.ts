@@ -3,8 +3,8 @@ import { availableParallelism } from 'node:os';
 import { InputError, NotEmulated } from '../base/errors.js';
 import { isOutOfMemory } from '../host/memory-limits.js';
 import { listJob, shareTasks } from '../host/worker-pool.js';
-import { findBuild, type Staleness } from '../pintos/tree.js';
-import { CONSOLE_RULE_NAMES } from '../rules/console/rule-names.js';
+import { findOnlyBuild, type Staleness } from '../pintos/tree.js';
+import { DEFAULT_COURSE } from '../rules/course.js';
 import { testAlone } from './alone.js';
 import { Competition, type SearchOptions } from './competing.js';
 import { Kernel } from './kernel.js';
@@ -23,6 +23,8 @@ export interface ProbeReport<TraceForm = Uint8Array> {
   tree: string;
   /** The folder of the kernel that ran. */
   build: string | null;
+  /** The name of the course, or the path of its file. */
+  course: string;
   /** Why the tests could not be run, or not all of them. */
   error: { kind: 'bad-input' | 'not-emulated'; message: string } | null;
   rules: RuleRow[];
@@ -44,25 +46,25 @@ function errorOf(error: unknown): ProbeReport['error'] {
 
 /** Changes no file in the tree. Whatever goes wrong is in the report, so that one tree cannot stop a class. */
 export async function probe(tree: string, options: ProbeOptions = {}): Promise<ProbeReport> {
-  const { onProgress = () => {}, runs = DEFAULT_PROBE_RUNS, seed, workers } = options;
-  const card = new Scorecard();
+  const { onProgress = () => {}, runs = DEFAULT_PROBE_RUNS, seed, workers, course = DEFAULT_COURSE } = options;
+  const card = new Scorecard(course);
   let kernel: Kernel | undefined;
   let error: ProbeReport['error'] = null;
   try {
-    kernel = new Kernel(findBuild(tree));
+    kernel = new Kernel(findOnlyBuild(tree), course);
     onProgress('one process');
     const abilities = testAlone(kernel, card);
     await new Competition(kernel, card, abilities, { runs, seed, workers }).run(onProgress);
   } catch (thrown) {
     error = errorOf(thrown);
-    card.cannotTest(CONSOLE_RULE_NAMES, error!.message.split('\n')[0]);
+    card.cannotTest(card.rules, error!.message.split('\n')[0]);
   }
   const rules = card.rows();
   const findings = rules.flatMap(({ rule }) => card.findings.filter((finding) => finding.rule === rule));
   const { callsJudged, schedules } = card;
   const notes = [...(kernel?.warnings ?? []), ...card.notes];
   const { build = null, stale = null } = kernel ?? {};
-  return { tree, build, error, rules, findings, callsJudged, schedules, stale, notes };
+  return { tree, build, course: course.name, error, rules, findings, callsJudged, schedules, stale, notes };
 }
 
 export const PROBE_JOB = listJob('probe', probe);

@@ -1,37 +1,29 @@
-// Makes user programs out of lists of system calls. guest/user/probe.c is the other half.
-import { readFileSync } from 'node:fs';
+// The programs of `probe`: their calls, what each is for, and what to type meanwhile.
 import type { Keyboard } from '../emu/observers.js';
-import { packageFile } from '../host/package-files.js';
+import { USER_MEMORY } from '../pintos/addresses.js';
 import { SystemCallNumber } from '../pintos/system-calls.js';
+import { assemble, type CodeCall, DATA } from './executable.js';
 
-const TEMPLATE = 'guest/images/programs/probe';
-const SCRIPT_MARK = 'The script goes here.';
-const SCRIPT_SIZE = 2560;
-const PLACES = ['data', 'stack', 'read-only'] as const;
-const WORD = 4;
-const INSTRUCTIONS_PER_ROUND = 4;
-const FIRST_ID = 0x5e70_0000;
-const IDS_PER_PROGRAM = 0x100;
+const FIRST_TAG = 0x5e70_0000;
+const TAGS_PER_PROGRAM = 0x1000;
+/** It follows a buffer, so that a kernel that takes the buffer for a string shows it. */
+const BEYOND = '<beyond>\0';
+/** The last bytes of each program's read-only memory. */
+export const LAST_CONSTANT = 'The last constant\n';
 
-/** What a call returns if the kernel sets no result. */
-export const NO_RESULT = 123456789;
-/** From the stack pointer at a call to its step's id. */
-export const ID_OFFSET = 4 * WORD;
-
-export interface Step {
+export interface Step extends Pick<CodeCall, 'pause' | 'stackPointer'> {
   call: 'read' | 'write' | 'exec' | 'wait' | 'exit';
-  /** Completes "The call was …". */
+  /** Completes "The test: …". */
   title?: string;
-  /** For `exit`, the status. */
   fd?: number;
-  place?: (typeof PLACES)[number];
-  offset?: number;
+  /** Of the buffer. Without one, `bytes` are passed as a read-only constant. */
+  address?: number;
   length?: number;
-  /** In the buffer, and beyond it, when the call is made. Latin-1. */
+  /** In the buffer when the call is made. Latin-1. */
   bytes?: string;
-  /** Instructions to compute for before the call. */
-  pause?: number;
-  /** What to type for it. Latin-1. */
+  /** It and the steps after it only try the kernel's checks of a pointer. */
+isAtEdge?: boolean;
+/** What to type for it. Latin-1. */
   keys?: string;
   keyboard?: Keyboard;
   /** Type as fast as the kernel takes the keys, from this call on, rather than each when it is waited for. */
@@ -47,28 +39,42 @@ export interface Program {
 }
 
 export function program(name: string, steps: readonly Step[]): Program {
-  return { name, steps: [...steps, { call: 'exit' }] };
+  return { name, steps: [...steps, { call: 'exit', title: 'the exit of a process' }] };
 }
 
-export function stepId(programIndex: number, stepIndex: number): number {
-  return FIRST_ID + programIndex * IDS_PER_PROGRAM + stepIndex;
+export function tagOf(programIndex: number, stepIndex: number): number {
+  return FIRST_TAG + programIndex * TAGS_PER_PROGRAM + stepIndex;
 }
 
-function encode(step: Step, id: number): Buffer {
-  const { call, fd = 0, place = 'data', offset = 0, length = 0, bytes = '', pause = 0 } = step;
-  const rounds = Math.ceil(pause / INSTRUCTIONS_PER_ROUND);
-  const words = [id, rounds, SystemCallNumber[call], fd, PLACES.indexOf(place), offset, length, bytes.length];
-  const encoded = Buffer.alloc(WORD * (words.length + Math.ceil(bytes.length / WORD)));
-  words.forEach((word, index) => encoded.writeInt32LE(word, WORD * index));
-  encoded.write(bytes, WORD * words.length, 'latin1');
-  return encoded;
+const encode = (text: string): Uint8Array => Buffer.from(text, 'latin1');
+
+function fillsOf(address: number, bytes: string): CodeCall['fills'] {
+  const end = address + bytes.length;
+  const room = (address <= DATA.end ? DATA.end : USER_MEMORY.end) - end;
+  const fills = [
+    { address, bytes: encode(bytes) },
+    { address: end, bytes: encode(BEYOND.slice(0, room)) },
+  ];
+  return fills.filter((fill) => fill.bytes.length > 0);
+}
+
+function operandsOf(step: Step, steps: readonly Step[]): Pick<CodeCall, 'args' | 'fills'> {
+  const { call, fd = 0, address, length = 0, bytes } = step;
+  if (call === 'exit') return { args: [0] };
+  if (call === 'wait') return { args: [{ resultOf: steps.findIndex((other) => other.call === 'exec') }] };
+  if (call === 'exec') return { args: [DATA.start], fills: fillsOf(DATA.start, `${bytes}\0`) };
+  if (address === undefined) return { args: [fd, encode(bytes === LAST_CONSTANT ? bytes : bytes + BEYOND), length] };
+  return { args: [fd, address, length], fills: bytes === undefined ? [] : fillsOf(address, bytes) };
 }
 
 /** The ELF file of the program that has this place among those of a run. */
-export function executable({ name, steps }: Program, programIndex: number): Uint8Array {
-  const script = Buffer.concat(steps.map((step, index) => encode(step, stepId(programIndex, index))));
-  if (script.length > SCRIPT_SIZE) throw new Error(`The script of ${name} has ${script.length} bytes: too many.`);
-  const file = readFileSync(packageFile(TEMPLATE));
-  file.set(script, file.indexOf(SCRIPT_MARK));
-  return file;
+export function executable({ steps }: Program, programIndex: number): Uint8Array {
+  const calls = steps.map((step, index) => ({
+    number: SystemCallNumber[step.call],
+    ...operandsOf(step, steps),
+    pause: step.pause,
+    stackPointer: step.stackPointer,
+    tag: tagOf(programIndex, index),
+  }));
+  return assemble(calls, encode(LAST_CONSTANT));
 }

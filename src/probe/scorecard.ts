@@ -1,24 +1,24 @@
 // What the runs so far have shown of each rule.
-import { Trace } from '../trace/reader.js';
+import { counted } from '../base/text.js';
+import { CONSOLE_ADVICE } from '../pintos/advice.js';
 import { checkTrace } from '../rules/check-trace.js';
 import { CONSOLE_RULE_NAMES, CONSOLE_RULES, type ConsoleRule } from '../rules/console/rule-names.js';
+import { type Course, DEFAULT_COURSE } from '../rules/course.js';
+import { type Finding, isSymptom } from '../rules/finding.js';
 import type { Failure } from '../search/explore.js';
-import type { Finding } from '../rules/finding.js';
+import { Trace } from '../trace/reader.js';
+import type { CallName } from './alone.js';
+import { attemptOf, callOf, faultsOfCalls, stoppersOf } from './relevance.js';
 import type { Attempt } from './script-driver.js';
-import { NO_RESULT } from './program.js';
-import { type Session, whatHappened } from './session.js';
-
-/** Each of these accounts for a call that did not return. */
-const LAB_FATES = ['no-return', 'bad-fd', 'read-count', 'write-blocked'];
-const KERNEL_FATES = ['deadlock', 'hang', 'panic', 'triple-fault', 'lock-held-at-exit'];
+import type { Session } from './session.js';
 
 /** With a path for `trace`, this is also the JSON form, so keys may be added but never changed. */
 export interface ProbeFinding<TraceForm = Uint8Array> extends Finding {
   /** What the program was trying. */
   tried: string;
   trace: TraceForm;
-  /** Its number in what `check` says of the trace, if it is there. */
-  numberInTrace?: number;
+  /** Its number in what `check` says of the trace. */
+  numberInTrace: number;
   /** The preemptions that it took, if an undisturbed run does not show it. */
   failure?: Failure;
 }
@@ -30,9 +30,9 @@ export interface RuleRow {
   reason?: string;
 }
 
-export function isConsoleCall({ step }: Attempt): boolean {
-  return step.call === 'read' || step.call === 'write';
-}
+type Selection = (findings: readonly Finding[], attempts: readonly Attempt[]) => Finding[];
+
+const firstLine = ({ message }: Finding): string => message.split('\n')[0];
 
 export class Scorecard {
   findings: ProbeFinding[] = [];
@@ -40,12 +40,23 @@ export class Scorecard {
   /** What else the student should know, a sentence each. */
   readonly notes = new Set<string>();
   schedules = 0;
-  private readonly exercised = new Set<string>();
+  /** The lab's rules that count. */
+  readonly rules: readonly ConsoleRule[];
+  private hasNotedBadBuffer = false;
+private readonly exercised = new Set<string>();
   private readonly obstacles = new Map<string, string>();
-  private readonly efforts = new Map<string, string>();
+  private readonly schedulesByRule = new Map<string, number>();
 
-  hasFailed(rule: string): boolean {
-    return this.findings.some((finding) => finding.rule === rule);
+  constructor(private readonly course: Course = DEFAULT_COURSE) {
+    this.rules = CONSOLE_RULE_NAMES.filter((rule) => !course.skips.includes(rule));
+  }
+
+  hasFailed(rule: string, call?: string): boolean {
+    return this.findings.some((finding) => finding.rule === rule && (!call || callOf(finding) === call));
+  }
+
+  hasPassed(rule: string): boolean {
+    return this.exercised.has(rule) && !this.hasFailed(rule);
   }
 
   /** The rules count as not tested, whatever the runs touched. The first reason stands. */
@@ -53,34 +64,53 @@ export class Scorecard {
     for (const rule of rules) if (!this.obstacles.has(rule)) this.obstacles.set(rule, reason);
   }
 
-  noteEffort(rule: ConsoleRule, effort: string): void {
-    this.efforts.set(rule, effort);
+  /** No read takes keys, or no write prints. What such a call happens to keep to has not passed. */
+  noteBroken(call: CallName): void {
+    const fault = this.findings.find((finding) => callOf(finding) === call) ?? this.findings.at(-1);
+    const cure = fault ? `: mend the ${fault.rule} failure first` : '';
+    const state = fault?.advice === CONSOLE_ADVICE['not-written'] ? 'is not written yet' : `does not work yet${cure}`;
+    const own = this.rules.filter((rule) => rule.startsWith(call) || rule === 'write-blocked');
+    // These are about both calls.
+    this.cannotTest([...own, 'bad-fd', 'no-return', ...(call === 'write' ? ['both-windows'] : [])], `${call} ${state}`);
+  }
+
+  noteSchedules(rule: ConsoleRule, count: number): void {
+    this.schedules += count;
+    this.schedulesByRule.set(rule, (this.schedulesByRule.get(rule) ?? 0) + count);
   }
 
   /** Keeps each rule's first finding in `read`, and in `write`. Given `rules`, it leaves out the lab's others. */
-  enter(session: Session, rules: readonly string[] = CONSOLE_RULE_NAMES): void {
-    const { attempts, callsJudged, trace } = session;
+  enter(session: Session, rules: readonly string[] = this.rules): void {
+    const { attempts, callsJudged, findings } = session;
     this.callsJudged.reads += callsJudged.reads;
     this.callsJudged.writes += callsJudged.writes;
-    for (const rule of rules) if (session.exercised.has(rule)) this.exercised.add(rule);
-    for (const { rule, reason } of session.rulesOff) this.cannotTest([rule], reason);
+    for (const rule of session.exercised) if (rules.includes(rule)) this.exercised.add(rule);
+    for (const { rule, reason } of session.rulesOff) if (rule in CONSOLE_RULES) this.cannotTest([rule], reason);
+    this.addFrom(session, (...run) =>
+      faultsOfCalls(...run).filter(({ rule }) => rules.includes(rule) || !(rule in CONSOLE_RULES)),
+    );
+    if (faultsOfCalls(findings, attempts).length > 0) return;
+    // A panic may be all that an unfinished kernel has for a call that it lacks.
+const isWaiting = ({ rule }: Finding): boolean => rule === 'deadlock' || rule === 'hang';
+this.addFrom(session, (...run) => stoppersOf(...run).filter(isWaiting));
+const stopper = stoppersOf(findings, attempts).find((finding) => !isWaiting(finding));
+if (stopper) this.notes.add(`Outside read and write, the kernel stopped: ${firstLine(stopper)}`);
+  }
 
-    const news = session.findings.filter((finding) => rules.includes(finding.rule) && this.isNew(finding));
-    const isExplained = session.findings.some(({ rule }) => LAB_FATES.includes(rule));
-    const lost = isExplained ? undefined : attempts.find((each) => isConsoleCall(each) && each.result === null);
-    if (news.length === 0 && !lost) return;
+  /** For a run that a fault kept from testing anything. Gives that fault's rule. */
+  enterStopped(session: Session): string | undefined {
+    this.addFrom(session, stoppersOf);
+    return stoppersOf(session.findings, session.attempts)[0]?.rule;
+  }
 
-    const inTrace = checkTrace(new Trace(trace)).findings;
-    const add = (finding: Finding, attempt: Attempt | undefined): void => {
-      const index = inTrace.findIndex(({ rule, at }) => rule === finding.rule && at === finding.at);
-      const tried = attempt?.step.title ?? 'a call';
-      const hint =
-        attempt?.result === NO_RESULT ? ' That number was in eax before the call: the kernel set no result.' : '';
-      const message = finding.message + (finding.message.includes(String(NO_RESULT)) ? hint : '');
-      this.add({ ...finding, message, tried, trace, ...(index >= 0 && { numberInTrace: index + 1 }) });
-    };
-    for (const finding of news.sort((a, b) => a.at - b.at)) add(finding, attemptOf(finding, attempts));
-    if (lost) add(inTrace.find(({ rule }) => KERNEL_FATES.includes(rule)) ?? neverReturned(lost, session), lost);
+  /** What becomes of a process with a bad buffer is another lab's matter, as long as the others can go on. */
+  enterBadBuffer(session: Session): void {
+    this.addFrom(session, (findings) => findings.filter(({ rule }) => rule === 'lock-held-at-exit'));
+    const harm = session.findings.find((finding) => isSymptom(finding) || finding.rule === 'user-pointer');
+    const { title } = session.attempts[0].step;
+    if (!harm || this.hasFailed(harm.rule) || this.hasNotedBadBuffer) return;
+this.hasNotedBadBuffer = true;
+this.notes.add(`No rule of this lab covers it, but ${title} gives a ${harm.rule}: ${firstLine(harm)}`);
   }
 
   add(finding: ProbeFinding): void {
@@ -88,18 +118,14 @@ export class Scorecard {
   }
 
   /** Turns findings into notes, where they only follow from another. */
-  demote(isSymptom: (finding: ProbeFinding) => boolean, preamble: string): void {
-    for (const { message } of this.findings.filter(isSymptom)) this.notes.add(`${preamble} ${message.split('\n')[0]}`);
-    this.findings = this.findings.filter((finding) => !isSymptom(finding));
-  }
-
-  private isNew(finding: Finding): boolean {
-    return !this.findings.some((other) => other.rule === finding.rule && callOf(other) === callOf(finding));
+  demote(follows: (finding: ProbeFinding) => boolean, preamble: string): void {
+    for (const finding of this.findings.filter(follows)) this.notes.add(`${preamble} ${firstLine(finding)}`);
+    this.findings = this.findings.filter((finding) => !follows(finding));
   }
 
   /** The lab's rules, and then any other that was broken. */
   rows(): RuleRow[] {
-    const rules = new Set([...CONSOLE_RULE_NAMES, ...this.findings.map(({ rule }) => rule)]);
+    const rules = new Set([...this.rules, ...this.findings.map(({ rule }) => rule)]);
     return [...rules].map((rule): RuleRow => {
       const finding = this.findings.find((each) => each.rule === rule);
       if (finding) return { rule, verdict: 'failed', reason: finding.message };
@@ -108,27 +134,22 @@ export class Scorecard {
         : `no run got as far as ${CONSOLE_RULES[rule as ConsoleRule]}`;
       const obstacle = this.obstacles.get(rule) ?? missing;
       if (obstacle) return { rule, verdict: 'not-testable', reason: obstacle };
-      return { rule, verdict: 'passed', reason: this.efforts.get(rule) };
+      const schedules = this.schedulesByRule.get(rule);
+      return { rule, verdict: 'passed', ...(schedules && { reason: `in ${counted(schedules, 'schedule')}` }) };
     });
   }
-}
 
-/** A finding of the lab's rules opens with the call's name. */
-export function callOf({ message }: Finding): string | undefined {
-  return /^(read|write)\(/.exec(message)?.[1];
-}
+  /** The findings are those of `check` on the trace, so that the two always agree. That run is made only for news. */
+  private addFrom({ findings, attempts, trace }: Session, select: Selection): void {
+    if (!select(findings, attempts).some((finding) => this.isNew(finding))) return;
+    const inTrace = checkTrace(new Trace(trace), { course: this.course }).findings;
+    for (const finding of select(inTrace, attempts)) {
+      const tried = attemptOf(finding, attempts)?.step.title ?? 'starting and ending processes';
+      this.add({ ...finding, tried, trace, numberInTrace: inTrace.indexOf(finding) + 1 });
+    }
+  }
 
-function attemptOf(finding: Finding, attempts: readonly Attempt[]): Attempt | undefined {
-  return attempts.findLast(
-    ({ at, endAt, step }) => at <= finding.at && finding.at <= endAt && step.call === callOf(finding),
-  );
-}
-
-function neverReturned({ step, at }: Attempt, session: Session): Finding {
-  return {
-    rule: 'hang',
-    message: `${step.call}(${step.fd}, …, ${step.length}) should return, but never did. ${whatHappened(session)}`,
-    at,
-    advice: 'See that each loop ends, and that every way out of a call releases the locks that it took.',
-  };
+  private isNew(finding: Finding): boolean {
+    return !this.findings.some((other) => other.rule === finding.rule && callOf(other) === callOf(finding));
+  }
 }

@@ -1,11 +1,15 @@
 // Follows the programs through their scripts, types each call's keys, and ends the run when no more will come of it.
+import { EBX, ESP } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import type { Observer } from '../emu/observers.js';
+import { FUNCTIONS, isSuppliedCode } from '../pintos/kernel/functions.js';
 import { type SystemCall, SystemCalls } from '../pintos/system-calls.js';
+import { type Process, runningProcess, threadOnCpu } from '../pintos/threads.js';
 import { Activity } from '../replay/activity.js';
 import type { Driver, Run } from '../replay/run.js';
 import { type Key, keysOf } from '../replay/typist.js';
-import { ID_OFFSET, type Program, type Step, stepId } from './program.js';
+import { Symbols } from '../symbols/symbols.js';
+import { type Program, type Step, tagOf } from './program.js';
 
 // All in guest seconds.
 const SHORT_POLL = 0.001;
@@ -16,6 +20,8 @@ const BUSY_PAUSE = 0.2;
 const SPARE_KEY_PAUSE = 0.5;
 /** For the last output to leave the serial queue. */
 const LAST_PAUSE = 0.02;
+/** For `hang` to see a process that never gets out of its exit. Idle time costs little. */
+const LAST_IDLE_PAUSE = 1.1;
 /** Longer than the sleeps that stand in for `wait` in unfinished kernels. */
 const HOPELESS_PAUSE = 5;
 const LONGEST_RUN = 300;
@@ -24,15 +30,21 @@ const LONGEST_RUN = 300;
 const MOST_OUTPUT = 400_000;
 /** For a read that wants more than it should. What it does next tells what is wrong with it. */
 const SPARE_KEYS = '~~\r';
+const MOST_SPARE_KEYS = 16;
+
+const PIECE_STARTS = ['acquire', 'down', 'print', 'printByte', 'printFormatted'] as const;
 
 /** A step, as it went. */
 export interface Attempt {
   program: Program;
   step: Step;
+  process: Process;
   at: number;
   /** Infinity if it did not return. */
   endAt: number;
   result: number | null;
+  /** How often the kernel's own code took a lock or printed in it. Always 0 without symbols. */
+  pieces: number;
 }
 
 export class ScriptDriver implements Driver, Observer {
@@ -50,6 +62,7 @@ export class ScriptDriver implements Driver, Observer {
   constructor(
     run: Run,
     private readonly programs: readonly Program[],
+    symbols: Symbols | null,
   ) {
     const machine = (this.machine = run.machine);
     this.activity = new Activity(machine);
@@ -61,6 +74,7 @@ export class ScriptDriver implements Driver, Observer {
         returned: (call, result) => this.returned(call, result),
       }),
     );
+    if (symbols) this.countPieces(symbols);
     run.drivers.push(this);
   }
 
@@ -80,7 +94,8 @@ export class ScriptDriver implements Driver, Observer {
     } else if (machine.isStuck) {
       run.end('stuck');
     } else if (this.programs.every((program) => this.nextStepOf(program) === undefined)) {
-      if (activity.quietSeconds >= LAST_PAUSE) run.end('quit');
+      const isIdle = machine.idleTime > this.idleTimeAtLastLook;
+if (activity.quietSeconds >= (isIdle ? LAST_IDLE_PAUSE : LAST_PAUSE)) run.end('quit');
     } else if (Math.max(silence, activity.idleSeconds) >= HOPELESS_PAUSE) {
       run.end(isReading ? 'keys-ran-out' : activity.idleSeconds > 0 ? 'idle' : 'timeout');
     }
@@ -88,6 +103,18 @@ export class ScriptDriver implements Driver, Observer {
     this.idleTimeAtLastLook = machine.idleTime;
     const isTyping = this.keys.length > 0 && activity.quietSeconds < LONG_POLL;
     this.dueAt = machine.now + Math.ceil((isTyping ? SHORT_POLL : LONG_POLL) * instructionsPerSecond);
+  }
+
+  private countPieces(symbols: Symbols): void {
+    const { machine } = this;
+    const { inspector } = machine;
+    const reached = (): void => {
+      const attempt = [...this.underWay.values()].findLast(({ process }) => process.thread === threadOnCpu(machine));
+      if (attempt && !isSuppliedCode(symbols, inspector.readWord(inspector.register(ESP)) ?? 0)) attempt.pieces++;
+    };
+    for (const role of PIECE_STARTS) {
+      for (const address of symbols.addressesOf(FUNCTIONS[role])) machine.observers.breakAt(address, { reached });
+    }
   }
 
   private nextKey(isReading: boolean, silence: number): Key | undefined {
@@ -121,18 +148,29 @@ export class ScriptDriver implements Driver, Observer {
   }
 
   private entered(call: SystemCall): void {
-    const id = this.machine.inspector.readWord(call.stackPointer + ID_OFFSET) ?? 0;
+    const tag = this.machine.inspector.register(EBX);
     for (const [index, program] of this.programs.entries()) {
-      const step: Step | undefined = program.steps[id - stepId(index, 0)];
+      const step: Step | undefined = program.steps[tag - tagOf(index, 0)];
       if (!step) continue;
-      const attempt = { program, step, at: call.at, endAt: Infinity, result: null };
+      const attempt = {
+        program,
+        step,
+        process: runningProcess(this.machine),
+        at: call.at,
+        endAt: Infinity,
+        result: null,
+        pieces: 0,
+      };
       this.attempts.push(attempt);
       this.underWay.set(call, attempt);
       this.activity.touch();
       this.isTypingAhead ||= step.typesAhead ?? false;
       this.keys.push(...keysOf(Buffer.from(step.keys ?? '', 'latin1'), step.keyboard ?? 'serial'));
       if (step.call === 'read')
-        this.spareKeys = keysOf(Buffer.from(SPARE_KEYS.padStart(step.length ?? 0, '~')), 'serial');
+        this.spareKeys = keysOf(
+          Buffer.from(SPARE_KEYS.padStart(Math.min(step.length ?? 0, MOST_SPARE_KEYS), '~')),
+          'serial',
+        );
     }
   }
 

@@ -1,50 +1,79 @@
-// One boot of the kernel with our programs, recorded and judged by the lab's rules.
+// One boot of the kernel with our programs, recorded and judged by every rule but data-race.
 import { NotEmulated } from '../base/errors.js';
 import { latin1, visible } from '../base/text.js';
 import { Machine } from '../emu/machine.js';
-import { complaintIn } from '../pintos/output.js';
+import { complaintIn, mentionsExitOf } from '../pintos/output.js';
+import { hasDied } from '../pintos/threads.js';
 import { captureSerial } from '../replay/console.js';
 import { describeEnding } from '../replay/endings.js';
 import { Recorder } from '../replay/recorder.js';
 import { Run } from '../replay/run.js';
 import { codeDescriber, symbolsOf } from '../replay/trace-symbols.js';
-import { ConsoleRules } from '../rules/console/console-rules.js';
-import type { Finding, RuleOff } from '../rules/finding.js';
+import { Checker, type CheckReport } from '../rules/checker.js';
+import type { ConsoleRule } from '../rules/console/rule-names.js';
+import type { Course } from '../rules/course.js';
+import type { Symbols } from '../symbols/symbols.js';
 import type { Ending, TraceHeader } from '../trace/schema.js';
 import type { Program } from './program.js';
 import { type Attempt, ScriptDriver } from './script-driver.js';
 
 const LONGEST_QUOTE = 160;
 
-export interface Session {
+export interface Session extends Pick<CheckReport, 'findings' | 'rulesOff' | 'callsJudged'> {
   header: TraceHeader;
+  programs: readonly Program[];
   attempts: Attempt[];
-  findings: Finding[];
-  exercised: ReadonlySet<string>;
-  rulesOff: RuleOff[];
-  callsJudged: { reads: number; writes: number };
+  /** The lab's rules that the run could have broken. */
+  exercised: ConsoleRule[];
   ending: Ending;
   endedAt: number;
+  /** At the end, the process of the last call had not begun to exit. */
+  hasLiveProcess: boolean;
   /** The serial output, as Latin-1. */
   output: string;
   trace: Uint8Array;
 }
 
-export function perform(header: TraceHeader, programs: readonly Program[]): Session {
+export function perform(
+  header: TraceHeader,
+  symbols: Symbols | null,
+  programs: readonly Program[],
+  course: Course,
+): Session {
   const machine = new Machine(header.config);
   const run = new Run(machine);
   const chunks: Uint8Array[] = [];
   const recorder = new Recorder(run, header, (bytes) => chunks.push(bytes));
-  const rules = new ConsoleRules(machine);
+  const checker = new Checker(machine, symbols, { races: false, course });
   const serial = captureSerial(machine);
-  const { attempts } = new ScriptDriver(run, programs);
+  const { attempts } = new ScriptDriver(run, programs, symbols);
   const ending = run.complete();
-  if (ending.kind === 'not-emulated') throw new NotEmulated(describeEnding(ending, codeDescriber(symbolsOf(header))));
+  if (ending.kind === 'not-emulated') throw new NotEmulated(describeEnding(ending, codeDescriber(symbols)));
   recorder.finish(ending);
-  rules.finish(ending);
-  const { findings, exercised, rulesOff, callsJudged } = rules;
-  const [output, trace, endedAt] = [latin1(serial.bytes), Buffer.concat(chunks), machine.now];
-  return { header, attempts, findings, exercised, rulesOff, callsJudged, ending, endedAt, output, trace };
+  checker.finish(ending);
+  const { findings, rulesOff, callsJudged } = checker.report();
+  const [output, trace] = [latin1(serial.bytes), Buffer.concat(chunks)];
+  const last = attempts.at(-1)?.process;
+  const isExiting =
+    last &&
+    (hasDied(machine.inspector, last) ||
+      checker.model?.threadAt(last.thread)?.isExiting ||
+      mentionsExitOf(last.name, output));
+  const isKilled = findings.some(({ rule }) => rule === 'no-return' || rule === 'bad-fd');
+  return {
+    header,
+    programs,
+    attempts,
+    findings,
+    exercised: [...checker.exercised],
+    rulesOff,
+    callsJudged,
+    ending,
+    endedAt: machine.now,
+    hasLiveProcess: !isExiting && !isKilled,
+    output,
+    trace,
+  };
 }
 
 /** Why a run ended before its programs did, as far as the kernel's own words and the ending tell. */

@@ -1,8 +1,8 @@
 // An exploration as text.
 import { counted, grouped, listed, shellWord, visible } from '../base/text.js';
-import { findingLines, rulesOffLines } from './findings.js';
+import { isHazard } from '../rules/finding.js';
 import type { Exploration, ExploredFinding, Failure, Stop, Typing } from '../search/explore.js';
-import { isHazard } from '../search/verdict.js';
+import { findingLines, rulesOffLines } from './findings.js';
 
 const TYPING_TEXTS: Record<Typing, string | null> = {
   awaited: null,
@@ -30,9 +30,17 @@ export function storyLines({ typing, stops }: Failure): string[] {
   return [TYPING_TEXTS[typing] ?? [], ...stops.map(stopLines)].flat().map(visible);
 }
 
+/** Those in the trace have the numbers that `--finding` takes, and the others come after them. */
+function numbersOf(findings: readonly ExploredFinding[]): number[] {
+  let last = Math.max(0, ...findings.map(({ numberInTrace = 0 }) => numberInTrace));
+  return findings.map(({ numberInTrace }) => numberInTrace ?? ++last);
+}
+
 function failureLines(failure: Failure, { seed, findings }: Exploration): string[] {
   const results = findings.flatMap(({ rule, schedule }, index) =>
-    schedule === failure.schedule && failure.rules.includes(rule) ? [`${rule} (finding ${index + 1})`] : [],
+    schedule === failure.schedule && failure.rules.includes(rule)
+      ? [`${rule} (finding ${numbersOf(findings)[index]})`]
+      : [],
   );
   const takes = failure.preemptions === 0 ? 'no preemption' : counted(failure.preemptions, 'preemption');
   return [
@@ -85,7 +93,7 @@ export function explorationLines(exploration: Exploration, tracePath: string, fl
   return [
     failure ? failureLines(failure, exploration) : [],
     findings.flatMap((finding, index) => [
-      ...findingLines(finding, index + 1),
+      ...findingLines(finding, numbersOf(findings)[index]),
       ...[...originLines(finding, failure), ...traceLines(finding, [tracePath, ...flags])].map((line) => `   ${line}`),
       '',
     ]),

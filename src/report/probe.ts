@@ -1,29 +1,40 @@
 // What probe found: for a student, as a class table, and for CI.
-import type { JunitSuite } from './junit.js';
-import { counted, shellWord, visible } from '../base/text.js';
-import { CONSOLE_RULE_NAMES } from '../rules/console/rule-names.js';
-import { storyLines } from './exploration.js';
-import { findingLines } from './findings.js';
+import { counted, listed, shellWord, visible } from '../base/text.js';
+import { describeStaleness } from '../pintos/staleness.js';
 import type { ProbeReport } from '../probe/probe.js';
 import type { ProbeFinding, RuleRow } from '../probe/scorecard.js';
+import { DEFAULT_COURSE } from '../rules/course.js';
+import { storyLines } from './exploration.js';
+import { findingLines } from './findings.js';
+import type { JunitCase, JunitSuite } from './junit.js';
 
 /** With its traces saved. */
 export type SavedReport = ProbeReport<string>;
 
 const VERDICT_WORDS = { passed: 'passed', failed: 'FAILED', 'not-testable': 'not testable' };
 const VERDICT_MARKS = { passed: '.', failed: 'F', 'not-testable': '-' };
-const RULE_WIDTH = Math.max(...CONSOLE_RULE_NAMES.map((rule) => rule.length));
 const VERDICT_WIDTH = VERDICT_WORDS['not-testable'].length;
 const MARK_WIDTH = 3;
 
-export function detailLines(finding: ProbeFinding<string>, number: number): string[] {
+/** It has the number that it has in its trace, which is the one that `--finding` takes. */
+export function detailLines(finding: ProbeFinding<string>, course: string): string[] {
   const { tried, failure, trace, numberInTrace } = finding;
-  const [heading, ...body] = findingLines({ ...finding, count: 1 }, number);
+  const [heading, ...body] = findingLines({ ...finding, count: 1 }, numberInTrace);
   const cost = failure?.preemptions ? counted(failure.preemptions, 'preemption') : 'no added preemption';
   const story = failure ? [`It takes ${cost}:`, ...storyLines(failure).map((line) => `  ${line}`)] : [];
-  const debug = `repris debug ${shellWord(trace)}${numberInTrace ? ` --finding ${numberInTrace}` : ''}`;
+  const words = [trace, ...(course === DEFAULT_COURSE.name ? [] : ['--course', course])].map(shellWord);
+  const debug = `repris debug ${words.join(' ')} --finding ${numberInTrace}`;
   const indented = (lines: string[]): string[] => lines.map((line) => `   ${line}`);
-  return [heading, ...indented([`The test: ${tried}.`]), ...body, ...indented(trace ? [...story, debug] : story)];
+  return [`The test: ${tried}.`, heading, ...body, ...indented(trace ? [...story, debug] : story)];
+}
+
+/** Why `--strict` fails a report that has no finding, a sentence each. */
+export function strictFailures({ error, stale, rules }: SavedReport): string[] {
+  const untested = error ? [] : rules.filter(({ verdict }) => verdict === 'not-testable').map(({ rule }) => rule);
+  return [
+    ...(stale ? ['the kernel is older than its source'] : []),
+    ...(untested.length > 0 ? [`${listed(untested)} could not be tested`] : []),
+  ];
 }
 
 function tally(rules: readonly RuleRow[]): string {
@@ -32,21 +43,20 @@ function tally(rules: readonly RuleRow[]): string {
   return verdicts.map((verdict, n) => `${counts[n]} ${VERDICT_WORDS[verdict].toLowerCase()}`).join(', ');
 }
 
-export function probeLines({ build, rules, findings, callsJudged, schedules, notes }: SavedReport): string[] {
+export function probeLines({ build, course, rules, findings, callsJudged, schedules, notes }: SavedReport): string[] {
+  const ruleWidth = Math.max(...rules.map(({ rule }) => rule.length));
   const rows = rules.map(({ rule, verdict, reason = '' }) => {
-    const own = findings.flatMap((finding, index) =>
-      finding.rule === rule ? `${finding.tried} (see ${index + 1})` : [],
-    );
-    const remark = own.join(', ') || reason;
-    return `${rule.padEnd(RULE_WIDTH)}  ${VERDICT_WORDS[verdict].padEnd(VERDICT_WIDTH)}  ${remark}`.trimEnd();
+    const own = findings.filter((finding) => finding.rule === rule).map(({ tried }) => tried);
+    const remark = own.join('; ') || reason;
+    return `${rule.padEnd(ruleWidth)}  ${VERDICT_WORDS[verdict].padEnd(VERDICT_WIDTH)}  ${remark}`.trimEnd();
   });
   const judged = `Judged ${counted(callsJudged.reads, 'read')} and ${counted(callsJudged.writes, 'write')}`;
   return [
-    `The kernel in ${build}:`,
+    `The kernel in ${build}, by the rules of ${course}:`,
     '',
     ...rows,
     '',
-    ...findings.flatMap((finding, index) => [...detailLines(finding, index + 1), '']),
+    ...findings.flatMap((finding) => [...detailLines(finding, course), '']),
     ...notes,
     `${tally(rules)}. ${judged}, and tried ${counted(schedules, 'schedule')}.`,
     ...(findings.length === 0 && schedules > 0 ? ['That is no proof: --runs and --seed try other schedules.'] : []),
@@ -77,29 +87,41 @@ export function classLines(reports: readonly SavedReport[]): string[] {
   );
 }
 
-function briefLines({ tree, error, rules, findings, notes }: SavedReport): string[] {
+function briefLines({ tree, build, error, rules, findings, notes }: SavedReport): string[] {
   const untested = error ? [] : rules.filter(({ verdict }) => verdict === 'not-testable');
   const lines = [
     ...(error?.message.split('\n') ?? []),
-    ...findings.flatMap(({ rule, message, trace }) => [`${rule}: ${message.split('\n')[0]}`, `  ${trace}`]),
+    ...findings.flatMap(({ rule, message, place, trace }) => [
+      `${rule}${place ? ` in ${place}` : ''}: ${message.split('\n')[0]}`,
+      `  ${trace}`,
+    ]),
     ...[...new Set(untested.map(({ reason }) => reason))].map((reason) => {
       const names = untested.filter((row) => row.reason === reason).map(({ rule }) => rule);
       return `Not testable: ${names.join(', ')} (${reason}).`;
     }),
     ...notes,
   ];
-  return lines.length > 0 ? ['', tree, ...lines.map((line) => `  ${line}`)] : [];
+  const heading = build === null || build === tree ? tree : `${tree}: the kernel in ${build}`;
+  return lines.length > 0 || heading !== tree ? ['', heading, ...lines.map((line) => `  ${line}`)] : [];
 }
 
-/** A tree that could not be probed has one more case, which fails: it must not look green. */
-export function junitSuite({ tree, error, rules, findings, notes }: SavedReport): JunitSuite {
-  const cases = rules.map(({ rule, verdict, reason = '' }) => {
-    if (verdict !== 'failed') return { name: rule, skipped: verdict === 'not-testable' ? reason : undefined };
-    const details = findings
-      .flatMap((each, index) => (each.rule === rule ? detailLines(each, index + 1) : []))
-      .join('\n');
-    return { name: rule, failure: { message: reason.split('\n')[0], type: rule, details } };
+/** A tree that could not be probed has one more case. It fails, unless the gap is ours. */
+export function junitSuite(report: SavedReport, isStrict = false): JunitSuite {
+  const { tree, build, course, error, stale, rules, findings, notes } = report;
+  const cases = rules.map(({ rule: name, verdict, reason = '' }): JunitCase => {
+    if (verdict === 'passed') return { name };
+    if (verdict === 'not-testable')
+      return isStrict && !error ? { name, failure: { message: reason, type: verdict } } : { name, skipped: reason };
+    const details = findings.flatMap((each) => (each.rule === name ? detailLines(each, course) : [])).join('\n');
+    return { name, failure: { message: reason.split('\n')[0], type: name, details } };
   });
-  const broken = error ? [{ name: 'probe', failure: { message: error.message, type: error.kind } }] : [];
-  return { name: tree, cases: [...broken, ...cases], notes };
+  if (isStrict && stale)
+    cases.unshift({ name: 'build', failure: { message: describeStaleness(stale), type: 'stale' } });
+  if (error?.kind === 'not-emulated') cases.unshift({ name: 'probe', skipped: error.message });
+  else if (error) cases.unshift({ name: 'probe', failure: { message: error.message, type: error.kind } });
+  return {
+    name: tree,
+    cases,
+    notes: [...(build === null ? [] : [`The kernel in ${build}, by the rules of ${course}.`]), ...notes],
+  };
 }

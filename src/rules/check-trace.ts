@@ -25,5 +25,6 @@ export function checkTrace(trace: Trace, options: CheckTraceOptions = {}): Trace
   options.prepare?.(replay.machine, checker);
   const mismatch = replay.complete();
   checker.finish(mismatch ? null : (trace.end?.ending ?? null));
+  checker.locate(trace, { jit, fastForward });
   return { ...checker.report(), mismatch };
 }

@@ -1,12 +1,14 @@
-import type { Machine } from '../emu/machine.js';
+import type { Machine, MachineOptions } from '../emu/machine.js';
 import type { KernelModel } from '../pintos/kernel/model.js';
 import type { Symbols } from '../symbols/symbols.js';
+import type { Trace } from '../trace/reader.js';
 import type { Ending } from '../trace/schema.js';
 import { ConsoleRules } from './console/console-rules.js';
 import type { ConsoleListener } from './console/listener.js';
-import { CONSOLE_RULE_NAMES } from './console/rule-names.js';
+import { locateFindings } from './console/locate.js';
+import { CONSOLE_RULE_NAMES, type ConsoleRule } from './console/rule-names.js';
 import { type Course, DEFAULT_COURSE } from './course.js';
-import type { Finding, RuleOff, RuleSet } from './finding.js';
+import { type Finding, isSymptom, type RuleOff, type RuleSet } from './finding.js';
 import { KernelRules, type KernelRulesOptions, type Race } from './kernel-rules.js';
 
 export type { Race, RuleOff };
@@ -42,7 +44,7 @@ export class Checker implements RuleSet<CheckerState> {
     const { course = DEFAULT_COURSE } = options;
     const without = (this.without = [...course.skips, ...(options.without ?? [])]);
     const suppressions = [...course.suppressions, ...(options.suppressions ?? [])];
-    this.console = new ConsoleRules(machine, options.listener, course.allows);
+    this.console = new ConsoleRules(machine, symbols, options.listener, course.allows);
     this.kernel = new KernelRules(machine, symbols, { ...options, without, suppressions });
     this.ruleSets = [this.console, this.kernel];
   }
@@ -57,6 +59,11 @@ export class Checker implements RuleSet<CheckerState> {
     return this.kernel.races;
   }
 
+  /** The lab's rules that the run could have broken. */
+  get exercised(): ReadonlySet<ConsoleRule> {
+    return this.console.exercised;
+  }
+
   get findings(): Finding[] {
     return this.ruleSets
       .flatMap((rules) => rules.findings)
@@ -65,7 +72,18 @@ export class Checker implements RuleSet<CheckerState> {
   }
 
   finish(ending: Ending | null): void {
-    for (const rules of this.ruleSets) rules.finish(ending);
+    this.kernel.finish(ending);
+    this.console.finish(
+      ending,
+      this.kernel.findings.some((finding) => isSymptom(finding) || finding.rule === 'deadlock'),
+    );
+  }
+
+  /** After `finish`: adds a file and line to the findings of the console rules, by running the trace of this run again. */
+  locate(trace: Trace, options?: MachineOptions): void {
+    const { model, kernel } = this;
+    const suspects = this.console.suspects.filter(({ finding }) => !this.without.includes(finding.rule));
+    if (model && suspects.length > 0) locateFindings(trace, model.symbols, suspects, kernel.findings, options);
   }
 
   report(): CheckReport {

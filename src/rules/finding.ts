@@ -16,6 +16,8 @@ export interface Finding {
   at: number;
   /** The process or thread, by name. */
   thread?: string;
+  /** The line of the student's own to look at first, as `function (file:line)`. */
+  place?: string;
   /** What to do next. */
   advice?: string;
   stacks?: NamedStack[];
@@ -43,4 +45,14 @@ export interface RuleSet<State = unknown> {
   save(): State;
   /** The same state may be restored many times. */
   restore(state: State): void;
+}
+
+/** These say that something could go wrong, not that it did. */
+export function isHazard({ rule }: Finding): boolean {
+  return rule === 'data-race' || rule === 'lock-order' || rule === 'leak';
+}
+
+/** These say how a run ended, and often follow from another finding. */
+export function isSymptom({ rule }: Finding): boolean {
+  return rule === 'panic' || rule === 'triple-fault' || rule === 'hang';
 }

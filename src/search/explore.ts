@@ -1,19 +1,19 @@
 // Runs one scenario under many schedules, and hands over the simplest one that fails.
 import { availableParallelism } from 'node:os';
-import type { Ending } from '../trace/schema.js';
 import type { RuleOff } from '../rules/checker.js';
-import type { Finding } from '../rules/finding.js';
+import { type Finding, isHazard } from '../rules/finding.js';
+import type { Ending } from '../trace/schema.js';
+import { type Preparation, prepare } from './baseline.js';
 import { unlessAborted } from './batches.js';
 import { decisiveRaces } from './decisive-races.js';
-import { rerecord } from './rerecord.js';
 import { type Failure, failureOf } from './failure.js';
-import { type Preparation, prepare } from './baseline.js';
 import { search } from './parallel.js';
+import { rerecord } from './rerecord.js';
+import type { Outcome } from './schedule-runner.js';
 import type { Scenario } from './schedule.js';
 import { Searcher, type SearchGoal, type Trial } from './searcher.js';
 import { shrink } from './shrink.js';
-import type { Outcome } from './schedule-runner.js';
-import { faultOf, isHazard } from './verdict.js';
+import { faultOf } from './verdict.js';
 
 export type { Failure, Stop } from './failure.js';
 export type { Scenario, Typing } from './schedule.js';

@@ -6,6 +6,7 @@ import { type Driver, Run } from '../replay/run.js';
 import { Checker, type Race } from '../rules/checker.js';
 import type { Finding } from '../rules/finding.js';
 import type { Symbols } from '../symbols/symbols.js';
+import { Trace } from '../trace/reader.js';
 import { OUTSIDE_ENDINGS } from '../trace/schema.js';
 import { runInBatches } from './batches.js';
 import type { Outcome } from './schedule-runner.js';
@@ -52,5 +53,7 @@ export async function rerecord(scenario: Scenario, symbols: Symbols | null, outc
   if (machine.now !== outcome.endedAt || Buffer.compare(serial.bytes, outcome.serial) !== 0) {
     throw new Error('A schedule goes otherwise from power-on than from its snapshot.');
   }
-  return { trace: Buffer.concat(chunks), findings: checker.findings, races: checker.races };
+  const trace = Buffer.concat(chunks);
+  checker.locate(new Trace(trace), engine);
+  return { trace, findings: checker.findings, races: checker.races };
 }

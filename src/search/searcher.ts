@@ -1,14 +1,14 @@
 // The part of a search that each thread does for itself.
 import { codeDescriber } from '../replay/trace-symbols.js';
+import { type Finding, isHazard } from '../rules/finding.js';
 import { type Ending, OUTSIDE_ENDINGS } from '../trace/schema.js';
-import type { Finding } from '../rules/finding.js';
 import { type Limits, type Pace, patientLimits, tightLimits } from './limits.js';
 import { Planner } from './planner.js';
+import type { PreemptionPoint } from './point-finder.js';
+import type { Outcome, PlayOptions, ScheduleRunner } from './schedule-runner.js';
 import type { Scenario, Schedule, Typing } from './schedule.js';
 import { isOnlyTestVerdict } from './sleep-watch.js';
-import type { Outcome, PlayOptions, ScheduleRunner } from './schedule-runner.js';
-import type { PreemptionPoint } from './point-finder.js';
-import { endingFinding, faultOf, isHazard } from './verdict.js';
+import { endingFinding, faultOf } from './verdict.js';
 
 /** What has been learned from the undisturbed runs. Plain data. */
 export interface Baseline {

@@ -2,25 +2,19 @@
 import { readableLine } from '../base/text.js';
 import { FAILURE_MARK } from '../pintos/output.js';
 import { type DescribeCode, describeEnding } from '../replay/endings.js';
-import type { Finding } from '../rules/finding.js';
+import { type Finding, isHazard } from '../rules/finding.js';
 import { MEMORY_RULE_NAMES } from '../rules/rule-names.js';
 import type { Ending } from '../trace/schema.js';
 import type { Transcript } from './transcript.js';
 
-/** These say that something could go wrong, not that it did, so the search goes on past them. */
-const HAZARDS = ['data-race', 'lock-order', 'leak'];
 /** A kernel can break these in several unrelated places. */
-const RULES_WITH_PLACES = [...HAZARDS, 'panic', 'lock-held-at-exit', 'sleep-in-interrupt'];
+const RULES_WITH_PLACES = ['data-race', 'lock-order', 'panic', 'lock-held-at-exit', 'sleep-in-interrupt'];
 /** Those that `check` does not know. */
 export const OWN_RULES = ['fail-line', 'expect', 'ending'];
 
 const MOST_FAIL_LINES = 20;
 const LONGEST_QUOTE = 200;
 const NEWLINE = 0x0a;
-
-export function isHazard({ rule }: Finding): boolean {
-  return HAZARDS.includes(rule);
-}
 
 /** Where a hazard is: the two accesses of a race, or the calls that take locks. */
 export function linesOf({ rule, stacks = [] }: Finding): string[] {

@@ -1,18 +1,23 @@
-import { DEFAULT_SEED } from '../../search/explore.js';
-import type { SearchOptions } from '../../probe/competing.js';
-import { buildIn, enclosingSource, findSource } from '../../pintos/tree.js';
-import { DEFAULT_PROBE_RUNS, probe, probeAll } from '../../probe/probe.js';
-import { classLines, junitSuite, probeLines, type SavedReport } from '../../report/probe.js';
-import { TraceFolder } from '../../probe/trace-folder.js';
+import { InputError } from '../../base/errors.js';
+import { readCourse } from '../../grade/courses.js';
 import { builtInKernelDir } from '../../host/package-files.js';
+import { buildIn, enclosingSource, findSource } from '../../pintos/tree.js';
+import type { SearchOptions } from '../../probe/competing.js';
+import { DEFAULT_PROBE_RUNS, probe, probeAll } from '../../probe/probe.js';
+import { TraceFolder } from '../../probe/trace-folder.js';
+import { classLines, junitSuite, probeLines, type SavedReport, strictFailures } from '../../report/probe.js';
+import { DEFAULT_SEED } from '../../search/explore.js';
 import { createCommand, numberWithin, parse } from '../arguments.js';
 import { ExitStatus } from '../exit-status.js';
+import { saveJunit } from '../junit-file.js';
 import { printLines, status } from '../output.js';
 import { showProgress } from '../progress.js';
-import { saveJunit } from '../junit-file.js';
+import { courseOption } from '../rule-options.js';
 import { MOST_RUNS, MOST_SEED, MOST_WORKERS } from '../search-limits.js';
 
-interface Options extends SearchOptions {
+interface Options extends Omit<SearchOptions, 'course'> {
+  course?: string;
+  strict?: boolean;
   output?: string;
   json?: boolean;
   junit?: string;
@@ -22,6 +27,8 @@ export async function run(argv: string[]): Promise<number> {
   const command = createCommand('probe')
     .argument('[BUILD_DIR...]', 'built Pintos trees, or their build folders (default: this one); several give a table')
     .option('-o, --output <DIR>', "where the findings' traces go (default: a new temporary folder)")
+    .addOption(courseOption())
+    .option('--strict', 'fail what could not be judged: an untested rule, a stale build, no kernel at all')
     .option('--json', 'print the report as JSON')
     .option('--junit <FILE>', 'also write the results as JUnit XML')
     .option(
@@ -33,8 +40,9 @@ export async function run(argv: string[]): Promise<number> {
     .option('--workers <N>', 'how many threads to use (default: one for each core)', numberWithin(1, MOST_WORKERS));
   const early = parse(command, argv);
   if (early !== null) return early;
-  const { output, json, junit, ...search } = command.opts<Options>();
-  const trees = command.args.length > 0 ? command.args : [defaultTree()];
+  const { output, json, junit, strict = false, course, ...limits } = command.opts<Options>();
+  const search = { ...limits, course: readCourse(course) };
+  const trees = command.args.length > 0 ? command.args : [defaultTree(strict)];
   const reports = await probeTrees(trees, search, new TraceFolder(output, trees.length > 1));
 
   const [only] = reports.length === 1 ? reports : [];
@@ -42,12 +50,22 @@ export async function run(argv: string[]): Promise<number> {
   else if (!only) printLines(classLines(reports));
   else if (!only.error || only.findings.length > 0) printLines(probeLines(only));
   if (only?.error) status(only.error.message);
-  if (junit !== undefined) saveJunit(junit, reports.map(junitSuite));
-  return exitStatusOf(reports);
+  if (junit !== undefined)
+    saveJunit(
+      junit,
+      reports.map((report) => junitSuite(report, strict)),
+    );
+  const unjudged = strict
+    ? reports.flatMap((report) => strictFailures(report).map((why) => `${report.tree}: ${why}.`))
+    : [];
+  for (const line of unjudged) status(`--strict fails ${line}`);
+  return unjudged.length > 0 ? ExitStatus.finding : exitStatusOf(reports);
 }
 
-function defaultTree(): string {
+function defaultTree(isStrict: boolean): string {
   if (buildIn('.') ?? findSource('.') ?? enclosingSource('.')) return '.';
+  if (isStrict)
+    throw new InputError('No kernel was named, and no Pintos tree is here. Name a tree, or its build folder.');
   status('No kernel was named, and no Pintos tree is here, so the built-in one is probed.');
   return builtInKernelDir();
 }

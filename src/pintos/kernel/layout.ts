@@ -1,3 +1,4 @@
+import { PAGE_SIZE } from '../../emu/layout.js';
 import type { Member, Symbols } from '../../symbols/symbols.js';
 
 /** Where the fields of `struct thread` are. Students add fields, so DWARF goes before the offsets of stock Pintos. */
@@ -39,4 +40,14 @@ export function threadLayout(symbols: Symbols): ThreadLayout {
     magic: member('magic')?.offset ?? STOCK_THREAD.magic,
     size: struct?.size || STOCK_THREAD.size,
   };
+}
+
+/** In stock Pintos's `struct intr_frame`. */
+const STOCK_FRAME = { eax: 28, size: 80 };
+
+/** Where the handler of a thread's system call puts its result: in the interrupt frame at the top of the stack. */
+export function resultAddress(symbols: Symbols, thread: number): number {
+  const frame = symbols.structLayout('intr_frame');
+  const eax = frame?.members.find(({ name }) => name === 'eax')?.offset ?? STOCK_FRAME.eax;
+  return thread + PAGE_SIZE - (frame?.size || STOCK_FRAME.size) + eax;
 }

@@ -3,6 +3,7 @@ import { hex } from '../../base/hex.js';
 import { latin1 } from '../../base/text.js';
 import type { Inspector } from '../../emu/inspector.js';
 import { isUserMemory, pageOf } from '../../pintos/addresses.js';
+import type { Cause } from '../../pintos/advice.js';
 import { mentionsExitOf, mentionsPanic, panicPlaceIn } from '../../pintos/output.js';
 import { STDIN, STDOUT, type SystemCall, SystemCallNumber } from '../../pintos/system-calls.js';
 import { processAt } from '../../pintos/threads.js';
@@ -14,6 +15,7 @@ import { report } from './verdicts.js';
 const ARGUMENT_BYTES = 16;
 /** How much of the memory after a buffer is kept. */
 const AFTER_BYTES = 16;
+export const KILLED = 'the process was killed';
 
 /** Null for any other system call, and for one on a file. */
 export function beginCall(state: ConsoleState, inspector: Inspector, system: SystemCall): Call | null {
@@ -37,6 +39,9 @@ export function beginCall(state: ConsoleState, inspector: Inspector, system: Sys
     length,
     hasBadFd: fd !== (name === 'read' ? STDIN : STDOUT),
     isValid,
+    edge: isValid ? edgeOf(inspector, system, buffer, length) : 'no-return',
+    isExiting: false,
+    hasRival: false,
     frames: [],
     endAt: Infinity,
     result: null,
@@ -56,6 +61,15 @@ export function beginCall(state: ConsoleState, inspector: Inspector, system: Sys
     hasOverrun: false,
     keysAtEnd: 0,
   };
+}
+
+function edgeOf(inspector: Inspector, { stackPointer }: SystemCall, buffer: number, length: number): Cause {
+  const isMapped = (address: number): boolean => isUserMemory(inspector, address, 1, false);
+  if (!isMapped(stackPointer + ARGUMENT_BYTES)) return 'arguments-at-end';
+  if (length === 0) return 'zero-length';
+  if (!isMapped(buffer + length)) return 'buffer-at-end';
+  if (!isMapped(buffer - 1)) return 'buffer-at-start';
+  return isUserMemory(inspector, buffer, length, true) ? 'no-return' : 'buffer-read-only';
 }
 
 /** Keeps track of which descriptors are files. */
@@ -78,14 +92,14 @@ export function inspectReturn(inspector: Inspector, call: Call): boolean {
   return call.isValid || (isPresent && result === length);
 }
 
-export function judgeBadFd(state: ConsoleState, call: Call, outcome: string | null): void {
+export function judgeBadFd(state: ConsoleState, call: Call, outcome: string | null, cause: Cause = 'bad-fd'): void {
   // Returning 0 for no bytes, before looking at the descriptor, harms nobody.
   if (call.length === 0) return;
   state.exercised.add('bad-fd');
   if (outcome === null) return;
   const reasons = { [STDIN]: 'is the keyboard', [STDOUT]: 'is the screen' } as Record<number, string | undefined>;
   const reason = reasons[call.fd] ?? 'was never opened';
-  report(state, 'bad-fd', call, `should return -1, as descriptor ${call.fd} ${reason}, but ${outcome}.`);
+  report(state, 'bad-fd', call, `should return -1, as descriptor ${call.fd} ${reason}, but ${outcome}.`, { cause });
 }
 
 export function judgeStore(state: ConsoleState, call: Call, address: number, size: number, at: number): void {
@@ -114,7 +128,7 @@ function reportOverrun(state: ConsoleState, call: Call, address: number, at: num
   if (call.hasOverrun) return;
   call.hasOverrun = true;
   const place = `buffer[${address - call.buffer}] (${hex(address)})`;
-  report(state, 'read-overrun', call, `should store only inside its buffer, but stored into ${place}.`, at);
+  report(state, 'read-overrun', call, `should store only inside its buffer, but stored into ${place}.`, { at });
 }
 
 /** What the call's own output says of its fate, for when the machine stops before the thread is gone. */
@@ -123,12 +137,22 @@ export function lastWords(call: Call): string | null {
   const own = call.data ? latin1(call.data) : '';
   const says = (mentions: (words: string) => boolean): boolean => mentions(text) && !mentions(own);
   if (says(mentionsPanic)) return `the kernel panicked${panicPlaceIn(text)}`;
-  return says((words) => mentionsExitOf(call.process.name, words)) ? 'the process was killed' : null;
+  return says((words) => mentionsExitOf(call.process.name, words)) ? KILLED : null;
 }
 
 export function judgeDeath(state: ConsoleState, call: Call, fate: string): void {
   if (!call.isValid) return;
   state.callsJudged[`${call.name}s`]++;
-  if (call.hasBadFd) judgeBadFd(state, call, fate);
-  else report(state, 'no-return', call, `is a valid call and should return, but ${fate}.`, call.system.at);
+  const isKilled = fate === KILLED;
+  if (call.hasBadFd) {
+    judgeBadFd(
+      state,
+      call,
+      isKilled && state.allows.badFdExit ? null : fate,
+      isKilled ? 'bad-fd-exit' : 'bad-fd-crash',
+    );
+  } else {
+    const details = { at: call.system.at, until: call.endAt, cause: isKilled ? call.edge : 'crash' } as const;
+    report(state, 'no-return', call, `is a valid call and should return, but ${fate}.`, details);
+  }
 }

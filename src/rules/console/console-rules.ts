@@ -2,8 +2,10 @@ import { USER_RING } from '../../emu/cpu/constants.js';
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Keyboard, Observer, Unsubscribe } from '../../emu/observers.js';
 import { USER_MEMORY } from '../../pintos/addresses.js';
+import { FUNCTIONS } from '../../pintos/kernel/functions.js';
 import { type SystemCall, SystemCallNumber, SystemCalls } from '../../pintos/system-calls.js';
 import { hasDied, type Process, processAt, runningProcess, threadOnCpu } from '../../pintos/threads.js';
+import { Symbols } from '../../symbols/symbols.js';
 import type { Ending } from '../../trace/schema.js';
 import { DEFAULT_COURSE } from '../course.js';
 import type { Finding, RuleOff, RuleSet } from '../finding.js';
@@ -14,23 +16,34 @@ import {
   judgeDeath,
   judgeStore,
   judgeUnseenStores,
+  KILLED,
   lastWords,
   noteDescriptors,
 } from './calls.js';
 import { ReadJudge } from './judge-reads.js';
-import { judgeWrite } from './judge-write.js';
+import { judgeEndlessWrite, judgeWrite } from './judge-write.js';
 import { doubt } from './key-order.js';
 import type { ConsoleListener } from './listener.js';
 import { RestWatch } from './rest-watch.js';
 import type { ConsoleRule } from './rule-names.js';
-import { type Call, canFollowScreen, type ConsoleState, initialState, isRead, isWrite, runningCall } from './state.js';
+import {
+  type Call,
+  canFollowScreen,
+  type ConsoleState,
+  initialState,
+  isFilled,
+  isRead,
+  isWrite,
+  runningCall,
+  type Suspect,
+} from './state.js';
 import { report } from './verdicts.js';
-import { noteKey, noteRest, noteWriteProgress, reportBlocked } from './waiting.js';
+import { judgeStuck, noteKey, noteRest, noteWriteProgress, reportBlocked } from './waiting.js';
 import { Windows } from './windows.js';
 
 /** More than any kernel's serial queue holds. */
 const MAX_QUEUED_OUTPUT = 4096;
-const KILLED = 'the process was killed';
+
 /** The endings that are the doing of the thread that runs. */
 const CRASHES: Partial<Record<Ending['kind'], string>> = {
   'triple-fault': 'the machine triple-faulted',
@@ -49,6 +62,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
 
   constructor(
     private readonly machine: Machine,
+    symbols: Symbols | null,
     private readonly listener: ConsoleListener = {},
     allows = DEFAULT_COURSE.allows,
   ) {
@@ -62,10 +76,19 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     this.systemCalls.state = this.state.systemCalls;
     const restWatch = new RestWatch(machine, this, () => this.rest());
     for (const observer of [this.systemCalls, this, this.windows, restWatch]) machine.observers.add(observer);
+    // A process that is killed may wake a parent that powers off before the thread is gone.
+    for (const role of ['exitProcess', 'exitThread'] as const) {
+      const address = symbols?.addressOf(FUNCTIONS[role]);
+      if (address !== undefined) machine.observers.breakAt(address, { reached: () => this.exiting() });
+    }
   }
 
   get findings(): Finding[] {
-    return [...this.state.findings.values()];
+    return this.suspects.map(({ finding }) => finding);
+  }
+
+  get suspects(): Suspect[] {
+    return [...this.state.suspects.values()];
   }
 
   get callsJudged(): { reads: number; writes: number } {
@@ -93,13 +116,14 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     this.updateWatch();
   }
 
-  finish(ending: Ending | null): void {
+  /** `isExplained` if another rule has said why the run did not get on. */
+  finish(ending: Ending | null, isExplained = true): void {
     const { state, machine } = this;
     this.buryDead();
     for (const call of [...state.pending.values()]) {
       const isRunning = call === runningCall(state, machine) && !call.frames.includes('hardware');
       const crash = ending && isRunning ? CRASHES[ending.kind] : undefined;
-      const fate = lastWords(call) ?? crash;
+      const fate = call.isExiting ? KILLED : (lastWords(call) ?? crash);
       if (fate) this.died(call, fate);
     }
     this.settle();
@@ -109,6 +133,7 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
       call.endAt = machine.now;
       call.keysAtEnd = state.keys.length;
       call.isSerialComplete = !machine.board.uart.hasOutputWaiting;
+      if (isWrite(call)) judgeEndlessWrite(state, call);
       if (isFinal) reportBlocked(state, call);
       if (isFinal && call.hasBadFd && call.isValid && cutOff.length === 1) judgeBadFd(state, call, 'waited for ever');
     }
@@ -116,6 +141,11 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
     const judge = new ReadJudge(state, this.listener, state.endedReads.splice(0), cutOff.filter(isRead));
     judge.judge();
     judge.judgeUnfinished(isFinal);
+    const isBlamed = ({ system }: Call): boolean => this.suspects.some(({ call }) => call.at === system.at);
+    // Several may rightly wait behind a read that has no keys.
+    const isUnexplained = !isExplained && cutOff.length === 1 && !isBlamed(cutOff[0]);
+    if (isUnexplained && (isFinal || ending?.kind === 'timeout'))
+      judgeStuck(state, cutOff[0], machine.clock.instructionsPerSecond);
     for (const call of this.systemCalls.pending) this.tellCall(call, null);
     state.systemCalls.clear();
     state.pending.clear();
@@ -134,6 +164,11 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
 
   keyRead(keyboard: Keyboard, byte: number): void {
     noteKey(this.state, keyboard, byte, this.machine.now, threadOnCpu(this.machine));
+  }
+
+  private exiting(): void {
+    const call = runningCall(this.state, this.machine);
+    if (call && this.machine.cpu.ring !== USER_RING) call.isExiting = true;
   }
 
   private entered(system: SystemCall): void {
@@ -185,8 +220,10 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
   private judgeReadResult(call: Call): void {
     const { state } = this;
     const { length, result } = call;
-    state.exercised.add('read-count').add('read-overrun');
-    if (result !== length) report(state, 'read-count', call, `should return ${length}, but returned ${result}.`);
+    state.exercised.add('read-count');
+    const cause = length > 0 && isFilled(call) ? 'read-result' : 'read-count';
+    if (result !== length)
+      report(state, 'read-count', call, `should return ${length}, but returned ${result}.`, { cause });
     judgeUnseenStores(state, this.machine.inspector, call);
   }
 
@@ -271,8 +308,6 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
 
 function noteOverlap({ exercised }: ConsoleState, call: Call, other: Call): void {
   other.isAlone = false;
-  const both = [call, other];
-  if (both.every(isRead) && both.some(({ length }) => length > 1)) exercised.add('read-interleaved');
-  if (both.some((each) => isWrite(each) && each.length > 1)) exercised.add('write-interleaved');
+  if (isWrite(call) && isWrite(other)) call.hasRival = other.hasRival = true;
   if (isWrite(call) && isRead(other)) exercised.add('write-blocked');
 }

@@ -38,7 +38,7 @@ export function judgeEcho(state: ConsoleState, call: Call, indexes: readonly num
   if (matchEcho(call.screen, keys, deadlines)) return;
   const late = keys.findIndex((_, offset) => !matchEcho(call.screen, keys.slice(0, offset + 1), deadlines));
   const what = `should show each key at once, but waited for the next with ${quoted([keys[late]])} not yet shown.`;
-  report(state, 'read-echo', call, what, waits[late]?.at);
+  report(state, 'read-echo', call, what, { at: waits[late]?.at });
 }
 
 /** A moment by which the read had certainly taken this key and waited for a later one. */

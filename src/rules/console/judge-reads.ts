@@ -4,8 +4,8 @@ import { describeProcess } from '../../pintos/threads.js';
 import { judgeEcho } from './judge-echo.js';
 import { brokenRun, doubt, fits, queuedKeys, type Run, serialOrder, take, takeNext, unbrokenRun } from './key-order.js';
 import type { ConsoleListener } from './listener.js';
-import { NEWLINE, RETURN } from './marks.js';
-import { type Call, type ConsoleState, quoted } from './state.js';
+import { BACKSPACE, DELETE, NEWLINE, RETURN } from './marks.js';
+import { type Call, type ConsoleState, isFilled, placeOf, quoted } from './state.js';
 import { report } from './verdicts.js';
 
 function overlap(a: Call, b: Call): boolean {
@@ -54,7 +54,7 @@ export class ReadJudge {
       const what = `should return after ${counted(call.length, 'key')}, but still waited after ${indexes.length}.`;
       const hint =
         call.storeCount + call.screen.length > 0 ? '' : ' It took none: has an earlier call left a lock held?';
-      if (isFinal) report(state, 'read-count', call, what + hint, rest.at);
+      if (isFinal) report(state, 'read-count', call, what + hint, { at: rest.at, ...(hint && { cause: 'hang' }) });
     } else if (call.storeCount > 0 || call.screen.length > 0) {
       this.tell(call, indexes);
       judgeEcho(state, call, indexes);
@@ -77,13 +77,16 @@ export class ReadJudge {
   private judgeRun({ call, indexes }: Run): void {
     const { state } = this;
     if (indexes.length > 0) state.exercised.add('read-data');
+    if (indexes.length > 0 && indexes.length === call.length) state.exercised.add('read-overrun');
+    if (indexes.length > 1 && !state.exercised.has('read-interleaved') && this.rivalsOf(call).length > 0)
+      state.exercised.add('read-interleaved');
     this.tell(call, indexes);
     const enters = indexes.flatMap((index, offset) => (state.keys[index].byte === RETURN ? [offset] : []));
     if (enters.length > 0) state.exercised.add('read-cr');
     const raw = enters.find((offset) => call.data?.[offset] === RETURN);
     if (raw !== undefined) {
       const what = `should store Enter as "\\n", but stored "\\r" at offset ${raw}.`;
-      report(state, 'read-cr', call, what, call.stores[raw]?.at);
+      report(state, 'read-cr', call, what, { at: call.stores[raw]?.at });
     }
     judgeEcho(state, call, indexes);
   }
@@ -92,7 +95,7 @@ export class ReadJudge {
     const rest = call.rests.find(({ keys }) => keys >= end && keys < call.keysAtEnd);
     if (!rest || this.rivalsOf(call).length > 0) return;
     const what = `should return after ${counted(call.length, 'key')}, but waited for another.`;
-    report(this.state, 'read-count', call, what, rest.at);
+    report(this.state, 'read-count', call, what, { at: rest.at });
     doubt(this.state, call.keysAtEnd);
   }
 
@@ -101,7 +104,7 @@ export class ReadJudge {
     const { state } = this;
     const { data, length, result } = call;
     const rivals = this.rivalsOf(call);
-    if (data && result === length && rivals.length > 0 && this.judgeAmongRivals(call, data, rivals)) return;
+    if (data && isFilled(call) && rivals.length > 0 && this.judgeAmongRivals(call, data, rivals)) return;
 
     const expected = queuedKeys(state, call.keysAtEnd).slice(0, length);
     if (data && result !== null && !this.split.has(call)) {
@@ -125,7 +128,8 @@ export class ReadJudge {
       report(state, 'read-count', call, `should take ${counted(call.length, 'key')}, but returned after ${taken}.`);
     } else {
       const what = `should store the keys ${quoted(keys, same)}, but the buffer holds ${quoted(data, same)}.`;
-      report(state, 'read-data', call, what);
+      const erases = keys.slice(same, same + 2).some((key) => key === BACKSPACE || key === DELETE);
+      report(state, 'read-data', call, what, { cause: erases ? 'read-erases' : 'read-data' });
     }
   }
 
@@ -160,6 +164,6 @@ export class ReadJudge {
     const what =
       `should get an unbroken run of keys, but got ${quoted(data, gap)} out of ${quoted(typed, gap)}. ` +
       `A read by ${describeProcess(rival.process)} ran at the same time and ${theirs}.`;
-    report(this.state, 'read-interleaved', call, what, call.stores[gap]?.at);
+    report(this.state, 'read-interleaved', call, what, { at: call.stores[gap]?.at, rival: placeOf(rival) });
   }
 }

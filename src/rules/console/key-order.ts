@@ -1,7 +1,7 @@
 // Works out which keys each read took. The kernel's queue cannot be seen, only what went in and what came out.
 import { align, pairings, type Position } from './align.js';
 import { NEWLINE, RETURN } from './marks.js';
-import type { Call, ConsoleState, Key } from './state.js';
+import { type Call, type ConsoleState, isFilled, type Key } from './state.js';
 
 /** Bounds the search among reads that overlap. */
 const MAX_DEAD_ENDS = 2000;
@@ -64,8 +64,7 @@ export function serialOrder({ keys, firstKey }: ConsoleState, reads: readonly Ca
     for (choice = Math.max(choice, first); choice < reads.length; choice++) {
       const call = reads[choice];
       // A read that began after another had ended cannot have gone first.
-      if (placed.has(call) || call.system.at > reads[first].endAt || !call.data || call.result !== call.length)
-        continue;
+      if (placed.has(call) || call.system.at > reads[first].endAt || !call.data || !isFilled(call)) continue;
       run = unbrokenRun(keys, order.at(-1)?.end ?? firstKey, call, call.data);
       if (run) break;
     }

@@ -14,6 +14,7 @@ export const NEWLINE = 0x0a;
 export const FORM_FEED = 0x0c;
 export const RETURN = 0x0d;
 export const SPACE = 0x20;
+export const DELETE = 0x7f;
 const TAB_WIDTH = 8;
 const LAST_ROW_START = (ROWS - 1) * COLUMNS;
 

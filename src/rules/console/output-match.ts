@@ -1,11 +1,11 @@
 // Finds a write's bytes, or a read's echo, among whatever else the kernel printed during the call.
 import { align, pairings, type Position } from './align.js';
-import { couldBe, FORM_FEED, isInk, likeliest, type Mark, NEWLINE, RETURN, SPACE } from './marks.js';
+import { couldBe, DELETE, FORM_FEED, isInk, likeliest, type Mark, NEWLINE, RETURN, SPACE } from './marks.js';
 
 type Bytes = Uint8Array | readonly number[];
 
 const ESCAPE = 0x1b;
-const DELETE = 0x7f;
+
 const COLOUR_END = 'm'.charCodeAt(0);
 const MAX_COLOUR_LENGTH = 12;
 /** Room for `\b \b`, `^H` or `\xe5`. */

@@ -2,6 +2,7 @@
 import { escaped } from '../../base/text.js';
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Keyboard } from '../../emu/observers.js';
+import type { Cause } from '../../pintos/advice.js';
 import type { PendingCalls, SystemCall } from '../../pintos/system-calls.js';
 import { type Process, threadOnCpu } from '../../pintos/threads.js';
 import type { Allowances } from '../course.js';
@@ -37,6 +38,12 @@ export interface Call {
   hasBadFd: boolean;
   /** The process could use the whole buffer itself when it made the call. */
   isValid: boolean;
+  /** The boundary that a valid call lies at, which is what a kernel that refuses it has likely got wrong. */
+  edge: Cause;
+  /** Its thread has begun to exit. */
+  isExiting: boolean;
+  /** Another write was under way, or another call printed. */
+  hasRival: boolean;
   /** The interrupts that its thread is in the middle of. */
   frames: InterruptSource[];
   endAt: number;
@@ -54,7 +61,7 @@ export interface Call {
   /** Nobody else printed or had a call under way meanwhile, so `serial` is its own too. */
   isAlone: boolean;
   /** The first output of another process's call after each of its own marks. */
-  intrusions: (Progress & { by: string })[];
+  intrusions: (Progress & { by: string; rival: CallPlace })[];
 
   /** The moments at which nothing in the machine could go on without a key, the last for each number of keys. */
   rests: Progress[];
@@ -69,6 +76,24 @@ export interface Call {
   absentPages: number[];
   hasOverrun: boolean;
   keysAtEnd: number;
+}
+
+/** Enough to find a call again in another run of its trace. */
+export type CallPlace = Pick<Call, 'name' | 'buffer' | 'length'> & Pick<SystemCall, 'thread' | 'at' | 'stackPointer'>;
+
+export function placeOf({ name, buffer, length, system: { thread, at, stackPointer } }: Call): CallPlace {
+  return { name, buffer, length, thread, at, stackPointer };
+}
+
+/** A finding, with what it takes to find its line. */
+export interface Suspect {
+  finding: Finding;
+  cause: Cause;
+  call: CallPlace;
+  /** The call that it collided with. */
+  rival?: CallPlace;
+  /** The end of what matters, if that is later than the finding. */
+  until?: number;
 }
 
 export interface ConsoleState {
@@ -97,7 +122,7 @@ export interface ConsoleState {
   quietTicks: number;
   quietThread: number;
   /** By rule and kind of fault. */
-  findings: Map<string, Finding>;
+  suspects: Map<string, Suspect>;
   exercised: Set<ConsoleRule>;
   callsJudged: { reads: number; writes: number };
 }
@@ -125,7 +150,7 @@ export function initialState(allows: Allowances): ConsoleState {
     lastDiskUseAt: -Infinity,
     quietTicks: 0,
     quietThread: 0,
-    findings: new Map(),
+    suspects: new Map(),
     exercised: new Set(),
     callsJudged: { reads: 0, writes: 0 },
   };
@@ -137,6 +162,11 @@ export function runningCall({ pending }: ConsoleState, machine: Machine): Call |
 
 export function isRead(call: Call): boolean {
   return call.name === 'read' && !call.hasBadFd;
+}
+
+/** Whether a read that has returned filled its buffer, whatever it said. */
+export function isFilled({ result, length, storeCount }: Call): boolean {
+  return result === length || (result !== null && storeCount === length);
 }
 
 export function isWrite(call: Call): boolean {

@@ -1,6 +1,8 @@
 // What it means for the calls under way when a key comes, or the machine waits for one.
+import { counted } from '../../base/text.js';
 import type { Keyboard } from '../../emu/observers.js';
 import { describeProcess } from '../../pintos/threads.js';
+import { queuedKeys } from './key-order.js';
 import { BELL } from './marks.js';
 import { type Call, type ConsoleState, isRead, isWrite, type Key } from './state.js';
 import { report } from './verdicts.js';
@@ -9,6 +11,9 @@ import { report } from './verdicts.js';
 const SMALLEST_QUEUE = 15;
 /** Escape and Delete, which not every keyboard driver passes on. */
 const OPTIONAL_KEYS = [0x1b, 0x7f];
+
+/** In guest seconds, with no key and no use of a disk. */
+const STUCK_SECONDS = 3;
 
 export function noteKey(state: ConsoleState, keyboard: Keyboard, byte: number, at: number, running: number): void {
   const { keys, pending } = state;
@@ -51,5 +56,15 @@ export function noteWriteProgress(state: ConsoleState, call: Call): void {
 export function reportBlocked(state: ConsoleState, call: Call): void {
   if (call.waitsBeside === null) return;
   const what = `should finish with no key typed, but could not while ${call.waitsBeside} waited for keys.`;
-  report(state, 'write-blocked', call, what, call.rests[0].at);
+  report(state, 'write-blocked', call, what, { at: call.rests[0].at });
+}
+
+/** For a run that was given up on, and in which nothing else says why this call did not return. */
+export function judgeStuck(state: ConsoleState, call: Call, instructionsPerSecond: number): void {
+  const since = Math.max(call.system.at, state.keys.at(-1)?.at ?? 0, state.lastDiskUseAt);
+  const seconds = Math.floor((call.endAt - since) / instructionsPerSecond);
+  const lacksKeys = isRead(call) && queuedKeys(state, call.keysAtEnd).length < call.length;
+  if (!call.isValid || lacksKeys || seconds < STUCK_SECONDS) return;
+  const what = `should return, but had not when the run ended, ${counted(seconds, 'second')} later.`;
+  report(state, 'hang', call, what);
 }

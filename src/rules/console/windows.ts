@@ -7,7 +7,7 @@ import { Authors } from './authors.js';
 import type { ConsoleListener } from './listener.js';
 import { type Mark, markOnScreen } from './marks.js';
 import { showsKey } from './output-match.js';
-import { isWrite, runningCall, type StateHolder } from './state.js';
+import { isWrite, placeOf, runningCall, type StateHolder } from './state.js';
 import { noteWriteProgress } from './waiting.js';
 
 /** Output beyond this, in one call, is not kept. */
@@ -74,7 +74,14 @@ export class Windows implements Observer {
       call.isAlone = false;
       const shown = call.screen.length;
       if (!author || !isWrite(call) || call.intrusions.at(-1)?.shown === shown) continue;
-      call.intrusions.push({ shown, keys: 0, at: this.machine.now, by: describeProcess(author.process) });
+      call.intrusions.push({
+        shown,
+        keys: 0,
+        at: this.machine.now,
+        by: describeProcess(author.process),
+        rival: placeOf(author),
+      });
+      call.hasRival = true;
     }
     if (!author) return;
     noteWriteProgress(state, author);

@@ -58,7 +58,7 @@ export class Hang implements Observer, Stateful {
       message: [summary, ...lines].join('\n'),
       at: this.machine.now,
       ...(model
-        ? { stacks: stacks.filter(({ frames }) => frames.length > 0) }
+        ? { stacks: stacks.filter(({ frames }) => frames.length > 0), ...heldUp(model, all) }
         : { advice: "Give the kernel's kernel.o with --symbols to see what each thread waits for." }),
     });
   }
@@ -97,4 +97,18 @@ export class Hang implements Observer, Stateful {
     const isInUserCode = thread === model.current && this.machine.cpu.ring !== 0;
     return thread.id === 0 || isInUserCode || isUserAddress(thread.activations[0]?.site);
   }
+}
+
+/** A thread that waits for a lock whose holder will never release it: that holder's code is what to mend. */
+function heldUp(model: KernelModel, threads: readonly KernelThread[]): Pick<Finding, 'place' | 'advice'> {
+  for (const thread of threads) {
+    const lock = model.wantedLock(thread);
+    const holder = lock?.holder;
+    if (!lock || !holder || holder.status === 'running' || holder.status === 'ready' || model.wantedLock(holder)) continue;
+    const place = visible(model.symbols.describeCall(lock.site));
+    const [deed, cure] = holder.status === 'exited' ? ['has exited', 'on every way out'] : ['has gone to sleep', 'before waiting'];
+    const advice = `This is a deadlock: ${model.nameOf(holder)} took ${model.nameOfObject(lock)} in ${place} and ${deed} with it, and ${model.nameOf(thread)} needs it. Release the lock ${cure}.`;
+    return { place, advice };
+  }
+  return {};
 }
