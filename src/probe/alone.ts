@@ -90,7 +90,7 @@ export function testAlone(kernel: Kernel, card: Scorecard): Abilities {
     read: sessions.read.some(({ exercised }) => exercised.includes('read-data')),
   };
   if (works.write) sessions.write.push(...tester.try('long-writes', cases.LONG_WRITES, () => true));
-// These reads share their keys, so one that takes too many or too few would put the blame on the next.
+  // These reads share their keys, so one that takes too many or too few would put the blame on the next.
   if (works.read && !card.hasFailed('read-count'))
     sessions.read.push(...tester.try('type-ahead', cases.TYPE_AHEAD, () => true));
 

@@ -82,7 +82,9 @@ export const WRITES: readonly Step[] = [
 
 /** On both sides of the sizes that a kernel cuts a write by, and whole multiples of them, up to three pages. */
 const WRITE_LENGTHS = [64, 100, 129, 200, 255, 256, 257, 500, 512, 513, 1000, 1025, 3000, 4097, 12_288];
-export const LONG_WRITES: readonly Step[] = WRITE_LENGTHS.map((length) => write(`a write of ${counted(length, 'byte')}`, numbered(length, 'w', '\n')));
+export const LONG_WRITES: readonly Step[] = WRITE_LENGTHS.map((length) =>
+  write(`a write of ${counted(length, 'byte')}`, numbered(length, 'w', '\n')),
+);
 
 export const READS: readonly Step[] = [
   read('a read of three keys', 'qzj'),

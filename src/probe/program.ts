@@ -22,8 +22,8 @@ export interface Step extends Pick<CodeCall, 'pause' | 'stackPointer'> {
   /** In the buffer when the call is made. Latin-1. */
   bytes?: string;
   /** It and the steps after it only try the kernel's checks of a pointer. */
-isAtEdge?: boolean;
-/** What to type for it. Latin-1. */
+  isAtEdge?: boolean;
+  /** What to type for it. Latin-1. */
   keys?: string;
   keyboard?: Keyboard;
   /** Type as fast as the kernel takes the keys, from this call on, rather than each when it is waited for. */

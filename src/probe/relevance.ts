@@ -37,7 +37,7 @@ export function faultsOfCalls(findings: readonly Finding[], attempts: readonly A
   return findings.filter((finding) => {
     if (finding.rule in CONSOLE_RULES) return true;
     const attempt = attemptOf(finding, attempts);
-    if (!attempt || !isConsoleCall(attempt) || isHazard(finding) ) return false;
+    if (!attempt || !isConsoleCall(attempt) || isHazard(finding)) return false;
     if (isSymptom(finding) || finding.rule === 'deadlock') return !isExplained;
     return attempt.result !== null || RULES_OF_A_LOST_CALL.includes(finding.rule);
   });

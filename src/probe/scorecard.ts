@@ -42,8 +42,10 @@ export class Scorecard {
   schedules = 0;
   /** The lab's rules that count. */
   readonly rules: readonly ConsoleRule[];
+  /** Why a rule about both calls was never put to the test. */
+  private brokenCall: string | undefined;
   private hasNotedBadBuffer = false;
-private readonly exercised = new Set<string>();
+  private readonly exercised = new Set<string>();
   private readonly obstacles = new Map<string, string>();
   private readonly schedulesByRule = new Map<string, number>();
 
@@ -66,12 +68,13 @@ private readonly exercised = new Set<string>();
 
   /** No read takes keys, or no write prints. What such a call happens to keep to has not passed. */
   noteBroken(call: CallName): void {
-    const fault = this.findings.find((finding) => callOf(finding) === call) ?? this.findings.at(-1);
+    const ofCall = this.findings.filter(({ tried }) => tried.startsWith(`a ${call}`));
+    const fault = ofCall.find(({ rule }) => !(rule in CONSOLE_RULES)) ?? ofCall[0];
     const cure = fault ? `: mend the ${fault.rule} failure first` : '';
     const state = fault?.advice === CONSOLE_ADVICE['not-written'] ? 'is not written yet' : `does not work yet${cure}`;
     const own = this.rules.filter((rule) => rule.startsWith(call) || rule === 'write-blocked');
-    // These are about both calls.
-    this.cannotTest([...own, 'bad-fd', 'no-return', ...(call === 'write' ? ['both-windows'] : [])], `${call} ${state}`);
+    this.cannotTest(own, `${call} ${state}`);
+    this.brokenCall ??= `${call} ${state}`;
   }
 
   noteSchedules(rule: ConsoleRule, count: number): void {
@@ -91,10 +94,10 @@ private readonly exercised = new Set<string>();
     );
     if (faultsOfCalls(findings, attempts).length > 0) return;
     // A panic may be all that an unfinished kernel has for a call that it lacks.
-const isWaiting = ({ rule }: Finding): boolean => rule === 'deadlock' || rule === 'hang';
-this.addFrom(session, (...run) => stoppersOf(...run).filter(isWaiting));
-const stopper = stoppersOf(findings, attempts).find((finding) => !isWaiting(finding));
-if (stopper) this.notes.add(`Outside read and write, the kernel stopped: ${firstLine(stopper)}`);
+    const isWaiting = ({ rule }: Finding): boolean => rule === 'deadlock' || rule === 'hang';
+    this.addFrom(session, (...run) => stoppersOf(...run).filter(isWaiting));
+    const stopper = stoppersOf(findings, attempts).find((finding) => !isWaiting(finding));
+    if (stopper) this.notes.add(`Outside read and write, the kernel stopped: ${firstLine(stopper)}`);
   }
 
   /** For a run that a fault kept from testing anything. Gives that fault's rule. */
@@ -109,8 +112,8 @@ if (stopper) this.notes.add(`Outside read and write, the kernel stopped: ${first
     const harm = session.findings.find((finding) => isSymptom(finding) || finding.rule === 'user-pointer');
     const { title } = session.attempts[0].step;
     if (!harm || this.hasFailed(harm.rule) || this.hasNotedBadBuffer) return;
-this.hasNotedBadBuffer = true;
-this.notes.add(`No rule of this lab covers it, but ${title} gives a ${harm.rule}: ${firstLine(harm)}`);
+    this.hasNotedBadBuffer = true;
+    this.notes.add(`No rule of this lab covers it, but ${title} gives a ${harm.rule}: ${firstLine(harm)}`);
   }
 
   add(finding: ProbeFinding): void {
@@ -131,7 +134,7 @@ this.notes.add(`No rule of this lab covers it, but ${title} gives a ${harm.rule}
       if (finding) return { rule, verdict: 'failed', reason: finding.message };
       const missing = this.exercised.has(rule)
         ? undefined
-        : `no run got as far as ${CONSOLE_RULES[rule as ConsoleRule]}`;
+        : (this.brokenCall ?? `no run got as far as ${CONSOLE_RULES[rule as ConsoleRule]}`);
       const obstacle = this.obstacles.get(rule) ?? missing;
       if (obstacle) return { rule, verdict: 'not-testable', reason: obstacle };
       const schedules = this.schedulesByRule.get(rule);

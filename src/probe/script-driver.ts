@@ -1,14 +1,14 @@
 // Follows the programs through their scripts, types each call's keys, and ends the run when no more will come of it.
-import { EBX, ESP } from '../emu/layout.js';
+import { EBX } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import type { Observer } from '../emu/observers.js';
-import { FUNCTIONS, isSuppliedCode } from '../pintos/kernel/functions.js';
+import { FUNCTIONS, isSuppliedCode, type Role } from '../pintos/kernel/functions.js';
+import { KernelModel } from '../pintos/kernel/model.js';
 import { type SystemCall, SystemCalls } from '../pintos/system-calls.js';
-import { type Process, runningProcess, threadOnCpu } from '../pintos/threads.js';
+import { type Process, runningProcess } from '../pintos/threads.js';
 import { Activity } from '../replay/activity.js';
 import type { Driver, Run } from '../replay/run.js';
 import { type Key, keysOf } from '../replay/typist.js';
-import { Symbols } from '../symbols/symbols.js';
 import { type Program, type Step, tagOf } from './program.js';
 
 // All in guest seconds.
@@ -32,8 +32,6 @@ const MOST_OUTPUT = 400_000;
 const SPARE_KEYS = '~~\r';
 const MOST_SPARE_KEYS = 16;
 
-const PIECE_STARTS = ['acquire', 'down', 'print', 'printByte', 'printFormatted'] as const;
-
 /** A step, as it went. */
 export interface Attempt {
   program: Program;
@@ -43,7 +41,7 @@ export interface Attempt {
   /** Infinity if it did not return. */
   endAt: number;
   result: number | null;
-  /** How often the kernel's own code took a lock or printed in it. Always 0 without symbols. */
+  /** How often the kernel's own code printed for a write, or took a first lock for a read. Always 0 without symbols. */
   pieces: number;
 }
 
@@ -62,7 +60,7 @@ export class ScriptDriver implements Driver, Observer {
   constructor(
     run: Run,
     private readonly programs: readonly Program[],
-    symbols: Symbols | null,
+    model: KernelModel | null,
   ) {
     const machine = (this.machine = run.machine);
     this.activity = new Activity(machine);
@@ -74,7 +72,7 @@ export class ScriptDriver implements Driver, Observer {
         returned: (call, result) => this.returned(call, result),
       }),
     );
-    if (symbols) this.countPieces(symbols);
+    if (model) this.countPieces(model);
     run.drivers.push(this);
   }
 
@@ -95,7 +93,7 @@ export class ScriptDriver implements Driver, Observer {
       run.end('stuck');
     } else if (this.programs.every((program) => this.nextStepOf(program) === undefined)) {
       const isIdle = machine.idleTime > this.idleTimeAtLastLook;
-if (activity.quietSeconds >= (isIdle ? LAST_IDLE_PAUSE : LAST_PAUSE)) run.end('quit');
+      if (activity.quietSeconds >= (isIdle ? LAST_IDLE_PAUSE : LAST_PAUSE)) run.end('quit');
     } else if (Math.max(silence, activity.idleSeconds) >= HOPELESS_PAUSE) {
       run.end(isReading ? 'keys-ran-out' : activity.idleSeconds > 0 ? 'idle' : 'timeout');
     }
@@ -105,16 +103,19 @@ if (activity.quietSeconds >= (isIdle ? LAST_IDLE_PAUSE : LAST_PAUSE)) run.end('q
     this.dueAt = machine.now + Math.ceil((isTyping ? SHORT_POLL : LONG_POLL) * instructionsPerSecond);
   }
 
-  private countPieces(symbols: Symbols): void {
-    const { machine } = this;
-    const { inspector } = machine;
-    const reached = (): void => {
-      const attempt = [...this.underWay.values()].findLast(({ process }) => process.thread === threadOnCpu(machine));
-      if (attempt && !isSuppliedCode(symbols, inspector.readWord(inspector.register(ESP)) ?? 0)) attempt.pieces++;
+  private countPieces(model: KernelModel): void {
+    const count = (call: Step['call'], roles: Role[]): void => {
+      const reached = (): void => {
+        const { current, symbols } = model;
+        const attempt = [...this.underWay.values()].findLast(({ process }) => process.thread === current?.page);
+        if (attempt?.step.call !== call || isSuppliedCode(symbols, model.argument(-1))) return;
+        if (call === 'write' || current!.held.length === 0) attempt.pieces++;
+      };
+      for (const address of roles.flatMap((role) => model.symbols.addressesOf(FUNCTIONS[role])))
+        this.machine.observers.breakAt(address, { reached });
     };
-    for (const role of PIECE_STARTS) {
-      for (const address of symbols.addressesOf(FUNCTIONS[role])) machine.observers.breakAt(address, { reached });
-    }
+    count('write', ['print', 'printByte', 'printFormatted']);
+    count('read', ['acquire', 'down']);
   }
 
   private nextKey(isReading: boolean, silence: number): Key | undefined {

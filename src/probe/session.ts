@@ -46,7 +46,7 @@ export function perform(
   const recorder = new Recorder(run, header, (bytes) => chunks.push(bytes));
   const checker = new Checker(machine, symbols, { races: false, course });
   const serial = captureSerial(machine);
-  const { attempts } = new ScriptDriver(run, programs, symbols);
+  const { attempts } = new ScriptDriver(run, programs, checker.model);
   const ending = run.complete();
   if (ending.kind === 'not-emulated') throw new NotEmulated(describeEnding(ending, codeDescriber(symbols)));
   recorder.finish(ending);

@@ -16,8 +16,6 @@ export interface Finding {
   at: number;
   /** The process or thread, by name. */
   thread?: string;
-  /** The line of the student's own to look at first, as `function (file:line)`. */
-  place?: string;
   /** What to do next. */
   advice?: string;
   stacks?: NamedStack[];

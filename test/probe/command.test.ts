@@ -1,8 +1,13 @@
-import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { findBuild } from '../../src/pintos/tree.js';
-import { classLines, probeLines } from '../../src/report/probe.js';
+import { findBuild, findOnlyBuild } from '../../src/pintos/tree.js';
+import { TraceFolder } from '../../src/probe/trace-folder.js';
+import { Kernel } from '../../src/probe/kernel.js';
+import { program } from '../../src/probe/program.js';
+import { builtInKernelDir, packageFile } from '../../src/host/package-files.js';
+import { classLines, junitSuite, probeLines, strictFailures } from '../../src/report/probe.js';
 import { repris, scratchFolder } from '../support/cli.js';
 import { patchedKernel, RETURN_MINUS_ONE } from './support.js';
 
@@ -19,7 +24,7 @@ test('a class gets JSON, JUnit and traces, whatever is wrong with some of its tr
   const before = listing(cwd);
 
   const junit = join(results, 'probe.xml');
-  const args = ['probe', 'unbuilt', 'a<b', 'junk', 'absent', '--json', '--junit', junit, '--workers', '2'];
+  const args = ['probe', 'unbuilt', 'a<b', 'junk', 'absent', '--json', '--junit', junit, '--workers', '2', '--runs', '1'];
   const { status, stdout } = repris(args, { cwd, env: { ...process.env, TMPDIR: results } });
   const { findings, trees } = JSON.parse(stdout);
   expect(status).toBe(1);
@@ -58,10 +63,40 @@ test('the kernel is found from anywhere near it', () => {
   expect(starts.map((start) => findBuild(join(root, start)))).toEqual(starts.map(() => build));
 });
 
+test('a tree with two kernels is asked about, unless one of them is named', () => {
+  const root = scratchFolder();
+  const builds = ['userprog', 'vm'].map((project) => patchedKernel(join(root, 'a/src', project, 'build'), 'reference'));
+  expect(() => findOnlyBuild(join(root, 'a'))).toThrow(`has 2 built kernels. Name one: ${builds.join(' or ')}.`);
+  expect(findOnlyBuild(join(root, 'a/src/vm'))).toBe(builds[1]);
+  patchedKernel(join(root, 'b/src/userprog/build'), 'reference');
+  expect(() => findOnlyBuild(root)).toThrow('has 3 built kernels');
+});
+
+test('--strict lets no built-in kernel stand in', () => {
+  expect(repris(['probe', '--strict'], { cwd: scratchFolder() })).toMatchObject({ status: 2, stdout: '' });
+});
+
+test.runIf(process.platform === 'linux')('a limit on address space gets advice, with one tree or many', () => {
+  for (const trees of [[builtInKernelDir()], [builtInKernelDir(), builtInKernelDir('read-cr')]]) {
+    const command = ['-c', 'ulimit -v 3000000; exec "$@"', 'sh', process.execPath, packageFile('dist/repris.cjs'), 'probe', ...trees];
+    expect(spawnSync('sh', command, { encoding: 'utf8' })).toMatchObject({ status: 2, stderr: expect.stringContaining('ulimit -v') });
+  }
+});
+
+test('the trace of a rule that now passes leaves the folder, and other files stay', () => {
+  const folder = scratchFolder();
+  const { trace } = new Kernel(builtInKernelDir()).run([program('a', [])], ['-q', 'run', 'a']);
+  for (const name of ['read-cr', 'bad-fd-2', 'write-data', 'mine']) writeFileSync(join(folder, `${name}.trace`), trace);
+  copyFileSync(packageFile('traces/variants/read-echo.trace'), join(folder, 'read-echo.trace'));
+  const rules = [{ rule: 'write-data', verdict: 'not-testable' }];
+  new TraceFolder(folder, false).save({ tree: '.', error: null, rules, findings: [], notes: [] });
+  expect(readdirSync(folder)).toEqual(['mine.trace', 'read-echo.trace', 'write-data.trace']);
+});
+
 describe('the text', () => {
   const finding = { rule: 'read-cr', message: 'Wrong\x1b[2J.', at: 5, tried: 'Enter', trace: 'a b', numberInTrace: 2 };
   const report = {
-    ...{ tree: 'one', build: 'one/build', error: null, notes: [], schedules: 0, callsJudged: { reads: 1, writes: 0 } },
+    ...{ tree: 'one', build: 'one/build', course: 'stanford', stale: null, error: null, notes: [], schedules: 0, callsJudged: { reads: 1, writes: 0 } },
     rules: [
       { rule: 'read-cr', verdict: 'failed' },
       { rule: 'bad-fd', verdict: 'passed' },
@@ -73,15 +108,25 @@ describe('the text', () => {
   test('for one tree has a row a rule, and tells how to debug each finding', () => {
     const lines = probeLines(report).map((line) => line.trim().replace(/ +/g, ' '));
     expect(lines.slice(2, 5)).toEqual([
-      'read-cr FAILED Enter (see 1)',
+      'read-cr FAILED Enter',
       'bad-fd passed',
       'write-data not testable no write returns',
     ]);
     expect(lines).toContain('Wrong\\x1b[2J.');
-    expect(lines).toContain("repris debug 'a b' --finding 2");
+    expect(lines).toContain('2. read-cr: at instruction 5');
+expect(lines).toContain("repris debug 'a b' --course stanford --finding 2");
   });
 
-  test('for a class has a row a tree, and counts the failures of each rule', () => {
+  test('for CI fails what could not be judged only if it is strict, and never for a gap of ours', () => {
+const failed = (...args) => junitSuite(...args).cases.filter(({ failure }) => failure).map(({ name }) => name);
+const stale = { ...report, stale: { kernel: 'os.dsk', newerSources: ['syscall.c'] } };
+expect(failed(stale)).toEqual(['read-cr']);
+expect(failed(stale, true)).toEqual(['build', 'read-cr', 'write-data']);
+expect(strictFailures(stale)).toEqual(['the kernel is older than its source', 'write-data could not be tested']);
+expect(failed({ ...report, error: { kind: 'not-emulated', message: 'SSE' } }, true)).toEqual(['read-cr']);
+});
+
+test('for a class has a row a tree, and counts the failures of each rule', () => {
     expect(classLines([report, { ...report, tree: 'two' }]).slice(0, 6)).toEqual([
       '         read-cr',
       '         |  bad-fd',

@@ -66,7 +66,8 @@ export class CallHistory implements Observer {
     // The entry stub saves the register there before the handler has read anything.
     watch(resultAddress(symbols, call.thread), WORD, true, () => this.last.has('handler') && noteAccess('result')());
     onEntry('takeKey', () => this.note('key'));
-    onEntry('exitThread', () => this.last.has('exit') || this.note('exit'));
+    for (const role of ['exitProcess', 'exitThread'] as const)
+      onEntry(role, () => this.last.has('exit') || this.note('exit'));
     onEntry('panic', () => this.last.has('panic') || this.note('panic'));
     for (const role of ['sendByte', 'showByte'] as const) {
       onEntry(role, () => isSuppliedCode(symbols, model.argument(-1)) || this.note('device'));

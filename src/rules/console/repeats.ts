@@ -1,10 +1,15 @@
 // Tells bytes that a write printed twice from debug lines, which also stand between and after its bytes.
 import { latin1 } from '../../base/text.js';
-import { likeliest, type Mark } from './marks.js';
+import { couldBe, likeliest, type Mark, NEWLINE, SPACE } from './marks.js';
 
 /** So much of the buffer does not turn up in a debug line by chance. */
 const TELLING_LENGTH = 8;
 const LEAST_LENGTH = 4;
+
+/** In the last column a space and a newline leave the same mark, and a newline is likelier there. */
+function textOf(marks: readonly Mark[]): string {
+  return latin1(marks.map((mark) => (likeliest(mark) === SPACE && couldBe(mark, NEWLINE) ? NEWLINE : likeliest(mark))));
+}
 
 function isCopy(extra: string, data: string): boolean {
   let shortPieces = 0;
@@ -29,12 +34,12 @@ export function repeatedCount(marks: readonly Mark[], places: readonly number[],
   const text = latin1(data);
   const extras = [...places, marks.length].flatMap((end, n) => {
     const start = n === 0 ? 0 : places[n - 1] + 1;
-    return start < end ? latin1(marks.slice(start, end).map(likeliest)) : [];
+    return start < end ? textOf(marks.slice(start, end)) : [];
   });
   return extras.filter((extra) => isCopy(extra, text)).join('').length;
 }
 
 /** The same for marks that hold the data in order, but do not pass for it and debug lines. */
 export function repeatsItself(marks: readonly Mark[], data: Uint8Array): boolean {
-  return marks.length > data.length && isCopy(latin1(marks.map(likeliest)), latin1(data));
+  return marks.length > data.length && isCopy(textOf(marks), latin1(data));
 }

@@ -1,5 +1,5 @@
 // hang: the run ended with work left that was never going to be done. Waiting for a key is not a hang.
-import { counted } from '../../base/text.js';
+import { counted, visible } from '../../base/text.js';
 import { TIMER_IRQ } from '../../emu/board.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
@@ -14,6 +14,7 @@ import { codeDescriber } from '../../replay/trace-symbols.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import type { Ending } from '../../trace/schema.js';
 import { codeOf, describeThread, type FindingLog, namedStack, type Stateful } from '../context.js';
+import type { Finding } from '../finding.js';
 
 /** In guest seconds. No disk takes as long, so a thread that is still blocked does not wait for one. */
 const QUIET_SECONDS = 1;
@@ -104,9 +105,11 @@ function heldUp(model: KernelModel, threads: readonly KernelThread[]): Pick<Find
   for (const thread of threads) {
     const lock = model.wantedLock(thread);
     const holder = lock?.holder;
-    if (!lock || !holder || holder.status === 'running' || holder.status === 'ready' || model.wantedLock(holder)) continue;
+    if (!lock || !holder || holder.status === 'running' || holder.status === 'ready' || model.wantedLock(holder))
+      continue;
     const place = visible(model.symbols.describeCall(lock.site));
-    const [deed, cure] = holder.status === 'exited' ? ['has exited', 'on every way out'] : ['has gone to sleep', 'before waiting'];
+    const [deed, cure] =
+      holder.status === 'exited' ? ['has exited', 'on every way out'] : ['has gone to sleep', 'before waiting'];
     const advice = `This is a deadlock: ${model.nameOf(holder)} took ${model.nameOfObject(lock)} in ${place} and ${deed} with it, and ${model.nameOf(thread)} needs it. Release the lock ${cure}.`;
     return { place, advice };
   }

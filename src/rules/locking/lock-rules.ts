@@ -75,6 +75,7 @@ export class LockRules implements KernelListener, Stateful {
         'Any thread that asks for that lock will wait for ever.',
       at: model.machine.now,
       thread: model.nameOf(thread),
+      place: visible(model.symbols.describeCall(lock.site)),
       advice: 'Release the lock on every way out. Check user pointers before taking it.',
       stacks: [namedStack(model, 'It took the lock in', [lock.site - 1]), exit],
     });
