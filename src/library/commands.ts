@@ -3,6 +3,7 @@ import { InputError, NotEmulated } from '../base/errors.js';
 import { readCourse } from '../grade/courses.js';
 import { compareWithBuild, wholeDiff } from '../grade/golden/compare.js';
 import { type Staleness, stalenessOf } from '../pintos/tree.js';
+import { probe as probeTree, type ProbeReport } from '../probe/probe.js';
 import { describeMismatch } from '../replay/describe-events.js';
 import { describeEnding } from '../replay/endings.js';
 import { Replay } from '../replay/player.js';
@@ -71,6 +72,9 @@ export interface ExploreResult extends Omit<Exploration, 'trace'> {
   stale: Staleness | null;
 }
 
+export type ProbeOptions = Pick<ExploreOptions, 'course' | 'runs' | 'seed' | 'workers'>;
+export type ProbeResult = Omit<ProbeReport<Trace>, 'error'>;
+
 /** A gap of ours must not be taken for a fault in the kernel. */
 export function requireEmulated(ending: Ending): void {
   if (ending.kind === 'not-emulated') throw new NotEmulated(describeEnding(ending));
@@ -120,6 +124,28 @@ export function check(source: TraceSource, options: CheckOptions = {}): CheckRep
   return report;
 }
 
+function requireSearchLimits({ runs, seed, workers }: ProbeOptions): void {
+  for (const [name, value, least] of [
+    ['runs', runs, 1],
+    ['seed', seed, 0],
+    ['workers', workers, 1],
+  ] as const) {
+    if (value === undefined || (value >>> 0 === value && value >= least)) continue;
+    throw new InputError(`${name} is a whole number from ${least} up, not ${value}.`);
+  }
+}
+
+/** Tests a kernel's read and write. `tree` is a built tree or its build folder. Throws if it cannot be probed. */
+export async function probe(tree: string, options: ProbeOptions = {}): Promise<ProbeResult> {
+  requireKnownOptions(options, ['course', 'runs', 'seed', 'workers']);
+  requireSearchLimits(options);
+  if (typeof tree !== 'string') throw new InputError('Give a Pintos tree, its build folder, or builtInKernel().');
+  const { error, findings, ...report } = await probeTree(tree, { ...options, course: readCourse(options.course) });
+  if (error) throw new (error.kind === 'bad-input' ? InputError : NotEmulated)(error.message);
+  warnIfStale(report.stale);
+  return { ...report, findings: findings.map((finding) => ({ ...finding, trace: readTrace(finding.trace) })) };
+}
+
 /** Runs one scenario under many schedules. */
 export async function explore(options: ExploreOptions): Promise<ExploreResult> {
   const { header, script, stale, encode } = prepareLaunch(options, [
@@ -132,14 +158,7 @@ export async function explore(options: ExploreOptions): Promise<ExploreResult> {
     'course',
   ]);
   const { keys = '', runs, seed, expect, workers, jit, fastForward } = options;
-  for (const [name, value, least] of [
-    ['runs', runs, 1],
-    ['seed', seed, 0],
-    ['workers', workers, 1],
-  ] as const) {
-    if (value === undefined || (value >>> 0 === value && value >= least)) continue;
-    throw new InputError(`${name} is a whole number from ${least} up, not ${value}.`);
-  }
+  requireSearchLimits(options);
   const { trace, ...exploration } = await exploreScenario(
     {
       header,

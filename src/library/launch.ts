@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { InputError } from '../base/errors.js';
 import { explainFileErrors } from '../host/file-errors.js';
 import { builtInKernelDir } from '../host/package-files.js';
+import { putsInMemory } from '../pintos/launcher/host-files.js';
 import { parseLauncherArguments, planLaunch } from '../pintos/launcher/index.js';
 import { describeStaleness, type Staleness, stalenessOfLaunch } from '../pintos/tree.js';
 import { FailureWatch } from '../replay/failure-watch.js';
@@ -24,6 +25,8 @@ export interface LaunchOptions extends EngineOptions {
   machine?: readonly string[];
   /** The kernel's arguments, which follow `--` on a command line. */
   args?: readonly string[];
+  /** Copied in by their names, as `-p` does with files. */
+  programs?: Readonly<Record<string, Uint8Array>>;
   /** The default is `serial`. */
   keyboard?: 'serial' | 'ps2';
   /** Kept in the trace, for golden tests. */
@@ -40,7 +43,7 @@ export interface Launch {
   encode(keys: Keys): Key[];
 }
 
-const LAUNCH_KEYS = [...ENGINE_KEYS, 'buildDir', 'machine', 'args', 'keyboard', 'expectations'];
+const LAUNCH_KEYS = [...ENGINE_KEYS, 'buildDir', 'machine', 'args', 'programs', 'keyboard', 'expectations'];
 
 /** The build folder of the built-in kernel, or of one of its faulty variants, such as `read-cr`. */
 export function builtInKernel(variant = 'reference'): string {
@@ -57,7 +60,7 @@ export function warnIfStale(stale: Staleness | null): Staleness | null {
 /** `ownKeys` are the options that the caller takes besides those of a launch. */
 export function prepareLaunch(options: LaunchOptions, ownKeys: readonly string[]): Launch {
   requireKnownOptions(options, [...LAUNCH_KEYS, ...ownKeys]);
-  const { buildDir, machine = [], args = [], keyboard = 'serial', jit, fastForward } = options;
+  const { buildDir, machine = [], args = [], programs = {}, keyboard = 'serial', jit, fastForward } = options;
   if (typeof buildDir !== 'string') throw new InputError('Give buildDir: a build folder, or builtInKernel().');
   explainFileErrors(`read the build ${buildDir}`, () => statSync(buildDir));
   if (!Array.isArray(machine) || !Array.isArray(args)) throw new InputError('machine and args are lists of words.');
@@ -65,10 +68,12 @@ export function prepareLaunch(options: LaunchOptions, ownKeys: readonly string[]
   const { findings = [], ignore = [] } = options.expectations ?? {};
   requireStorable({ findings, ignore });
   compilePatterns(ignore);
+  if (!Object.values(programs).every(ArrayBuffer.isView)) throw new InputError('programs has bytes for each name.');
+  const { puts, inMemory } = putsInMemory('programs', Object.entries(programs));
 
   const { config, recipe, kernelPath, kernelObjectPath, gets, run, warnings } = planLaunch(
-    parseLauncherArguments([...machine, '--', ...args], []),
-    { cwd: buildDir },
+    parseLauncherArguments([...machine, ...puts, '--', ...args], []),
+    { cwd: buildDir, inMemory },
   );
   if (gets.length > 0 || run.debugger !== 'none') {
     throw new InputError('The library copies no file out and serves no debugger. Use `repris record` for that.');

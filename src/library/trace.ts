@@ -5,6 +5,7 @@ import { screenLines } from '../replay/screen-text.js';
 import { openTrace, saveTrace } from '../trace/files.js';
 import { Trace as TraceReader } from '../trace/reader.js';
 import type { Ending, Expectations, TraceEvent } from '../trace/schema.js';
+import { type SystemCall, systemCallsOf } from './system-calls.js';
 
 /** A recorded run. */
 export interface Trace {
@@ -23,6 +24,8 @@ export interface Trace {
   readonly expectations: Expectations;
   /** In order of time, unpacked as they are read. */
   events(): Iterable<TraceEvent>;
+  /** In the order that they began. Each use of this replays the trace. */
+  systemCalls(): SystemCall[];
   /** A file that is there already stays whole until the new one is. */
   save(path: string): void;
 }
@@ -50,6 +53,7 @@ export function readTrace(source: TraceSource): Trace {
     duration: reader.duration,
     expectations: reader.header.expectations,
     events: () => reader.events(),
+    systemCalls: () => systemCallsOf(reader),
     save: (path) => saveTrace(path, reader.bytes),
   };
 }

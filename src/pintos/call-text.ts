@@ -26,6 +26,7 @@ const CALLS: readonly Signature[] = [
   ['tell', 'number'],
   ['close', 'number'],
 ];
+export const CALL_NAMES: readonly string[] = CALLS.map(([name]) => name);
 /** Their numbers differ from tree to tree, so these go by the name of the library function that makes the call. */
 const LATER_CALLS: readonly Signature[] = [
   ['mmap', 'number', 'pointer'],

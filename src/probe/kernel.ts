@@ -2,7 +2,7 @@
 import { resolve } from 'node:path';
 import type { Timing } from '../emu/config.js';
 import { findBuiltKernel } from '../pintos/launcher/family.js';
-import { HostFiles } from '../pintos/launcher/host-files.js';
+import { HostFiles, putsInMemory } from '../pintos/launcher/host-files.js';
 import { type LaunchPlan, parseLauncherArguments, planLaunch } from '../pintos/launcher/index.js';
 import { describeStaleness, type Staleness, stalenessOf } from '../pintos/tree.js';
 import { tryLoadSymbols } from '../replay/kernel-symbols.js';
@@ -62,9 +62,10 @@ export class Kernel {
   }
 
   private plan(programs: readonly Program[], kernelArguments: readonly string[]): LaunchPlan {
-    const pathOf = ({ name }: Program): string => `${PROGRAM_FOLDER}/${name}`;
-    const inMemory = new Map(programs.map((program, index) => [pathOf(program), executable(program, index)]));
-    const puts = programs.flatMap((program) => ['-p', pathOf(program), '-a', program.name]);
+    const { puts, inMemory } = putsInMemory(
+      PROGRAM_FOLDER,
+      programs.map((program, index) => [program.name, executable(program, index)]),
+    );
     const options = parseLauncherArguments([...this.options, ...puts, '--', ...kernelArguments], []);
     return planLaunch(options, { cwd: this.build, inMemory });
   }

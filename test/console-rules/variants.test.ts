@@ -44,8 +44,8 @@ describe('the faulty variants', () => {
     expect(findings[0].thread).toMatch(new RegExp(`^${args.at(-1)!.split(' ')[0]} \\(tid \\d+\\)$`));
     expect(findings[0].advice).toBeTruthy();
     const [{ message: located, at, place }] = judge(trace).findings;
-expect([located.split('\n')[0], at]).toEqual([findings[0].message, findings[0].at]);
-expect(place).toMatch(/^\w+ \((faults\/[\w-]+|userprog\/syscall)\.c:\d+\)$/);
+    expect([located.split('\n')[0], at]).toEqual([findings[0].message, findings[0].at]);
+    expect(place).toMatch(/^\w+ \((faults\/[\w-]+|userprog\/syscall)\.c:\d+\)$/);
   });
 
   test('a fault that repeats is one finding with a count', () => {

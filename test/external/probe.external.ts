@@ -58,7 +58,13 @@ test('a kernel is judged by the rules of its own course', { timeout: 180_000 }, 
     return rules.filter(({ verdict }) => verdict !== 'passed').map(({ rule }) => rule);
   };
   expect(await failed('stanford-style', 'stanford')).toEqual([]);
-  expect(await failed('stanford-style', 'tdiu16')).toEqual(['read-cr', 'read-echo', 'bad-fd', 'read-interleaved', 'write-interleaved']);
+  expect(await failed('stanford-style', 'tdiu16')).toEqual([
+    'read-cr',
+    'read-echo',
+    'bad-fd',
+    'read-interleaved',
+    'write-interleaved',
+  ]);
   expect(await failed('write-interleaved', 'stanford')).toEqual(['write-interleaved']);
 });
 

@@ -24,7 +24,20 @@ test('a class gets JSON, JUnit and traces, whatever is wrong with some of its tr
   const before = listing(cwd);
 
   const junit = join(results, 'probe.xml');
-  const args = ['probe', 'unbuilt', 'a<b', 'junk', 'absent', '--json', '--junit', junit, '--workers', '2', '--runs', '1'];
+  const args = [
+    'probe',
+    'unbuilt',
+    'a<b',
+    'junk',
+    'absent',
+    '--json',
+    '--junit',
+    junit,
+    '--workers',
+    '2',
+    '--runs',
+    '1',
+  ];
   const { status, stdout } = repris(args, { cwd, env: { ...process.env, TMPDIR: results } });
   const { findings, trees } = JSON.parse(stdout);
   expect(status).toBe(1);
@@ -78,8 +91,19 @@ test('--strict lets no built-in kernel stand in', () => {
 
 test.runIf(process.platform === 'linux')('a limit on address space gets advice, with one tree or many', () => {
   for (const trees of [[builtInKernelDir()], [builtInKernelDir(), builtInKernelDir('read-cr')]]) {
-    const command = ['-c', 'ulimit -v 3000000; exec "$@"', 'sh', process.execPath, packageFile('dist/repris.cjs'), 'probe', ...trees];
-    expect(spawnSync('sh', command, { encoding: 'utf8' })).toMatchObject({ status: 2, stderr: expect.stringContaining('ulimit -v') });
+    const command = [
+      '-c',
+      'ulimit -v 3000000; exec "$@"',
+      'sh',
+      process.execPath,
+      packageFile('dist/repris.cjs'),
+      'probe',
+      ...trees,
+    ];
+    expect(spawnSync('sh', command, { encoding: 'utf8' })).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('ulimit -v'),
+    });
   }
 });
 
@@ -96,7 +120,16 @@ test('the trace of a rule that now passes leaves the folder, and other files sta
 describe('the text', () => {
   const finding = { rule: 'read-cr', message: 'Wrong\x1b[2J.', at: 5, tried: 'Enter', trace: 'a b', numberInTrace: 2 };
   const report = {
-    ...{ tree: 'one', build: 'one/build', course: 'stanford', stale: null, error: null, notes: [], schedules: 0, callsJudged: { reads: 1, writes: 0 } },
+    ...{
+      tree: 'one',
+      build: 'one/build',
+      course: 'stanford',
+      stale: null,
+      error: null,
+      notes: [],
+      schedules: 0,
+      callsJudged: { reads: 1, writes: 0 },
+    },
     rules: [
       { rule: 'read-cr', verdict: 'failed' },
       { rule: 'bad-fd', verdict: 'passed' },
@@ -114,19 +147,22 @@ describe('the text', () => {
     ]);
     expect(lines).toContain('Wrong\\x1b[2J.');
     expect(lines).toContain('2. read-cr: at instruction 5');
-expect(lines).toContain("repris debug 'a b' --course stanford --finding 2");
+    expect(lines).toContain("repris debug 'a b' --course stanford --finding 2");
   });
 
   test('for CI fails what could not be judged only if it is strict, and never for a gap of ours', () => {
-const failed = (...args) => junitSuite(...args).cases.filter(({ failure }) => failure).map(({ name }) => name);
-const stale = { ...report, stale: { kernel: 'os.dsk', newerSources: ['syscall.c'] } };
-expect(failed(stale)).toEqual(['read-cr']);
-expect(failed(stale, true)).toEqual(['build', 'read-cr', 'write-data']);
-expect(strictFailures(stale)).toEqual(['the kernel is older than its source', 'write-data could not be tested']);
-expect(failed({ ...report, error: { kind: 'not-emulated', message: 'SSE' } }, true)).toEqual(['read-cr']);
-});
+    const failed = (...args) =>
+      junitSuite(...args)
+        .cases.filter(({ failure }) => failure)
+        .map(({ name }) => name);
+    const stale = { ...report, stale: { kernel: 'os.dsk', newerSources: ['syscall.c'] } };
+    expect(failed(stale)).toEqual(['read-cr']);
+    expect(failed(stale, true)).toEqual(['build', 'read-cr', 'write-data']);
+    expect(strictFailures(stale)).toEqual(['the kernel is older than its source', 'write-data could not be tested']);
+    expect(failed({ ...report, error: { kind: 'not-emulated', message: 'SSE' } }, true)).toEqual(['read-cr']);
+  });
 
-test('for a class has a row a tree, and counts the failures of each rule', () => {
+  test('for a class has a row a tree, and counts the failures of each rule', () => {
     expect(classLines([report, { ...report, tree: 'two' }]).slice(0, 6)).toEqual([
       '         read-cr',
       '         |  bad-fd',

@@ -54,7 +54,7 @@ export function sheetOf(weights: readonly Weight[], pieces: readonly Piece[], fl
   const found = [
     ...(probe?.findings ?? []).map((finding, index) => {
       const trace = keep(`probe-${index + 1}-${finding.rule}`, finding.trace);
-      return { rule: finding.rule, linesAs: (number: number) => detailLines({ ...finding, trace }, number) };
+      return { rule: finding.rule, linesAs: () => detailLines({ ...finding, trace }, probe!.course) };
     }),
     ...distinct.map((each) => ({
       rule: each.finding.rule,

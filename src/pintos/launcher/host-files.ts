@@ -1,7 +1,7 @@
-import { closeSync, openSync, readSync, statSync, type Stats } from 'node:fs';
+import { closeSync, openSync, readSync, type Stats, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { MAX_DISK_BYTES, MEGABYTE, SECTOR_SIZE } from '../../emu/config.js';
 import { InputError } from '../../base/errors.js';
+import { MAX_DISK_BYTES, MEGABYTE, SECTOR_SIZE } from '../../emu/config.js';
 import { explainFileErrors, fileError } from '../../host/file-errors.js';
 import { createFile, patchFile, type Piece } from '../../host/output-file.js';
 
@@ -99,4 +99,15 @@ export class HostFiles {
     });
     return bytes;
   }
+}
+
+/** The launcher's words that copy in files which are on no disk of the host, and the `inMemory` that goes with them. */
+export function putsInMemory(
+  folder: string,
+  files: readonly (readonly [name: string, bytes: Uint8Array])[],
+): { puts: string[]; inMemory: Map<string, Uint8Array> } {
+  return {
+    puts: files.flatMap(([name]) => ['-p', `${folder}/${name}`, '-a', name]),
+    inMemory: new Map(files.map(([name, bytes]) => [`${folder}/${name}`, bytes])),
+  };
 }

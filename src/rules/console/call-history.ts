@@ -1,5 +1,6 @@
 // Runs a trace again, and notes where in the kernel some of its calls did what.
 import { hex } from '../../base/hex.js';
+import { PAGE_FAULT } from '../../emu/cpu/constants.js';
 import { vectorName } from '../../emu/cpu/fault.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import type { Observer, Unsubscribe } from '../../emu/observers.js';
@@ -13,7 +14,6 @@ import type { Trace } from '../../trace/reader.js';
 import { codeOf, describeThread } from '../context.js';
 import type { CallPlace } from './state.js';
 
-const PAGE_FAULT = 14;
 const WORD = 4;
 
 /**

@@ -1,4 +1,5 @@
 // deadlock, lock-held-at-exit and sleep-in-interrupt: each shows at one moment.
+import { visible } from '../../base/text.js';
 import { PAGE_SHIFT } from '../../emu/layout.js';
 import { FUNCTIONS, type Role } from '../../pintos/kernel/functions.js';
 import type {
