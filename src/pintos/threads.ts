@@ -4,7 +4,7 @@ import type { Inspector } from '../emu/inspector.js';
 import { PAGE_MASK } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import { pageOf } from './addresses.js';
-import { STOCK_THREAD, THREAD_DYING } from './kernel/layout.js';
+import { IDLE_THREAD, STOCK_THREAD, THREAD_DYING } from './kernel/layout.js';
 
 const MOST_THREAD_ID = 1 << 20;
 const PRINTABLE = /^[ -~]+$/;
@@ -37,6 +37,10 @@ export function processAt(inspector: Inspector, thread: number): Process {
 
 export function runningProcess(machine: Machine): Process {
   return processAt(machine.inspector, threadOnCpu(machine));
+}
+
+export function isIdleOnCpu(machine: Machine): boolean {
+  return nameAt(machine.inspector, threadOnCpu(machine)) === IDLE_THREAD;
 }
 
 /** Its page may have been wiped or reused since, and then the id has changed. */

@@ -49,7 +49,7 @@ describe.each(['queued', 'doubtful'])('two overlapping reads of %s keys', (statu
       ...{ stores: [], storeCount: text.length, rests: [] },
     }));
     new ReadJudge(state, {}, reads).judge();
-    return [...state.findings.values()].map(({ rule }) => rule);
+    return [...state.suspects.values()].map(({ finding }) => finding.rule);
   }
 
   test('may take their runs in either order', () => {

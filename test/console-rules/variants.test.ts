@@ -1,5 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { CONSOLE_RULE_NAMES } from '../../src/rules/console/rule-names.js';
+import * as library from '../../src/index.js';
+import { Trace } from '../../src/trace/reader.js';
+import { patchedKernel } from '../probe/support.js';
+import { scratchFolder } from '../support/cli.js';
 import { judge, record } from './support.js';
 
 const run = (program: string) => ['-q', 'run', program];
@@ -77,6 +81,13 @@ describe('the reference kernel', () => {
       callsJudged: { reads: 11, writes: 2 },
       notExercised: ['bad-fd', 'read-interleaved', 'write-interleaved', 'write-blocked'],
     });
+  });
+
+  test('has no finding if it halts in place of waiting for a reader', () => {
+    // 1: hlt; jmp 1b
+    const build = patchedKernel(scratchFolder(), 'reference', { process_wait: [0xf4, 0xeb, 0xfd] });
+    const trace = library.record({ buildDir: build, machine: ['-T', '3'], args: run('line_echo'), keys: 'ab\r\r' });
+    expect(judge(new Trace(trace.bytes))).toMatchObject({ findings: [], callsJudged: { reads: 4 } });
   });
 
   test('a run with no system call exercises no rule', () => {

@@ -87,5 +87,5 @@ test('only the rules of the course count, with what it allows', () => {
 test("a course's suppressions apply", () => {
   const trace = packageFile('traces/variants/lock-order.trace');
   expect(check(trace).findings).toHaveLength(1);
-  expect(check(trace, { course: saved('suppress lock-order variable:keyboard_lock') }).findings).toEqual([]);
+  expect(check(trace, { course: saved('suppress lock-order variable:file_lock') }).findings).toEqual([]);
 });

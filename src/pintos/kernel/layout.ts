@@ -24,6 +24,7 @@ export const STOCK_THREAD = {
   magic: null,
   size: 28,
 } satisfies ThreadLayout;
+export const IDLE_THREAD = 'idle';
 export const THREAD_READY = 1;
 export const THREAD_DYING = 3;
 const LONGEST_NAME = 64;

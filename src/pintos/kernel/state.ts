@@ -1,6 +1,7 @@
 // What the model knows of a running kernel. It is plain data, so that it can be cloned and sent to a worker.
 
 import type { Role, SYNC_OPERATIONS } from './functions.js';
+import { IDLE_THREAD } from './layout.js';
 
 export type SyncKind = 'lock' | 'semaphore' | 'condition';
 
@@ -148,5 +149,5 @@ export interface KernelListener {
 }
 
 export function isIdleThread({ name }: KernelThread): boolean {
-  return name === 'idle';
+  return name === IDLE_THREAD;
 }

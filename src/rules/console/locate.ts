@@ -3,7 +3,7 @@
 import { visible } from '../../base/text.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { type Cause, CONSOLE_ADVICE } from '../../pintos/advice.js';
-import { isSuppliedCode } from '../../pintos/kernel/functions.js';
+import { isIn, isSuppliedCode } from '../../pintos/kernel/functions.js';
 import { KernelModel } from '../../pintos/kernel/model.js';
 import { Symbols } from '../../symbols/symbols.js';
 import type { Trace } from '../../trace/reader.js';
@@ -111,6 +111,7 @@ function addPlace(model: KernelModel, { finding, cause: first }: Suspect, histor
   const { code } = history.last.get(deed)!;
   const isOwn = (address: number): boolean =>
     !isSuppliedCode(symbols, address) &&
+    !isIn(symbols, address, 'block') &&
     !(DEATHS.includes(deed) && EXIT_WRAPPER.test(symbols.functionAt(address)?.name ?? ''));
   const own = Math.max(0, code.findIndex(isOwn));
   // One frame of Pintos's own says what was called, and more say nothing.

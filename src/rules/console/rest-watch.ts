@@ -4,7 +4,7 @@ import { ATA_CHANNELS } from '../../emu/devices/ata.js';
 import { INTERRUPT_REQUEST } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Direction, Observer } from '../../emu/observers.js';
-import { threadOnCpu } from '../../pintos/threads.js';
+import { isIdleOnCpu, threadOnCpu } from '../../pintos/threads.js';
 import type { StateHolder } from './state.js';
 
 const ATA_REGISTER_COUNT = 8;
@@ -41,7 +41,13 @@ export class RestWatch implements Observer {
   }
 
   halt(): void {
-    if (!this.machine.cpu.words[INTERRUPT_REQUEST]) this.rest();
+    if (
+      this.machine.cpu.words[INTERRUPT_REQUEST] ||
+      this.holder.state.pending.size + this.holder.state.draining.length === 0
+    )
+      return;
+    // Any other thread that halts may do so while a reader is ready.
+    if (isIdleOnCpu(this.machine)) this.rest();
   }
 
   private rest(): void {
