@@ -1,4 +1,5 @@
 // Walks the stack of a program that has no frame rules, as a linker script may drop them, and perhaps no frame pointers.
+import { PAGE_MASK, PAGE_SIZE } from '../emu/layout.js';
 import { isFrameSetUp, type ReadWord } from './stack.js';
 
 export interface ProgramCode {
@@ -34,7 +35,12 @@ export function walkProgramStack(
     );
   const followsCall = (next: number): boolean => calleeBefore(next) !== undefined || followsIndirectCall(next);
   const findSlot = (size: number, fits: (word: number) => boolean): number | undefined => {
-    for (let slot = esp; slot < esp + size; slot += WORD) if (fits(readWord(slot) ?? 0)) return slot;
+    for (let slot = esp; slot < esp + size; slot += WORD) {
+      const word = readWord(slot);
+      // A stack that grows on demand has holes.
+      if (word === undefined) slot += PAGE_SIZE - WORD - (slot & PAGE_MASK & -WORD);
+      else if (fits(word)) return slot;
+    }
     return undefined;
   };
 

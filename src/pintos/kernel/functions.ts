@@ -27,6 +27,7 @@ export const FUNCTIONS = {
   getPriority: 'thread_get_priority',
   block: 'thread_block',
   unblock: 'thread_unblock',
+  exitProcess: 'process_exit',
   exitThread: 'thread_exit',
   exitProcess: 'process_exit',
   schedule: 'schedule',

@@ -20,9 +20,12 @@ export class LockRules implements KernelListener, Stateful {
 
   constructor(private readonly context: RuleContext) {
     const { model } = context;
-    model.onCall('exitThread', ({ id, held }) => {
-      if (held.length > 0) this.state.userFrames.set(id, userFramesOf(model));
-    });
+    const keepFrames = ({ id, held }: KernelThread): void => {
+      const { userFrames } = this.state;
+      if (held.length > 0 && !userFrames.has(id)) userFrames.set(id, userFramesOf(model));
+    };
+    // Either may call the other.
+    for (const role of ['exitProcess', 'exitThread'] as const) model.onCall(role, keepFrames);
   }
 
   entering(operation: SyncOperation, object: SyncObject): void {

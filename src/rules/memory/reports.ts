@@ -69,7 +69,8 @@ export class MemoryReports implements Stateful {
     const place = this.describe(own);
     const callee = report.isDirect ? undefined : code[code.indexOf(own) - 1];
     const through = callee === undefined ? undefined : model.symbols.functionAt(callee)?.name;
-    const isNow = report.at === undefined && report.thread === undefined && !model.isInInterrupt;
+    // A fault that is reported late is one that its thread is still handling.
+    const isNow = rule !== 'leak' && !model.isInInterrupt;
     const finding = log.add(`${place} ${report.key ?? ''}`, {
       rule,
       message: `${place}${through === undefined ? '' : `, through ${visible(through)},`} ${text}`,
