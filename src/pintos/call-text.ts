@@ -11,7 +11,7 @@ type Parameter = 'number' | 'pointer' | 'string' | 'sent' | 'received';
 type Signature = readonly [name: string, ...parameters: Parameter[]];
 
 /** By number, which is the same in every tree. */
-const CALLS: readonly Signature[] = [
+export const CALLS: readonly Signature[] = [
   ['halt'],
   ['exit', 'number'],
   ['exec', 'string'],

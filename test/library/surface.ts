@@ -27,6 +27,13 @@ const racy = join(builtInKernel('read-interleaved'), 'os.dsk');
 const JSON_RUNS = {
   check: ['check', packageFile('traces/variants/deadlock.trace'), '--json'],
   dump: ['dump', packageFile('test/fixtures/format-1.trace'), '--json'],
+  'dump --type call': ['dump', packageFile('test/fixtures/format-1.trace'), '--json', '--type', 'call'],
+  'dump --type fault,switch': [
+    'dump',
+    packageFile('traces/variants/kernel-fault.trace'),
+    '--json',
+    '--type=fault,switch',
+  ],
   explore: ['explore', '--os-disk', racy, '--type', 'abcdefghijklmnop', '--json', '--', '-q', 'run', 'readers'],
   probe: ['probe', builtInKernel('read-cr'), '--runs', '1', '--workers', '1', '-o', '.', '--json'],
 };
@@ -34,7 +41,7 @@ const JSON_RUNS = {
 /** Each key's path and type. A key that was null has no type. */
 export function jsonKeysOf(command: string, cwd: string) {
   const { stdout } = repris(JSON_RUNS[command], { cwd });
-  const documents = command === 'dump' ? stdout.trimEnd().split('\n') : [stdout];
+  const documents = command.startsWith('dump') ? stdout.trimEnd().split('\n') : [stdout];
   const values = documents.map((text) => JSON.parse(text));
-  return [...new Set(values.flatMap((value) => shapeOf(value, command === 'dump' ? value.type : '')))];
+  return [...new Set(values.flatMap((value) => shapeOf(value, command.startsWith('dump') ? value.type : '')))];
 }
