@@ -27,7 +27,7 @@ export function isFileSystemFile(file: string): boolean {
 
 /** Code that only passes things on: the libraries of the kernel and of programs, interrupt stubs, the switch. */
 export function isPlumbingFile(file: string): boolean {
-  return /(^|\/)lib(\/|\.c$)|\.S$|(^|\/)(interrupt|malloc|palloc|intq|serial|vga|console|debug)\.c$|(^|\/)(vaddr|pte|io)\.h$/.test(
+  return /(^|\/)lib(\/|\.c$)|\.S$|(^|\/)(interrupt|malloc|palloc|input|intq|serial|vga|console|debug)\.c$|(^|\/)(vaddr|pte|io)\.h$/.test(
     file,
   );
 }

@@ -14,6 +14,7 @@ import type { Trace } from '../trace/reader.js';
 import type { Ending } from '../trace/schema.js';
 import { explainCrash, explainPanic } from './crash.js';
 import { explainKill, killOf } from './kill.js';
+import { explainEarlyEnd } from './early-end.js';
 import { type Cause, type Explanation, keyOf, sentence, type Verdict } from './explanation.js';
 import { History } from './history.js';
 import { explainShortage } from './shortage.js';
@@ -95,6 +96,8 @@ function causeIn(scene: Scene, { inversion }: Priorities, verdict: Verdict | nul
   const isPanic = panic && !(wrong && scene.stackAt(panic.at).some(({ name }) => TEST_FAILS.includes(name)));
   const isStall = !panic && !wrong && (has('hang') ?? has('deadlock') ?? (ending && STALLS.includes(ending.kind)));
 
+  const early = verdict || panic ? explainEarlyEnd(scene) : undefined;
+  if (early) return early;
   let cause: Cause | undefined;
   if (isPanic && !wrong) cause = explainPanic(scene, panic, has('panic')?.message ?? '');
   else if (wrong) cause = explainWrongLine(scene, wrong);

@@ -90,7 +90,10 @@ export class History implements Observer, KernelListener {
   readonly refusals: Moment[] = [];
   /** `retaken` is the lock that the thread was acquiring though it held it, and `unheld` the converse. */
   panic: (Moment & { retaken?: HeldLock; unheld?: SyncObject }) | null = null;
-  lastFault: Exception | null = null;
+  /** The first of the page faults that `repeats` counts, and when its handler returned. */
+  repeated: { fault: Exception; actor: Actor; returnedAt: number } | null = null;
+  /** What the first thread got when it started its program, and when it waited for it. */
+  readonly firstResults: Partial<Record<'execute' | 'waitForChild', { at: number; result: number }>> = {};
   private readonly switches: { at: number; actor: Actor }[] = [];
   private readonly acquisitions = new Map<SyncObject, HeldLock>();
   private readonly machine: Machine;
@@ -111,6 +114,12 @@ export class History implements Observer, KernelListener {
     model.listen(this);
     this.onEntry('sendByte', () => this.printed(model.argument(0) & 0xff));
     this.onEntry('exitThread', (actor) => (actor.exit ??= this.now()));
+    for (const role of ['execute', 'waitForChild'] as const) {
+      this.onReturn(
+        role,
+        (result) => this.actor === this.actors[0] && (this.firstResults[role] ??= { at: machine.now, result }),
+      );
+    }
     for (const role of ['allocate', 'getPages'] as const) {
       this.onReturn(role, (result) => result === 0 && keep(this.refusals, this.now()));
     }
@@ -224,13 +233,17 @@ export class History implements Observer, KernelListener {
       held: this.heldBy(actor),
     };
     actor.faults = [...actor.faults, fault];
-    this.lastFault = fault;
+    if (vector === PAGE_FAULT && this.repeats.count === 1) this.repeated = { fault, actor, returnedAt: Infinity };
   }
 
   interruptReturn(): void {
     const { actor, machine } = this;
     if (!actor) return;
     const stackPointer = machine.inspector.register(ESP);
+    const { repeated } = this;
+    if (repeated?.actor === actor && repeated.fault.stackPointer === stackPointer) {
+      repeated.returnedAt = Math.min(repeated.returnedAt, machine.now);
+    }
     if (machine.cpu.ring === USER_RING) {
       actor.start ??= { at: machine.now, stackPointer };
       actor.call = null;

@@ -9,6 +9,7 @@ import { decisionSentences, explainCrash, type Strike, strikeOf, strikeSentences
 import { type Cause, keyOf } from './explanation.js';
 import type { Actor, Call, Moment } from './history.js';
 import type { Scene } from './scene.js';
+import { sharedFrame } from './shared-frame.js';
 import { faultBehind, findingBefore } from './slice.js';
 import type { Trail } from './trail.js';
 import { handOver, storedLinks, valueText } from './trail-text.js';
@@ -39,8 +40,12 @@ export function explainKill(scene: Scene, exit: Moment): Cause {
     ? `${who} ${strike.deed} in ${scene.placeAt(strike.at)}, and ${killer} killed ${who === actor.name ? 'it' : actor.name}`
     : `${scene.pathAt(at)}, ended ${actor.name}, which had not called exit`;
   const decision = scene.tracer.decisionBefore(at);
+  const used = strike?.trail?.links.flatMap((link) => (link.kind === 'memory' ? link.address : [])) ?? [];
   const behind =
-    wrongArguments(scene, actor, strike) ?? faultBehind(scene, [strike?.lead, decision]) ?? findingBefore(scene, at);
+    (strike && sharedFrame(scene, strike.at, [strike.fault.eip, ...used])) ??
+    wrongArguments(scene, actor, strike) ??
+    faultBehind(scene, [strike?.lead, decision]) ??
+    findingBefore(scene, at);
   if (behind) return withContext(scene, exit, behind, `Then ${event}`);
 
   const reasons = decisionSentences(scene, decision);

@@ -8,10 +8,9 @@ import type { InterruptSource, Observer } from '../emu/observers.js';
 const ENDLESS = 1000;
 
 export class RepeatedFaults implements Observer {
-  /** How often the last page fault came in a row, with every register the same, and when it came last but one. */
+  /** How often the last page fault came in a row, with every register the same. */
   count = 0;
-  previousAt = 0;
-  lastAt = 0;
+
   private readonly registers = new Int32Array(EDI + 4);
 
   constructor(private readonly machine: Machine) {}
@@ -22,10 +21,9 @@ export class RepeatedFaults implements Observer {
 
   interrupt(vector: number, source: InterruptSource): void {
     if (vector !== PAGE_FAULT || source !== 'exception') return;
-    const { cpu, inspector, now } = this.machine;
+    const { cpu, inspector } = this.machine;
     const registers = [...cpu.words.subarray(0, EDI + 1), inspector.eip, cpu.system.cr2, cpu.system.cr3];
     this.count = registers.every((value, index) => (value | 0) === this.registers[index]) ? this.count + 1 : 1;
     this.registers.set(registers);
-    [this.previousAt, this.lastAt] = [this.lastAt, now];
   }
 }

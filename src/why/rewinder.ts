@@ -3,7 +3,7 @@ import { MAX_INSTRUCTION_LENGTH } from '../emu/cpu/constants.js';
 import { tryDecode } from '../emu/cpu/decoder.js';
 import { conditionHolds } from '../emu/cpu/flags.js';
 import type { Instruction } from '../emu/cpu/instruction.js';
-import { EDI, PAGE_SHIFT } from '../emu/layout.js';
+import { EDI, PAGE_MASK, PAGE_SHIFT } from '../emu/layout.js';
 import { Machine } from '../emu/machine.js';
 import { toKernelAddress } from '../pintos/addresses.js';
 import { type Checkpoint, Checkpoints } from '../replay/checkpoints.js';
@@ -24,8 +24,19 @@ export interface Step {
   conditionHolds: boolean;
   /** It raised an exception, and so changed nothing. */
   hasFaulted: boolean;
+  /** A hardware interrupt came just before it. */
+  startsHandler: boolean;
 }
 
+export interface Write {
+  at: number;
+  address: number;
+}
+
+/** In instructions run again for one explanation, so that what is found does not depend on the host's speed. */
+const MOST_WORK = 400_000_000;
+/** A restore takes about as long as this many. */
+const RESTORE_WORK = 20_000;
 /** Steps are made this many at a time. */
 const WINDOW = 256;
 /** A seek leaves snapshots this far before its target, as the next one is likely to go a little further back. */
@@ -82,26 +93,29 @@ export class Rewinder {
   }
 
   /**
-   * When a byte was last written before `time`: null if never, and undefined if `mostWork` was not enough to tell.
-   * `address` is how its reader saw it. The kernel may have reached the same RAM by an address of its own.
+   * When a byte was last written before `time`: null if never, and undefined if that cannot be told.
+   * `address` is how its reader saw it. The kernel may have reached the same RAM by an address of its own. So may
+   * any address in `others`, which costs much more to watch.
    */
-  lastWrite(address: number, time: number, mostWork: number): { at: number; address: number } | null | undefined {
+  lastWrite(address: number, time: number, others?: { start: number; end: number }): Write | null | undefined {
     const { machine, checkpoints } = this;
     const physical = this.seek(time).inspector.mapping(address)?.physical;
     if (physical === undefined) return undefined;
     const frame = physical >>> PAGE_SHIFT;
-    let found: { at: number; address: number } | null = null;
-    const watchAt = (start: number): (() => void) => {
-      const hit = (): void => {
-        if (machine.inspector.mapping(start)?.physical === physical) found = { at: machine.now, address: start };
-      };
-      return machine.observers.watch({ start, end: start + 1, reads: false, writes: true, hit });
+    let found: Write | null = null;
+    const hit = (start: number, size: number): void => {
+      const alias = start + ((physical - start) & PAGE_MASK);
+      if (alias < start + size && machine.inspector.mapping(alias)?.physical === physical)
+        found = { at: machine.now, address: alias };
     };
-    const watches = [...new Set([address, toKernelAddress(physical)])].map(watchAt);
+    const bytes = [...new Set([address, toKernelAddress(physical)])].map((start) => ({ start, end: start + 1 }));
+    const watches = [...bytes, ...(others ? [others] : [])].map((range) =>
+      machine.observers.watch({ ...range, reads: false, writes: true, hit }),
+    );
     try {
       let later: Checkpoint | undefined;
       for (let end = time; end > 0 && !found; end = later.at) {
-        if (this.work > mostWork) return undefined;
+        if (this.work > MOST_WORK) return undefined;
         const earlier = checkpoints.before(end - 1);
         // Snapshots share the copy of a frame that nothing wrote between them.
         if (!later || later.snapshot.memory[frame] !== earlier.snapshot.memory[frame]) {
@@ -119,6 +133,7 @@ export class Rewinder {
   private restore({ at, snapshot }: Checkpoint): void {
     const { cues } = this.trace;
     this.machine.restore(snapshot);
+    this.work += RESTORE_WORK;
     this.run.ending = null;
     // A snapshot is taken once the inputs of its moment have been given, except for the very first.
     this.player.position = at === 0 ? 0 : cues.findLastIndex((cue) => cue.at <= at) + 1;
@@ -147,6 +162,7 @@ export class Rewinder {
         registers: new Uint32Array(cpu.words.subarray(0, EDI + 1)),
         conditionHolds: instruction?.mnemonic === 'cmovcc' && conditionHolds(cpu.words, instruction.opcode & 0xf),
         hasFaulted: false,
+        startsHandler: this.machine.lastInterruptAt === at,
       };
     };
     let step: Step;

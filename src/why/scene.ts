@@ -80,7 +80,7 @@ export class Scene {
   /** The stack without libraries and stubs, which only do what they are told. It is never empty. */
   ownFramesAt(time: number): Frame[] {
     const stack = this.stackAt(time);
-    const own = stack.filter(({ file }) => !this.isPlumbing(file));
+    const own = stack.filter(({ file }) => file !== '' && !this.isPlumbing(file));
     return own.length > 0 ? own : stack;
   }
 
@@ -119,8 +119,10 @@ export class Scene {
 
   /** The kernel's own line that ran last before a moment. */
   lastOwnCodeBefore(time: number, since: number): string {
-    for (let at = time - 1; at > since && at > time - LONGEST_STUB; at--) {
-      const { eip, ring } = this.rewinder.stepAt(at);
+    for (let at = time - 1, steps = 0; at > since && steps < LONGEST_STUB; at--, steps++) {
+      const { eip, ring, instruction, registers } = this.rewinder.stepAt(at);
+      // Another interrupt may have come between.
+      if (instruction?.mnemonic === 'iret') at = this.rewinder.lastWrite(registers[ESP], at)?.at ?? since;
       const file = this.symbols.lineAt(eip)?.file;
       if (ring === 0 && file !== undefined && !isPlumbingFile(file)) return this.placeAt(at);
     }

@@ -10,6 +10,8 @@ import type { Flaw, Lead, Trail } from './trail.js';
 import { blockText, memoryText, otherThreadText, storedLinks } from './trail-text.js';
 
 const MOST_TRAILS = 80;
+/** In instructions that are run again. A trail that has been begun is followed to its end. */
+const MOST_WORK = 60_000_000;
 /** A value depends on the pointer that it was read through, and on the test that chose it. Each is one step further. */
 const GREATEST_DISTANCE = 5;
 /** What lies further away is only a suspect. */
@@ -30,9 +32,10 @@ const IMMEDIATE_RULES = [
 export function faultBehind(scene: Scene, leads: (Lead | undefined)[]): Cause | undefined {
   const { tracer } = scene;
   const queue = leads.flatMap((lead) => (lead ? { lead, distance: 0 } : []));
+  const workLimit = scene.rewinder.work + MOST_WORK;
   const seen = new Set<string>();
   let suspect: Finding | undefined;
-  while (queue.length > 0 && seen.size < MOST_TRAILS) {
+  while (queue.length > 0 && scene.rewinder.work < workLimit && seen.size < MOST_TRAILS) {
     const { lead, distance } = queue.sort((a, b) => a.distance - b.distance).shift()!;
     if (seen.size === seen.add(JSON.stringify([lead.at, lead.cell])).size) continue;
     const trail = tracer.follow(lead);
@@ -94,11 +97,14 @@ export function causeOfFinding(scene: Scene, finding: Finding): Cause {
   const { rule, message, at, place, advice, stacks = [] } = finding;
   const [first, ...others] = message.split('\n');
   scene.tied.add(finding);
+  const frames = IMMEDIATE_RULES.includes(rule) ? scene.ownFramesAt(at) : [];
+  const index = frames.findIndex(({ text }) => text === place);
+  const caller = index < 0 ? undefined : frames[index + 1];
   return {
     certainty: 'shown',
     cause: sentence(place && first.startsWith(place) ? first : `${rule}: ${first}`),
     key: keyOf(rule, place ?? first.replace(/ \(tid \d+\)/g, '')),
-    details: [...others, ...(advice?.split('\n') ?? [])],
+    details: [...others, ...(caller ? [`It was called from ${caller.text}.`] : []), ...(advice?.split('\n') ?? [])],
     at,
     evidence: stacks.map(({ title, frames }) => ({ title, lines: frames })),
   };

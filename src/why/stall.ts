@@ -6,7 +6,7 @@ import { isIdleThread } from '../pintos/kernel/state.js';
 import { codeOf, describeThread } from '../rules/context.js';
 import { explainCrash, faultUnderLock, isUnderLock, PIN, strikeOf, strikeSentences, withContext } from './crash.js';
 import { type Cause, type Evidence, keyOf } from './explanation.js';
-import type { Actor } from './history.js';
+import type { Actor, History } from './history.js';
 import { verdictOn } from './kill.js';
 import type { Scene } from './scene.js';
 import { causeOfFinding, faultBehind, findingBefore } from './slice.js';
@@ -18,8 +18,7 @@ const MOST_THREADS_SHOWN = 8;
 
 export function explainStall(scene: Scene): Cause {
   const { history, model } = scene;
-  if (history.repeats.isEndless && history.actor === history.actorAt(history.repeats.lastAt))
-    return endlessFault(scene);
+  if (history.repeats.isEndless && history.repeated) return endlessFault(scene, history.repeated);
   const living = model.threads().filter((thread) => !isIdleThread(thread));
   const actors = living.map((thread) => history.actors[thread.id]);
   const threads: Evidence = {
@@ -62,13 +61,12 @@ function causeOfStall(scene: Scene, actors: Actor[]): Cause {
   );
 }
 
-function endlessFault(scene: Scene): Cause {
-  const { count, previousAt, lastAt } = scene.history.repeats;
-  const fault = scene.history.lastFault!;
-  const strike = strikeOf(scene, { ...fault, at: previousAt });
+function endlessFault(scene: Scene, { fault, actor, returnedAt }: NonNullable<History['repeated']>): Cause {
+  const { count } = scene.history.repeats;
+  const strike = strikeOf(scene, fault);
   const { deed, at, lead } = strike;
-  const actor = scene.history.actorAt(lastAt);
-  const handler = scene.lastOwnCodeBefore(lastAt, previousAt);
+
+  const handler = scene.lastOwnCodeBefore(returnedAt, fault.at);
   const who = fault.isInUserMode ? actor.name : 'the kernel';
   const cause = `a page fault repeats for ever: ${who} ${deed} in ${scene.placeAt(at)}, and ${handler} returns without mending it.`;
   const isUsers = fault.isInUserMode || strike.trail?.origin.kind === 'process';
@@ -80,7 +78,7 @@ function endlessFault(scene: Scene): Cause {
     cause,
     key: keyOf('endless-fault', handler),
     details: [`It came ${grouped(count)} times in a row, with the same registers.`, ...advice],
-    at: previousAt,
+    at,
     evidence: [],
   };
 }

@@ -7,7 +7,8 @@ import { holds } from '../pintos/kernel/blocks.js';
 import { isIn } from '../pintos/kernel/functions.js';
 import { type Cell, covers, type Flow, flowsOf, type MemoryCell, register, targetOf } from './data-flow.js';
 import type { Life } from './lives.js';
-import type { Step } from './rewinder.js';
+import type { Step, Write } from './rewinder.js';
+import { storeOf } from './stores.js';
 import type { Scene } from './scene.js';
 
 /** A value, as the instruction of a moment found it. */
@@ -22,7 +23,7 @@ export interface Lead {
 
 export type Link =
   /** Read from memory, where it had been stored at `store`. */
-  | { kind: 'memory'; at: number; address: number; store: { at: number; address: number } | null }
+  | { kind: 'memory'; at: number; address: number; store: Write | null }
   /** Returned by a function. `at` is its return instruction. */
   | { kind: 'return'; at: number }
   /** Handed from the kernel to a process in a register. */
@@ -56,8 +57,6 @@ export interface Trail {
 const LONGEST_REGISTER_LIFE = 20_000;
 const MOST_HOPS = 400;
 const LONGEST_STATEMENT = 16;
-/** In instructions run again for one explanation, so that what is found does not depend on the host's speed. */
-const MOST_WORK = 400_000_000;
 const MOST_TESTS_BEFORE_RETURN = 3;
 const WORD = 4;
 const DIGITS = '0123456789';
@@ -112,7 +111,7 @@ export class Tracer {
 
   /** When the call that has this frame was made. */
   callOf({ cfa }: { cfa: number }, time: number): number | undefined {
-    return this.scene.rewinder.lastWrite(cfa - WORD, time, MOST_WORK)?.at;
+    return this.scene.rewinder.lastWrite(cfa - WORD, time)?.at;
   }
 
   /**
@@ -126,7 +125,7 @@ export class Tracer {
       const mnemonic = step.instruction?.mnemonic;
       if (mnemonic === 'jcc') return { cell: { kind: 'flags' }, at };
       if (mnemonic !== 'ret' && mnemonic !== 'iret') continue;
-      const entry = rewinder.lastWrite((targetOf(step) as MemoryCell).address, at, MOST_WORK);
+      const entry = rewinder.lastWrite((targetOf(step) as MemoryCell).address, at);
       if (!entry) return undefined;
       at = entry.at;
     }
@@ -180,7 +179,7 @@ export class Tracer {
     if (this.isDigitFromTable(lead, cell)) return this.digitOf(pointerLeads) ?? { kind: 'lost', at };
     trail.branches.push(...pointerLeads);
 
-    const store = rewinder.lastWrite(address, at, MOST_WORK);
+    const store = storeOf(rewinder, address, at);
     if (store === undefined) return { kind: 'lost', at };
     const isInitial = store === null || store.at < this.scene.history.actors[0].createdAt;
     trail.links.push({ kind: 'memory', at, address, store: isInitial ? null : store });
@@ -202,14 +201,7 @@ export class Tracer {
       const others = target.pointers.filter((each) => each !== ESP && !this.isFramePointer(writer, each));
       trail.branches.push(...others.map((each) => ({ cell: register(each), at: store.at, use: written })));
     }
-    // The bytes of one word may have been written one by one.
-    if (
-      this.valueOf({ cell: byteAt(address), at }) !== this.valueOf({ cell: byteAt(store.address), at: store.at + 1 })
-    ) {
-      trail.flaw = undefined;
-      trail.links.pop();
-      return { kind: 'lost', at };
-    }
+
     return this.sourceOf(flow, writer, { ...lead, byte: store.address - target.address }, trail);
   }
 
@@ -292,7 +284,7 @@ export class Tracer {
     const isRead = flowsOf(rewinder.stepAt(at)).some(({ from }) =>
       from.some((cell) => cell.kind === 'memory' && covers(cell, address)),
     );
-    const store = isRead ? rewinder.lastWrite(address, at, MOST_WORK) : undefined;
+    const store = isRead ? rewinder.lastWrite(address, at) : undefined;
     return store === null || (store !== undefined && this.scene.isInAllocator(store.at));
   }
 
@@ -330,8 +322,4 @@ function isSameRegister(a: Cell, b: Cell): boolean {
   return a.kind === 'register' && b.kind === 'register'
     ? a.register === b.register
     : a.kind === 'flags' && b.kind === 'flags';
-}
-
-function byteAt(address: number): MemoryCell {
-  return { kind: 'memory', address, size: 1, pointers: [] };
 }

@@ -11,6 +11,7 @@ import { register } from './data-flow.js';
 import { type Cause, type Evidence, keyOf } from './explanation.js';
 import type { Call, Line, Moment } from './history.js';
 import type { Scene } from './scene.js';
+import { sharedFrame } from './shared-frame.js';
 import { causeOfFinding, faultBehind } from './slice.js';
 import type { Lead, Trail } from './trail.js';
 import { trailEvidence, trailSentences } from './trail-text.js';
@@ -25,6 +26,7 @@ export interface WrongLine {
 }
 
 const CALLS_SHOWN = 5;
+const MOST_COMPARISONS = 3;
 const WORD = 4;
 
 const quoted = (text: string): string => `"${visible(text)}"`;
@@ -70,14 +72,17 @@ export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const calls = scene.history.calls.filter((call) => call.actor === actor && call.at <= at && !isPrinting(call));
   const call = calls.findLast(({ end }) => end !== null);
   const value = line && (failedCheck(scene, line) ?? wrongCharacter(scene, line, expected));
-  const trail = value && scene.tracer.follow(value);
+  const trail = value && trailIntoKernel(scene, value);
   const result: Lead | undefined =
     call && call.at >= wrong.since - 1 ? { cell: register(EAX), at: call.end!.at + 1 } : undefined;
+  const calledAt = line?.moment.call?.at ?? at;
   const misuse = scene.findings.find(
     ({ rule, at }) => rule === 'user-pointer' && call && scene.history.callAt(at) === call,
   );
   const behind =
-    faultBehind(scene, [value]) ?? (actor && wrongArguments(scene, actor, { at: line?.moment.call?.at ?? at, trail }));
+    (actor && wrongArguments(scene, actor, { at: calledAt, trail })) ??
+    sharedFrame(scene, calledAt, trail?.links.flatMap((link) => (link.kind === 'memory' ? link.address : [])) ?? []) ??
+    faultBehind(scene, [value]);
   if (behind ?? misuse) return then(behind ?? causeOfFinding(scene, misuse!));
   const suspect = faultBehind(scene, [result]);
   const isQuoted = call && new RegExp(`[ (]${call.end!.result}\\b`).test(line?.text ?? '');
@@ -120,6 +125,18 @@ export function isPrinting({ number, args }: Call): boolean {
   return number === SystemCallNumber.write && args[0] === STDOUT;
 }
 
+/** A program turns what it has compared into a truth value, and so the trail has to go on by that comparison. */
+function trailIntoKernel(scene: Scene, lead: Lead): Trail {
+  const { tracer, rewinder } = scene;
+  let trail = tracer.follow(lead);
+  for (let turn = 0; turn < MOST_COMPARISONS && lead.cell.kind === 'flags'; turn++) {
+    const [decision] = rewinder.stepAt(trail.origin.at).ring === USER_RING ? tracer.decisionsBehind(trail) : [];
+    if (!decision) break;
+    trail = tracer.follow(decision);
+  }
+  return trail;
+}
+
 function madeInKernel(scene: Scene, { origin }: Trail): string | undefined {
   const isKernels = origin.kind === 'constant' && scene.rewinder.stepAt(origin.at).ring !== USER_RING;
   return isKernels ? scene.placeAt(origin.at) : undefined;
@@ -128,7 +145,10 @@ function madeInKernel(scene: Scene, { origin }: Trail): string | undefined {
 function valueSentences(scene: Scene, trail: Trail, line: Line): string[] {
   const isTest = trail.lead.cell.kind === 'flags';
   // The program's own text, as it was loaded, says nothing.
-  if (!isTest && ['device', 'initial'].includes(trail.origin.kind))
+  const isProgramsOwn =
+    scene.rewinder.stepAt(trail.origin.at).ring === USER_RING && !trail.links.some(({ kind }) => kind === 'result');
+  if (isTest && isProgramsOwn) return [];
+  if (!isTest && (isProgramsOwn || ['device', 'initial'].includes(trail.origin.kind)))
     return [`It was printed by ${scene.pathAt(line.moment.at)}.`];
   return trailSentences(scene, trail, isTest ? 'The value that the test checked' : 'What differs');
 }

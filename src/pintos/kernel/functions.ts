@@ -46,6 +46,7 @@ export const FUNCTIONS = {
   removeFromList: 'list_remove',
   beginList: 'list_begin',
   execute: 'process_execute',
+  waitForChild: 'process_wait',
   panic: 'debug_panic',
 } as const;
 
