@@ -6,7 +6,7 @@ import type { Attempt } from './script-driver.js';
 /** Each of these accounts for a call that did not return. */
 const LAB_FATES = ['no-return', 'bad-fd', 'read-count', 'write-blocked'];
 /** After a call that never returns, other findings are as likely to come from the code that ends a process. */
-const RULES_OF_A_LOST_CALL = ['lock-held-at-exit', 'lock-misuse', 'kernel-fault', 'stack-overflow'];
+const RULES_OF_A_LOST_CALL = ['lock-held-at-exit', 'lock-misuse', 'stack-overflow'];
 
 export function isConsoleCall({ step }: Attempt): boolean {
   return step.call === 'read' || step.call === 'write';
@@ -38,7 +38,7 @@ export function faultsOfCalls(findings: readonly Finding[], attempts: readonly A
     if (finding.rule in CONSOLE_RULES) return true;
     const attempt = attemptOf(finding, attempts);
     if (!attempt || !isConsoleCall(attempt) || isHazard(finding)) return false;
-    if (isSymptom(finding) || finding.rule === 'deadlock') return !isExplained;
+    if (isSymptom(finding) || ['deadlock', 'kernel-fault'].includes(finding.rule)) return !isExplained;
     return attempt.result !== null || RULES_OF_A_LOST_CALL.includes(finding.rule);
   });
 }

@@ -27,7 +27,6 @@ export const FUNCTIONS = {
   getPriority: 'thread_get_priority',
   block: 'thread_block',
   unblock: 'thread_unblock',
-  exitProcess: 'process_exit',
   exitThread: 'thread_exit',
   exitProcess: 'process_exit',
   schedule: 'schedule',
@@ -78,6 +77,10 @@ const SUPPLIED_FILE = new RegExp(`(^|/)(synch|interrupt|malloc|palloc|console|in
 /** Lists, strings and the like: they work on their caller's data. */
 export function isLibraryCode(symbols: Symbols, code: number): boolean {
   return isInFile(symbols, code, LIBRARY_FILE);
+}
+
+export function isFileSystemCode(symbols: Symbols, code: number): boolean {
+  return isInFile(symbols, code, /(^|\/)filesys\/\w+\.c$/);
 }
 
 export function isListCode(symbols: Symbols, code: number): boolean {

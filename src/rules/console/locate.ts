@@ -3,7 +3,7 @@
 import { visible } from '../../base/text.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { type Cause, CONSOLE_ADVICE } from '../../pintos/advice.js';
-import { isIn, isSuppliedCode } from '../../pintos/kernel/functions.js';
+import { isFileSystemCode, isIn, isSuppliedCode } from '../../pintos/kernel/functions.js';
 import { KernelModel } from '../../pintos/kernel/model.js';
 import { Symbols } from '../../symbols/symbols.js';
 import type { Trace } from '../../trace/reader.js';
@@ -99,7 +99,9 @@ function refine({ cause, call }: Suspect, own: CallHistory, rival: CallHistory):
 function adviceFrom({ finding, call, until = finding.at }: Suspect, others: readonly Finding[]): string | undefined {
   if (!['no-return', 'bad-fd', 'read-count', 'hang'].includes(finding.rule)) return undefined;
   const isInCall = ({ at, thread }: Finding): boolean => thread === finding.thread && at >= call.at && at <= until;
-  const cause = others.find((other) => !isSymptom(other) && !isHazard(other) && isInCall(other));
+  const cause = others.find(
+    (other) => !isSymptom(other) && !isHazard(other) && other.rule !== 'kernel-fault' && isInCall(other),
+  );
   return cause && `Mend the ${cause.rule} in this call first.`;
 }
 
@@ -109,15 +111,19 @@ function addPlace(model: KernelModel, { finding, cause: first }: Suspect, histor
   const deed = [...deeds, 'handler' as const].find((each) => history.last.has(each));
   if (!deed) return;
   const { code } = history.last.get(deed)!;
+  const decides = (name = ''): boolean => !DEATHS.includes(deed) || !EXIT_WRAPPER.test(name);
+  // No call on the console has business in the file system, so the mistake came before.
   const isOwn = (address: number): boolean =>
     !isSuppliedCode(symbols, address) &&
+    !isFileSystemCode(symbols, address) &&
     !isIn(symbols, address, 'block') &&
-    !(DEATHS.includes(deed) && EXIT_WRAPPER.test(symbols.functionAt(address)?.name ?? ''));
+    decides(symbols.functionAt(address)?.name);
   const own = Math.max(0, code.findIndex(isOwn));
   // One frame of Pintos's own says what was called, and more say nothing.
   const stack = namedStack(model, TITLES[deed], code.slice(Math.max(0, own - 1)));
   finding.stacks = [stack];
-  finding.place = visible(symbols.describeCode(code[own]));
+  const inlined = symbols.describeStack([code[own]]);
+  finding.place = visible(inlined.find((frame) => decides(frame.split(' ')[0])) ?? inlined[0]);
   if (deed === 'fault') finding.message += ` The kernel had taken ${history.fault}.`;
   if (deed === 'end' && history.wait) finding.message += `\n${history.wait}.`;
 }
