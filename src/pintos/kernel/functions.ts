@@ -97,16 +97,25 @@ export function isSuppliedCode(symbols: Symbols, code: number): boolean {
 }
 
 const ALLOCATOR_WRAPPER = /(^|_)x?([cmz]|re)alloc|(^|_)strn?dup/;
-const CONSTRUCTOR = /^((file|filesys|dir|inode)_(re)?open(_root)?|dir_lookup|(bitmap|pagedir)_create)$/;
+/** The functions of stock Pintos that make an object for their caller to close, and those that only pass it on. */
+const CONSTRUCTORS = new Map<string | undefined, readonly (string | undefined)[]>([
+  ['file_open', ['file_reopen', 'filesys_open']],
+  ['dir_open', ['dir_reopen', 'dir_open_root']],
+  ['inode_open', ['dir_lookup']],
+  ['bitmap_create', []],
+  ['pagedir_create', []],
+]);
 
 /** A function such as `malloc_check`, which allocates whatever its caller wants. */
-export function isAllocatorWrapper(symbols: Symbols, code: number): boolean {
-  return ALLOCATOR_WRAPPER.test(symbols.functionAt(code)?.name ?? '');
+export function isAllocatorWrapper(name: string | undefined): boolean {
+  return ALLOCATOR_WRAPPER.test(name ?? '');
 }
 
-/** A function of stock Pintos whose result the caller has to close or destroy. */
-export function isConstructor(symbols: Symbols, code: number): boolean {
-  return CONSTRUCTOR.test(symbols.functionAt(code)?.name ?? '');
+/** How many frames at the top of a stack only make an object for the next one. */
+export function constructorFrames(symbols: Symbols, code: readonly number[]): number {
+  const [first, second] = code.map((address) => symbols.functionAt(address)?.name);
+  const passers = CONSTRUCTORS.get(first);
+  return passers ? (passers.includes(second) ? 2 : 1) : 0;
 }
 
 /** The same for a frame of a finding, in which the code that panics or blocks for a caller counts too. */

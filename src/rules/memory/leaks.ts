@@ -2,7 +2,7 @@
 import { counted } from '../../base/text.js';
 import { PAGE_SIZE } from '../../emu/layout.js';
 import { isUserAddress, pageOf, toKernelAddress, toPhysical } from '../../pintos/addresses.js';
-import { isConstructor, isIn } from '../../pintos/kernel/functions.js';
+import { constructorFrames, isIn } from '../../pintos/kernel/functions.js';
 import type { KernelModel } from '../../pintos/kernel/model.js';
 import { byStart, type Span, spanAt } from '../../symbols/spans.js';
 import type { Allocation, Heap } from './heap.js';
@@ -34,10 +34,10 @@ export function findLeaks(heap: Heap, reports: MemoryReports): void {
     // The first thread allocates once for the whole run, except when it starts a process.
     const isOnce = made.threadId === 0 && !code.some((each) => isIn(model.symbols, each, 'execute'));
     if (isOnce || reports.state.misled.has(made.threadId)) continue;
-    const constructor = code.findLastIndex((each) => isConstructor(model.symbols, each));
-    const own = constructor >= 0 ? reports.ownFrame(code.slice(constructor + 1)) : reports.callerFrame(code);
-    const place = reports.describe(own ?? code[0]);
-    const group = groups.get(place) ?? { own: own ?? code[0], code, pieces: [], bytes: 0 };
+    const caller = code.indexOf(reports.callerFrame(code));
+    const own = code[caller + constructorFrames(model.symbols, code.slice(caller))] ?? code[caller];
+    const place = reports.describe(own);
+    const group = groups.get(place) ?? { own, code, pieces: [], bytes: 0 };
     group.pieces.push(piece);
     group.bytes += bytes;
     groups.set(place, group);

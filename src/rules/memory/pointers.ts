@@ -102,12 +102,12 @@ export class Pointers implements SystemCallListener, Stateful {
       advice: isNull
         ? 'Find where the pointer got its value, and test it for NULL there.'
         : 'Find where the pointer got its value: it may never have been set, or may have been overwritten.',
-      at: model.machine.now,
-      thread: model.nameOf(thread),
     };
     // Demand paging and stack growth fault on user addresses that the kernel has worked out by itself.
-    if (isNull || isJump || !isUserAddress(address)) this.log(report);
-    else if (!this.state.has(thread.id)) this.state.set(thread.id, { report, stackPointer: inspector.register(ESP) });
+    if (isNull || isJump || !isUserAddress(address)) return this.log(report);
+    if (this.state.has(thread.id)) return;
+    const moment = { at: model.machine.now, thread: model.nameOf(thread) };
+    this.state.set(thread.id, { report: { ...report, ...moment }, stackPointer: inspector.register(ESP) });
   }
 
   /** After an `iret` to ring 0. */

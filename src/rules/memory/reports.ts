@@ -23,8 +23,7 @@ export interface Report {
   address?: number;
   /** What a suppression's `variable:` matches. */
   variable?: string;
-  /** Tells apart the faults of one line. */
-  key?: string;
+
   /** For a finding that is logged after its moment. */
   at?: number;
   thread?: string;
@@ -71,7 +70,7 @@ export class MemoryReports implements Stateful {
     const through = callee === undefined ? undefined : model.symbols.functionAt(callee)?.name;
     // A fault that is reported late is one that its thread is still handling.
     const isNow = rule !== 'leak' && !model.isInInterrupt;
-    const finding = log.add(`${place} ${report.key ?? ''}`, {
+    const finding = log.add(place, {
       rule,
       message: `${place}${through === undefined ? '' : `, through ${visible(through)},`} ${text}`,
       at: report.at ?? model.machine.now,
@@ -96,12 +95,15 @@ export class MemoryReports implements Stateful {
 
   /** The same for a call of the allocator, which may be wrapped. */
   callerFrame(code: readonly number[]): number {
-    const first = code.findIndex((each) => !isAllocatorWrapper(this.model.symbols, each));
+    const first = code.findIndex((each) => !isAllocatorWrapper(this.model.symbols.functionAt(each)?.name));
     return this.ownFrame(code.slice(Math.max(first, 0)));
   }
 
+  /** A header's helper or a wrapper that has been inlined is passed over too. */
   describe(code: number): string {
-    return namedStack(this.model, '', [code]).frames[0];
+    const places = this.model.symbols.placesAt(code);
+    const own = places.find(({ name, file }) => !file?.endsWith('.h') && !isAllocatorWrapper(name));
+    return visible((own ?? places[0]).text);
   }
 
   /** `process.state`, or else `byte 12 of the block`. */
