@@ -72,6 +72,22 @@ describe('each faulty kernel gets one finding, at the line of its fault', () => 
     expect(isHazard(finding)).toBe(true);
   });
 
+  it("leak finds a page, though the kernel's own page tables name it", () => {
+    expect(findingOf('page-leak')).toMatchObject({
+      rule: 'leak',
+      place: placeIn('page-leak', 'sys_exec', '= palloc_get_page'),
+      message: expect.stringContaining('allocates 4 pages'),
+    });
+  });
+
+  it('list-misuse is the cause of a fault in a list that was never initialised', () => {
+    expect(findingOf('list-uninitialised')).toMatchObject({
+      rule: 'list-misuse',
+      place: placeIn('list-uninitialised', 'sys_exit', 'list_pop_front'),
+      message: expect.stringContaining('open_files, which was never initialised'),
+    });
+  });
+
   it('list-misuse names the list that has the element, and not the fault that follows in the next wait', () => {
     expect(findingOf('list-misuse', ['line_echo', 'line_echo'], LINES + LINES)).toMatchObject({
       rule: 'list-misuse',

@@ -96,6 +96,12 @@ export function isSuppliedCode(symbols: Symbols, code: number): boolean {
   return isInFile(symbols, code, SUPPLIED_FILE);
 }
 
+/** Headers, the disk's driver and the like. They are seldom changed, and touch the memory that their caller names. */
+export function isPassingCode(symbols: Symbols, code: number): boolean {
+  const { file = '' } = symbols.placesAt(code).at(-1) ?? {};
+  return /\.h$|(^|\/)(devices\/(ide|disk|block|partition)|filesys\/file|userprog\/pagedir)\.c$/.test(file);
+}
+
 const ALLOCATOR_WRAPPER = /(^|_)x?([cmz]|re)alloc|(^|_)strn?dup/;
 /** The functions of stock Pintos that make an object for their caller to close, and those that only pass it on. */
 const CONSTRUCTORS = new Map<string | undefined, readonly (string | undefined)[]>([

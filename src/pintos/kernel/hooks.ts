@@ -4,9 +4,12 @@ import { ESP, PAGE_MASK, PAGE_SIZE, TLB_READ } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Unsubscribe } from '../../emu/observers.js';
 import type { Symbols } from '../../symbols/symbols.js';
+import { holds } from './blocks.js';
 import { FUNCTIONS, type Role } from './functions.js';
 
 const WORD = 4;
+const CALL = 0xe8;
+const CALL_LENGTH = 5;
 /** A real kernel has a few hundred. Each costs a recompilation. */
 const MOST_RETURN_SITES = 20_000;
 
@@ -36,11 +39,25 @@ export class Hooks {
 
   /** A hook that is none of the model's business. It runs after the model's own, if there is one. */
   onCall(role: Role, entered: () => void): void {
-    const { cpu, observers } = this.machine;
     const address = this.entryOf(role);
-    if (address === undefined) return;
-    const reached = (): void => void (cpu.ring === 0 && cpu.isFlat && entered());
-    this.subscriptions.push(observers.breakAt(address, { reached }));
+    if (address !== undefined) this.breakQuietlyAt(address, entered);
+  }
+
+  /**
+   * The same at the `call` instructions that `wants` picks, for a function that others call too often. The kernel must
+   * be in memory. Bytes that only look like a call are never run as one.
+   */
+  onCallsOf(role: Role, wants: (call: number) => boolean, calling: () => void): void {
+    const target = this.entryOf(role) ?? -1;
+    const code = this.symbols.packed.sections.find((section) => holds(section, target));
+    if (!code) return;
+    const bytes = this.machine.inspector.readAvailable(code.address, code.size);
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    for (let at = bytes.indexOf(CALL); at >= 0 && at + CALL_LENGTH <= bytes.length; at = bytes.indexOf(CALL, at + 1)) {
+      const call = code.address + at;
+      if (call + CALL_LENGTH + view.getInt32(at + 1, true) === target && wants(call))
+        this.breakQuietlyAt(call, calling);
+    }
   }
 
   entryOf(role: Role): number | undefined {
@@ -78,6 +95,14 @@ export class Hooks {
     if (!this.symbols.functionAt(site - 1)) return false;
     if (this.returnSites.size < MOST_RETURN_SITES) this.returnSites.set(site | 0, false);
     return true;
+  }
+
+  private breakQuietlyAt(address: number, action: () => void): void {
+    const { cpu, observers } = this.machine;
+    const reached = (): void => {
+      if (cpu.ring === 0 && cpu.isFlat) action();
+    };
+    this.subscriptions.push(observers.breakAt(address, { reached }));
   }
 
   private breakAt(address: number, action: () => void): void {

@@ -35,7 +35,7 @@ export class Lists {
     if (!isUserAddress(previous) && this.model.word(previous + NEXT) === before) return undefined;
     const isHead = previous === 0 && this.isInitialised(before);
     const hasSuccessor = this.model.word(this.model.word(before + NEXT) + PREVIOUS) === before;
-    return isHead || hasSuccessor || this.isInitialised(before - TAIL) ? undefined : before - TAIL;
+    return isHead || hasSuccessor ? undefined : before - TAIL;
   }
 
   /** The list that holds an element: every link from its head to its tail must be whole. */

@@ -7,7 +7,7 @@ import { toPhysical } from '../addresses.js';
 import { panicHeading } from '../output.js';
 import { threadOnCpu } from '../threads.js';
 import { blockAt } from './blocks.js';
-import { FUNCTIONS, isIn, type Role } from './functions.js';
+import { FUNCTIONS, isIn, isSuppliedCode, type Role } from './functions.js';
 import { THREAD_READY, type ThreadLayout, threadLayout } from './layout.js';
 import { type MemoryName, nameMemory } from './names.js';
 import type { Block, KernelListener, KernelState, KernelThread, SavedRegisters, SyncObject } from './state.js';
@@ -104,6 +104,12 @@ export class KernelModel {
   /** Called at a function's first instruction, once the model has taken note of the call. */
   onCall(role: Role, action: (thread: KernelThread) => void): void {
     this.tracker.hooks.onCall(role, () => this.current && action(this.current));
+  }
+
+  /** Called before each `call` of a function from outside the code that Pintos supplies. Ask once the kernel runs. */
+  onOwnCall(role: Role, action: (firstArgument: number) => void): void {
+    const isOwn = (call: number): boolean => !isSuppliedCode(this.symbols, call);
+    this.tracker.hooks.onCallsOf(role, isOwn, () => this.current && action(this.argument(-1)));
   }
 
   /** 0 where nothing is mapped. */

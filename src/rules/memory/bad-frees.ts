@@ -37,6 +37,7 @@ export class BadFrees {
     const isLogged = reports.add({
       rule: 'bad-free',
       code,
+      own: reports.ownFrame(reports.fromCaller(code)),
       title: 'The call',
       isDirect: true,
       ...this.explain(address, kind, holder),

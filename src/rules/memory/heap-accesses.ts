@@ -25,14 +25,15 @@ export class HeapAccesses {
     private readonly accountFor: (address: number, size: number) => void,
   ) {}
 
-  judge(access: Access): void {
+  /** `start` is where the access starts, which may be before its first marked byte. */
+  judge(access: Access, start: number): void {
     const { heap } = this;
     const { address } = access;
     const holder = heap.holderOf(address);
     if (holder && !holder.freed) return;
     if (!holder && !heap.pageAt(address)) return;
     const before = this.liveBefore(address);
-    const meant = this.pointedAt(access, holder);
+    const meant = this.pointedAt(access, start, holder);
     if (meant) return this.overflow(access, meant, holder !== undefined);
     // An overflow that has been reported goes on into what lies next.
     const goesOn = before?.isReported && !this.reports.model.machine.cpu.marks.has(address - 1);
@@ -118,13 +119,13 @@ export class HeapAccesses {
     return candidates.filter((each) => !each.freed && endOf(each) <= address).sort((a, b) => endOf(b) - endOf(a))[0];
   }
 
-  /** The live block that the instruction's base register, or an argument of the string function, points into. */
-  private pointedAt({ address, frames }: Access, holder: Allocation | undefined): Allocation | undefined {
+  /** The live block that the access starts in, or that its base register or a string function's argument points into. */
+  private pointedAt({ address, frames }: Access, start: number, holder?: Allocation): Allocation | undefined {
     const { model } = this.reports;
     const { inspector } = model.machine;
     const bytes = inspector.readAvailable(inspector.instructionAddress, MAX_INSTRUCTION_LENGTH);
     const base = tryDecode((n) => bytes[n] ?? 0, true)?.base ?? NO_REGISTER;
-    const pointers = base === NO_REGISTER ? [] : [inspector.register(base)];
+    const pointers = base === NO_REGISTER ? [start] : [start, inspector.register(base)];
     const call = frames[frames.findIndex(({ code }) => !isLibraryCode(model.symbols, code)) - 1];
     const args = call ? [model.word(call.cfa), model.word(call.cfa + WORD)] : [];
     if (holder && args.some((pointer) => holds(holder.block, pointer))) return undefined;

@@ -51,8 +51,9 @@ export class Heap implements KernelListener {
   }
 
   allocated(block: Block): void {
-    const { address, size, site } = block;
-    const made = this.event(site - 1);
+    const { address, size } = block;
+    // The call has just returned, and its last byte is on the right line.
+    const made = this.event(this.model.machine.inspector.eip - 1);
     if (block.kind === 'heap') {
       this.state.blocks.set(address | 0, { block, made, pageMadeAt: this.pageAt(address)?.made.at });
       this.marks.unmark(address, size);

@@ -1,6 +1,7 @@
 // leak: at power-off, follows every word that could be a pointer, from the globals and the threads that live.
 import { counted } from '../../base/text.js';
-import { PAGE_SIZE } from '../../emu/layout.js';
+import { PAGE_PRESENT, PAGE_USER } from '../../emu/cpu/paging.js';
+import { EDI, PAGE_SIZE } from '../../emu/layout.js';
 import { isUserAddress, pageOf, toKernelAddress, toPhysical } from '../../pintos/addresses.js';
 import { constructorFrames, isIn } from '../../pintos/kernel/functions.js';
 import type { KernelModel } from '../../pintos/kernel/model.js';
@@ -34,8 +35,10 @@ export function findLeaks(heap: Heap, reports: MemoryReports): void {
     // The first thread allocates once for the whole run, except when it starts a process.
     const isOnce = made.threadId === 0 && !code.some((each) => isIn(model.symbols, each, 'execute'));
     if (isOnce || reports.state.misled.has(made.threadId)) continue;
-    const caller = code.indexOf(reports.callerFrame(code));
-    const own = code[caller + constructorFrames(model.symbols, code.slice(caller))] ?? code[caller];
+    const callers = reports.fromCaller(code);
+    const own = reports.ownFrame(
+      callers.slice(Math.min(constructorFrames(model.symbols, callers), callers.length - 1)),
+    );
     const place = reports.describe(own);
     const group = groups.get(place) ?? { own, code, pieces: [], bytes: 0 };
     group.pieces.push(piece);
@@ -86,7 +89,7 @@ class Scanner {
   followRoots(): void {
     const { model } = this;
     const { cpu } = model.machine;
-    const values = [cpu.system.cr3, ...cpu.words.subarray(0, 8)];
+    const values = [cpu.system.cr3, ...cpu.words.subarray(0, EDI + 1)];
     const spans: Span[] = model.symbols.packed.sections
       .filter(({ address }) => !isUserAddress(address))
       .map(({ address, size }) => ({ start: address, end: address + size }));
@@ -137,7 +140,10 @@ class Scanner {
     const { size } = this.model.machine.memory;
     const physical = toPhysical(value);
     if (physical >= 0 && physical < size) return spanAt(this.pieces, value >>> 0);
-    const piece = value >= 0 && value < size ? spanAt(this.pieces, toKernelAddress(value)) : undefined;
+    // The kernel's own page tables name every page.
+    const isKernelMapping = (value & (PAGE_PRESENT | PAGE_USER)) === PAGE_PRESENT;
+    const piece =
+      value >= 0 && value < size && !isKernelMapping ? spanAt(this.pieces, toKernelAddress(value)) : undefined;
     return piece?.allocation.block.kind === 'pages' ? piece : undefined;
   }
 }

@@ -1,26 +1,47 @@
 // list-misuse. The links in memory tell all that it needs, so nothing is remembered.
 import { isUserAddress } from '../../pintos/addresses.js';
-import { FUNCTIONS } from '../../pintos/kernel/functions.js';
+import { FUNCTIONS, isListCode } from '../../pintos/kernel/functions.js';
 import { LIST, LIST_ELEMENT, type Lists } from '../../pintos/kernel/lists.js';
+import type { KernelListener } from '../../pintos/kernel/model.js';
 import { codeOf } from '../context.js';
-import type { MemoryReports } from './reports.js';
+import type { MemoryReports, Report } from './reports.js';
 
-export class ListMisuse {
+export class ListMisuse implements KernelListener {
+  private followsLoops = false;
+
   constructor(
     private readonly lists: Lists,
     private readonly reports: MemoryReports,
   ) {}
 
-  beginning(): void {
-    const list = this.reports.model.argument(0);
-    if (!this.lists.isInitialised(list)) this.reportUninitialised(list);
+  threadCreated(): void {
+    this.followLoops();
+  }
+
+  /** The list functions call it far too often for a hook of its own, so only the start of the author's loops has one. */
+  followLoops(): void {
+    if (this.followsLoops) return;
+    this.followsLoops = true;
+    this.reports.model.onOwnCall('beginList', (list) => this.checkList(list));
+  }
+
+  /** A list function that is given a list of zeros or garbage soon faults or panics, with the list still its argument. */
+  crashing(): void {
+    const { model } = this.reports;
+    const { symbols } = model;
+    const frames = model.framesOf();
+    const call = frames.findLastIndex(({ code }) => isListCode(symbols, code));
+    if (call < 0 || symbols.localsAt(frames[call].code)?.parameters[0]?.type.target?.tag !== LIST) return;
+    const code = frames.slice(call).map((frame) => frame.code);
+    // The cause goes before the panic.
+    this.checkList(model.word(frames[call].cfa), { code, at: model.machine.now - 1 });
   }
 
   inserting(): void {
     const { lists, reports } = this;
     const { model } = reports;
     const broken = lists.listWithBrokenTail(model.argument(0));
-    if (broken !== undefined) return this.reportUninitialised(broken);
+    if (broken !== undefined) return this.checkList(broken);
     const element = model.argument(1);
     const list = lists.listOf(element);
     if (list === undefined || !this.isLive(list) || !this.isLive(element) || reports.isExplained) return;
@@ -37,13 +58,14 @@ export class ListMisuse {
     if (isLogged) reports.state.areListsDamaged = true;
   }
 
-  private reportUninitialised(list: number): void {
+  private checkList(list: number, moment?: Pick<Report, 'code' | 'at'>): void {
     const { reports } = this;
-    if (!this.isLive(list) || reports.isExplained) return;
+    if (this.lists.isInitialised(list) || !this.isLive(list) || (moment ? reports.isMisled : reports.isExplained))
+      return;
     const { path, origin } = reports.model.nameOfMemory(list, LIST);
     const isLogged = reports.add({
       rule: 'list-misuse',
-      code: codeOf(reports.model),
+      ...(moment ?? { code: codeOf(reports.model) }),
       title: 'The use',
       text: `uses the list ${path}${origin ? `, ${origin},` : ','} which was never initialised or has been overwritten.`,
       advice: `Call ${FUNCTIONS.initList} on it once, before its first use. Zeros are not an empty list.`,

@@ -4,7 +4,7 @@ import type { DataMarks, MarksState } from '../../emu/data-marks.js';
 import type { InterruptSource, Observer } from '../../emu/observers.js';
 import { toKernelAddress } from '../../pintos/addresses.js';
 import { Lists } from '../../pintos/kernel/lists.js';
-import type { Activation, KernelModel, KernelThread } from '../../pintos/kernel/model.js';
+import type { Activation, KernelListener, KernelModel, KernelThread } from '../../pintos/kernel/model.js';
 import { isInterrupt } from '../../pintos/kernel/tracker.js';
 import type { Ending } from '../../trace/schema.js';
 import type { RuleContext, Stateful } from '../context.js';
@@ -49,7 +49,7 @@ function isInAllocator({ activations }: KernelThread, skipped = 0): boolean {
   return false;
 }
 
-export class MemoryRules implements Observer {
+export class MemoryRules implements Observer, KernelListener {
   readonly parts: Stateful[];
   private readonly model: KernelModel;
   private readonly marks: DataMarks;
@@ -59,6 +59,7 @@ export class MemoryRules implements Observer {
   private readonly stacks: Stacks;
   private readonly pointers: Pointers;
   private readonly lockMisuse: LockMisuse;
+  private readonly listMisuse?: ListMisuse;
 
   constructor(context: RuleContext, consequences: Consequences) {
     const model = (this.model = context.model);
@@ -68,22 +69,22 @@ export class MemoryRules implements Observer {
     const lists = new Lists(model);
     this.heapAccesses = new HeapAccesses(heap, reports, consequences.usedAfterFree);
     this.stacks = new Stacks(reports, consequences.stackOverflowed);
-    this.pointers = new Pointers(reports);
+    this.pointers = new Pointers(reports, () => this.listMisuse?.crashing());
     this.lockMisuse = new LockMisuse(lists, reports);
     this.parts = [reports, this.stacks, this.pointers, this.pointers.calls];
 
     marks.coverFrom(toKernelAddress(0));
-    for (const listener of [heap, this.stacks, this.lockMisuse]) model.listen(listener);
+    for (const listener of [heap, this.stacks, this.lockMisuse, this]) model.listen(listener);
     for (const observer of [this.pointers.calls, this]) model.machine.observers.add(observer);
     model.beforeEachHook(() => marks.unmute());
     const badFrees = new BadFrees(heap, reports);
     model.onCall('free', () => badFrees.freeingBlock());
     model.onCall('freePages', (thread) => badFrees.freeingPages(thread));
-    for (const role of ['exitThread', 'panic'] as const) model.onCall(role, (thread) => this.pointers.gaveUp(thread));
+    model.onCall('exitThread', (thread) => this.pointers.gaveUp(thread));
     if (!context.log.isOn('list-misuse')) return;
-    const listMisuse = new ListMisuse(lists, reports);
+    const listMisuse = (this.listMisuse = new ListMisuse(lists, reports));
+    model.listen(listMisuse);
     model.onCall('insert', (thread) => isInAllocator(thread) || listMisuse.inserting());
-    model.onCall('beginList', (thread) => isInAllocator(thread) || listMisuse.beginning());
   }
 
   markedData(address: number, size: number, isWrite: boolean): void {
@@ -96,10 +97,16 @@ export class MemoryRules implements Observer {
     if (!this.pointers.judge(access)) {
       const owner = model.threadAt(first);
       if (owner) this.stacks.judge(access, owner);
-      else this.heapAccesses.judge(access);
+      else this.heapAccesses.judge(access, address);
     }
     // Each byte is judged once: a mark may be stale, and a fault that has been reported needs no second report.
     marks.unmark(address, size);
+  }
+
+  panicked(): void {
+    const thread = this.model.current!;
+    this.pointers.gaveUp(thread);
+    if (!isInAllocator(thread)) this.listMisuse?.crashing();
   }
 
   stackOverrun(address: number): void {
@@ -136,5 +143,6 @@ export class MemoryRules implements Observer {
   restore({ heap, marks }: MemoryState): void {
     this.heap.restore(heap);
     this.marks.restore(marks);
+    if (this.model.current) this.listMisuse?.followLoops();
   }
 }

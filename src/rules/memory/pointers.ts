@@ -32,7 +32,11 @@ export class Pointers implements SystemCallListener, Stateful {
   readonly calls: SystemCalls;
   private readonly model: KernelModel;
 
-  constructor(private readonly reports: MemoryReports) {
+  /** `findCause` may report what lies behind a fault, which is then no finding of its own. */
+  constructor(
+    private readonly reports: MemoryReports,
+    private readonly findCause: () => void,
+  ) {
     this.model = reports.model;
     this.calls = new SystemCalls(this.model.machine, this);
   }
@@ -85,6 +89,9 @@ export class Pointers implements SystemCallListener, Stateful {
     // Then the page directory lacks the kernel, and the triple fault that follows says so.
     if (isJump && model.symbols.functionAt(address)) return;
     if (call && !isJump && memoryGiven(call).some((given) => isWithin(given, address))) return;
+
+    this.findCause();
+    if (reports.isExplained) return;
 
     const access = new Access(model, inspector.eip, address, false);
     const poison = describePoison(address);

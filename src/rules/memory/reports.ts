@@ -1,6 +1,6 @@
 // How the memory rules report: by the author's own line, and without what merely follows from an earlier finding.
 import { visible } from '../../base/text.js';
-import { isAllocatorWrapper, isSuppliedCode } from '../../pintos/kernel/functions.js';
+import { isAllocatorWrapper, isPassingCode, isSuppliedCode } from '../../pintos/kernel/functions.js';
 import type { KernelModel } from '../../pintos/kernel/model.js';
 import { namedStack, type RuleContext, type Stateful } from '../context.js';
 import type { NamedStack } from '../finding.js';
@@ -53,7 +53,13 @@ export class MemoryReports implements Stateful {
 
   /** Whether what the running thread does wrong now may be a mere consequence. */
   get isExplained(): boolean {
-    return this.isOver || this.state.areListsDamaged || this.state.misled.has(this.model.current!.id);
+    return this.isMisled || this.model.hasPanicked;
+  }
+
+  /** The same, for the moment at which the kernel panics. */
+  get isMisled(): boolean {
+    const { isWrecked, areListsDamaged, misled } = this.state;
+    return isWrecked || areListsDamaged || misled.has(this.model.current!.id);
   }
 
   mislead(): void {
@@ -89,14 +95,16 @@ export class MemoryReports implements Stateful {
   /** The first frame outside the code that Pintos supplies. */
   ownFrame(code: readonly number[]): number {
     const { symbols } = this.model;
-    const isOwn = (each: number): boolean => symbols.functionAt(each) !== undefined && !isSuppliedCode(symbols, each);
-    return code.find(isOwn) ?? code[0];
+    const known = code.filter((each) => symbols.functionAt(each) && !isSuppliedCode(symbols, each));
+    return known.find((each) => !isPassingCode(symbols, each)) ?? known[0] ?? code[0];
   }
 
-  /** The same for a call of the allocator, which may be wrapped. */
-  callerFrame(code: readonly number[]): number {
-    const first = code.findIndex((each) => !isAllocatorWrapper(this.model.symbols.functionAt(each)?.name));
-    return this.ownFrame(code.slice(Math.max(first, 0)));
+  /** A stack in the allocator, from the first frame that is neither the allocator nor a wrapper of it. */
+  fromCaller(code: readonly number[]): readonly number[] {
+    const { symbols } = this.model;
+    const isCaller = (each: number): boolean =>
+      !isSuppliedCode(symbols, each) && !isAllocatorWrapper(symbols.functionAt(each)?.name);
+    return code.slice(Math.max(code.findIndex(isCaller), 0));
   }
 
   /** A header's helper or a wrapper that has been inlined is passed over too. */
@@ -110,7 +118,7 @@ export class MemoryReports implements Stateful {
   fieldOf(allocation: Allocation, address: number): { text: string; variable?: string } {
     const { model } = this;
     const { block, made, freed } = allocation;
-    const site = this.callerFrame(model.codeOfCopy(made.stack)) + 1;
+    const site = this.fromCaller(model.codeOfCopy(made.stack))[0] + 1;
     const { path } = model.nameInBlock({ ...block, site, isThread: freed?.ofThread !== undefined }, address);
     if (!/^(block|page)\+|^0x/.test(path)) return { text: path, variable: path };
     return { text: `byte ${address - block.address} of ${block.kind === 'heap' ? 'a block' : 'a page'}` };
@@ -118,7 +126,7 @@ export class MemoryReports implements Stateful {
 
   /** Where it was allocated, or freed. */
   placeOf({ stack }: Allocation['made']): string {
-    return this.describe(this.callerFrame(this.model.codeOfCopy(stack)));
+    return this.describe(this.ownFrame(this.fromCaller(this.model.codeOfCopy(stack))));
   }
 
   historyOf({ made, freed }: Allocation): NamedStack[] {
