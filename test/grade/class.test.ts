@@ -186,6 +186,16 @@ test('a machine that has served other tests gives the same trace and findings as
   expect([findings, mismatch]).toEqual([boot.findings.map(({ finding }) => finding), null]);
 });
 
+test('symbols of another build cost no test, and the note on them has no temporary path', async () => {
+  const root = scratchFolder();
+  const handIn = builtTree(join(root, 'kim'));
+  fs.copyFileSync(join(builtInKernelDir('rebuilt'), 'kernel.o'), join(handIn, 'kernel.o'));
+  const { rows } = await grade(quickTeacher(join(root, 't')), join(root, 'out'), [handIn]);
+  const verdicts = Object.fromEntries(rows[0].marks.map(({ name, verdict }) => [name, verdict]));
+  expect(verdicts).toMatchObject({ 'tests/lab/writers': 'passed', 'data-race': 'not-testable' });
+  expect(fs.readFileSync(join(root, 'out/kim/report.txt'), 'utf8')).toContain('\nbuild/kernel.o is from another build');
+});
+
 test('reads nothing of a hand-in that is no plain file of its own', () => {
   const root = scratchFolder();
   const suite = readSuite(teacherTree(join(root, 'teacher')));

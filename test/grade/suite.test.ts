@@ -1,4 +1,4 @@
-import { readdirSync, rmSync, statSync, utimesSync } from 'node:fs';
+import { readdirSync, rmSync, statSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { builtInKernelDir } from '../../src/host/package-files.js';
@@ -32,7 +32,9 @@ test('lists each test with its launches, whatever results an earlier run left, a
 });
 
 test('a persistence test finds the disk that its first run wrote', () => {
-  expect(run(teacherTree(scratchFolder()), 'keep-persistence')).toMatchObject([
+  const link = join(scratchFolder(), 'build');
+  symlinkSync(teacherTree(scratchFolder()), link);
+  expect(run(link, 'keep-persistence')).toMatchObject([
     { name: 'tests/lab/keep', verdict: 'pass' },
     { name: 'tests/lab/keep-persistence', verdict: 'pass' },
   ]);

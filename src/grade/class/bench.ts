@@ -22,6 +22,7 @@ import { CheckedMachine } from './checked-machine.js';
 const COMPUTING_RATE = 250_000_000;
 /** A kernel that has computed through this many time limits gets a tenth of each from then on. */
 const PATIENCE = 2;
+const LONG_COMPUTATION = 10 * COMPUTING_RATE;
 const IMPATIENCE = 10;
 /** The rules slow a run several times over, so they watch only this many instructions of one. */
 export const CHECKED_INSTRUCTIONS = 100_000_000;
@@ -52,12 +53,9 @@ export class TestBench {
   constructor(private readonly course: Course) {}
 
   boot(plan: LaunchPlan): Boot {
-    if (this.packed === undefined) {
-      this.packed = tryLoadSymbols(plan.kernelObjectPath, plan.config, (warning) => this.notes.add(warning));
-      this.symbols = symbolsOf({ config: plan.config, symbols: this.packed });
-    }
     let checked: Pick<Boot, 'findings'> & Partial<Completed> = { findings: [] };
     try {
+      if (this.packed === undefined) this.loadSymbols(plan);
       checked = this.runChecked(plan);
     } catch (error) {
       // The test's verdict does not need the rules.
@@ -68,7 +66,7 @@ export class TestBench {
     }
     const { run, chunks } = checked.run ? (checked as Completed) : this.runUnchecked(plan);
     const ending = run.ending!;
-    if (ending.kind === 'timeout' && run.machine.now - run.machine.idleTime > 10 * COMPUTING_RATE) this.overruns++;
+    if (ending.kind === 'timeout' && run.machine.now - run.machine.idleTime > LONG_COMPUTATION) this.overruns++;
     return {
       plan,
       output: run.finish(),
@@ -88,6 +86,13 @@ export class TestBench {
     endWhenHopeless(run, plan, true, checkTime);
     recorder.finish(run.complete());
     return Buffer.concat(chunks);
+  }
+
+  private loadSymbols({ kernelObjectPath, config, cwd }: LaunchPlan): void {
+    // The temporary folder has another name each time.
+    const symbols = tryLoadSymbols(kernelObjectPath, config, (text) => this.notes.add(text.replaceAll(cwd, 'build')));
+    this.symbols = symbolsOf({ config, symbols });
+    this.packed = symbols;
   }
 
   /** Gives no run if it had to stop before the end. */

@@ -25,8 +25,9 @@ export function weigh(suite: Suite, course: Course): Weight[] {
   const shares = readRubric(suite).flatMap((section) => section.shares);
   const shareOf = (test: string): number => sum(shares.filter(([name]) => name === test).map(([, share]) => share));
   const hasRubric = suite.tests.some(({ name }) => shareOf(name) > 0);
-  const rules = RULE_NAMES.filter((rule) => !course.skips.includes(rule));
-  const isProbed = (rule: string): boolean => runsUserPrograms(suite) && CONSOLE_RULE_NAMES.some((own) => own === rule);
+  const isProbed = (rule: string): boolean => CONSOLE_RULE_NAMES.some((own) => own === rule);
+  const applies = (rule: string): boolean => runsUserPrograms(suite) || !isProbed(rule);
+  const rules = RULE_NAMES.filter((rule) => applies(rule) && !course.skips.includes(rule));
   const weights: Weight[] = [
     ...suite.tests.map(({ name }): Weight => {
       return { part: 'tests', name, points: hasRubric ? shareOf(name) : WHOLE_GRADE / suite.tests.length };

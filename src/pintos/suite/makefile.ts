@@ -1,6 +1,6 @@
 // Asks make what `make check` would do. Make only prints the commands, so the tree stays as it is.
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { parse } from 'shell-quote';
 import { InputError } from '../../base/errors.js';
@@ -64,10 +64,12 @@ export function readSuite(build: string): Suite {
     const steps = recipeOf(`${runBy}.output`).map(stepOf);
     for (const step of steps) if (step.kind === 'launch') runs.set(step.test, { runBy, steps });
   }
+  // The Makefile's `..` leads from where the folder really is.
+  const place = realpathSync(build);
   return {
-    build: resolve(build),
-    source: resolve(build, source[0] ?? '../..'),
-    gradingFile: gradingFile[0] ? resolve(build, gradingFile[0]) : null,
+    build: place,
+    source: resolve(place, source[0] ?? '../..'),
+    gradingFile: gradingFile[0] ? resolve(place, gradingFile[0]) : null,
     tests: [...new Set([...tests, ...extras])].map((name) => {
       const run = runs.get(name);
       if (!run) throw new InputError(`No recipe of the Makefile in ${build} calls pintos for ${name}.`);
