@@ -23,21 +23,24 @@ export function attemptOf(finding: Finding, attempts: readonly Attempt[]): Attem
   // A lock that is still held shows as the call's iret ends.
   const underWay = attempts.filter((attempt) => attempt.at <= at && at <= attempt.endAt + 1);
   const isNamed = ({ process }: Attempt): boolean => (thread ?? message).includes(`(tid ${process.id})`);
+  // The kernel may also stop in an interrupt handler, on any thread's stack.
   const named = underWay.filter(isNamed);
   return (
     named.findLast(isConsoleCall) ??
     named.findLast(({ step }) => step.call !== 'wait') ??
-    (thread ? undefined : underWay.findLast(isConsoleCall))
+    (isSymptom(finding) ? underWay.findLast(isConsoleCall) : undefined)
   );
 }
 
 /** The faults of a read or a write. */
 export function faultsOfCalls(findings: readonly Finding[], attempts: readonly Attempt[]): Finding[] {
   const isExplained = findings.some(({ rule }) => LAB_FATES.includes(rule));
+  const firstSymptom = findings.find(isSymptom);
   return findings.filter((finding) => {
     if (finding.rule in CONSOLE_RULES) return true;
     const attempt = attemptOf(finding, attempts);
     if (!attempt || !isConsoleCall(attempt) || isHazard(finding)) return false;
+    if (isSymptom(finding) && finding !== firstSymptom) return false;
     if (isSymptom(finding) || ['deadlock', 'kernel-fault'].includes(finding.rule)) return !isExplained;
     return attempt.result !== null || RULES_OF_A_LOST_CALL.includes(finding.rule);
   });

@@ -108,7 +108,7 @@ export class Scorecard {
 
   /** What becomes of a process with a bad buffer is another lab's matter, as long as the others can go on. */
   enterBadBuffer(session: Session): void {
-    this.addFrom(session, (findings) => findings.filter(({ rule }) => rule === 'lock-held-at-exit'));
+    this.addFrom(session, (...run) => faultsOfCalls(...run).filter(({ rule }) => rule === 'lock-held-at-exit'));
     const harm = session.findings.find((finding) => isSymptom(finding) || finding.rule === 'user-pointer');
     const { title } = session.attempts[0].step;
     if (!harm || this.hasFailed(harm.rule) || this.hasNotedBadBuffer) return;

@@ -152,7 +152,11 @@ export function judgeDeath(state: ConsoleState, call: Call, fate: string): void 
       isKilled ? 'bad-fd-exit' : 'bad-fd-crash',
     );
   } else {
-    const details = { at: call.system.at, until: call.endAt, cause: isKilled ? call.edge : 'crash' } as const;
+    const details = {
+      at: call.system.at,
+      until: call.endAt,
+      cause: isKilled || call.edge === 'buffer-at-end' ? call.edge : 'crash',
+    } as const;
     report(state, 'no-return', call, `is a valid call and should return, but ${fate}.`, details);
   }
 }
