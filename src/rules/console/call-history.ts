@@ -31,11 +31,11 @@ interface Moment {
 
 /** What one call did. */
 export class CallHistory implements Observer {
-  /** The last time that it did each. */
+  /** The last time that it did each, but the first of those that stop it. */
   readonly last = new Map<Deed, Moment>();
   /** Whether the kernel has read its buffer or length argument. */
   hasReadArguments = false;
-  /** Its last page fault in the kernel, in words. */
+  /** Its first page fault in the kernel, in words. */
   fault = '';
   /** What its thread holds and waits for at the end, if it waits. */
   wait: string | null = null;
@@ -77,7 +77,7 @@ export class CallHistory implements Observer {
 
   interrupt(vector: number): void {
     const { cpu } = this.model.machine;
-    if (vector !== PAGE_FAULT || !this.isRunning) return;
+    if (vector !== PAGE_FAULT || !this.isRunning || this.last.has('fault')) return;
     this.note('fault');
     this.fault = `a ${vectorName(vector)} at address ${hex(cpu.system.cr2)}`;
   }
