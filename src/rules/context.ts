@@ -62,10 +62,12 @@ export function namedStack(
   code: readonly number[],
   thread?: KernelThread | null,
 ): NamedStack {
-  return {
-    title,
-    frames: [...model.symbols.describeStack(code).map(visible), ...(thread ? userFramesOf(model, thread) : [])],
-  };
+  const stack = { title, frames: model.symbols.describeStack(code).map(visible) };
+  return withUserFrames(stack, thread ? userFramesOf(model, thread) : []);
+}
+
+export function withUserFrames(stack: NamedStack, frames: readonly string[]): NamedStack {
+  return frames.length > 0 ? { ...stack, frames: [...stack.frames, ...frames], userFrames: frames.length } : stack;
 }
 
 /** `main (tid 1) holds file_lock and waits for the semaphore done`. */

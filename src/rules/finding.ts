@@ -5,6 +5,13 @@ export interface NamedStack {
   title: string;
   /** Innermost first, each as `function (file:line)`. */
   frames: string[];
+  /** How many of the last frames are a user program's, if any are. */
+  userFrames?: number;
+}
+
+/** One fault of the kernel can be reached from many places in a program. */
+export function kernelFramesOf({ frames, userFrames = 0 }: NamedStack): string[] {
+  return frames.slice(0, frames.length - userFrames);
 }
 
 /** A broken rule. This is also its JSON form, so keys may be added but never changed. */

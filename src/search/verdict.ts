@@ -2,7 +2,7 @@
 import { readableLine } from '../base/text.js';
 import { FAILURE_MARK } from '../pintos/output.js';
 import { type DescribeCode, describeEnding } from '../replay/endings.js';
-import { type Finding, isHazard } from '../rules/finding.js';
+import { type Finding, isHazard, kernelFramesOf } from '../rules/finding.js';
 import { MEMORY_RULE_NAMES } from '../rules/rule-names.js';
 import type { Ending } from '../trace/schema.js';
 import type { Transcript } from './transcript.js';
@@ -18,7 +18,7 @@ const NEWLINE = 0x0a;
 
 /** Where a hazard is: the two accesses of a race, or the calls that take locks. */
 export function linesOf({ rule, stacks = [] }: Finding): string[] {
-  return stacks.flatMap(({ frames }) => frames.slice(0, rule === 'data-race' ? 1 : 2));
+  return stacks.flatMap((stack) => kernelFramesOf(stack).slice(0, rule === 'data-race' ? 1 : 2));
 }
 
 /** Equal for two findings of the same fault. Thread ids, counts and keys change with the schedule, and are left out. */
@@ -27,7 +27,9 @@ export function faultOf(finding: Finding): string {
   if (rule === 'fail-line') return `${rule} ${message.replace(/\d+/g, '')}`;
   if (MEMORY_RULE_NAMES.some((name) => name === rule)) return `${rule} ${finding.place}`;
   if (!RULES_WITH_PLACES.includes(rule)) return rule;
-  const places = isHazard(finding) ? [...new Set(linesOf(finding))] : stacks.map(({ frames }) => frames.join());
+  const places = isHazard(finding)
+    ? [...new Set(linesOf(finding))]
+    : stacks.map((stack) => kernelFramesOf(stack).join()).filter(Boolean);
   return `${rule} ${places.length > 0 ? places.sort().join(' ') : message.replace(/0x[\da-f]+|\d+/g, '')}`;
 }
 

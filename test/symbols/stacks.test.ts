@@ -76,7 +76,8 @@ describe.each(PROGRAMS)('the stack of a program %s', (program) => {
   test('follows the kernel frames of a finding, also once the process has given up its memory', () => {
     const report = checkTrace(record('lock-held-at-exit', program, 'r'), { races: false });
     const { stacks } = report.findings[0];
-    const { frames } = stacks.at(-1);
+    const { frames, userFrames } = stacks.at(-1);
+    expect(userFrames).toBe(4);
     expect(frames.slice(-4)).toEqual([at('trap'), at('read'), at('work', 'bad read'), at('_start', 'start')]);
     expect(frames.slice(0, -4)).toContainEqual(expect.stringMatching(/^sys_read /));
   });

@@ -5,13 +5,13 @@ import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
 import type { KernelListener, KernelModel } from '../../pintos/kernel/model.js';
 import { callStackIn, panicMessageIn } from '../../pintos/output.js';
-import { wholeStack } from '../../pintos/stacks.js';
+import { userFramesOf } from '../../pintos/stacks.js';
 import { describeEnding } from '../../replay/endings.js';
 import { screenLines } from '../../replay/screen-text.js';
 import { codeDescriber } from '../../replay/trace-symbols.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import type { Ending } from '../../trace/schema.js';
-import type { FindingLog, Stateful } from '../context.js';
+import { type FindingLog, type Stateful, withUserFrames } from '../context.js';
 import type { Finding } from '../finding.js';
 
 const LONGEST_LINE = 1000;
@@ -36,7 +36,7 @@ export class Crashes implements Observer, KernelListener, Stateful {
   panicked(): void {
     const model = this.model!;
     const message = visible(model.panicHeading);
-    const stacks = [{ title: 'The panic', frames: wholeStack(model) }];
+    const stacks = [withUserFrames({ title: 'The panic', frames: model.backtrace() }, userFramesOf(model))];
     this.addPanic({ message, at: this.machine.now, thread: model.nameOf(model.current!), stacks }, true);
   }
 
@@ -63,7 +63,7 @@ export class Crashes implements Observer, KernelListener, Stateful {
       at: this.machine.now,
       ...(model?.current && {
         thread: model.nameOf(model.current),
-        stacks: [{ title: 'The last instruction', frames: wholeStack(model) }],
+        stacks: [withUserFrames({ title: 'The last instruction', frames: model.backtrace() }, userFramesOf(model))],
       }),
     });
   }

@@ -10,7 +10,7 @@ import type {
   SyncOperation,
 } from '../../pintos/kernel/model.js';
 import { userFramesOf } from '../../pintos/stacks.js';
-import { codeOf, describeThread, namedStack, type RuleContext, type Stateful } from '../context.js';
+import { codeOf, describeThread, namedStack, type RuleContext, type Stateful, withUserFrames } from '../context.js';
 
 const MAY_SLEEP: readonly SyncOperation[] = ['acquire', 'down', 'wait'];
 
@@ -70,8 +70,7 @@ export class LockRules implements KernelListener, Stateful {
     const { model, log, suppressions } = this.context;
     const [name, code] = [model.nameOfObject(lock), codeOf(model)];
     if (lock.isReported || suppressions.covers('lock-held-at-exit', [name], [lock.site - 1, ...code])) return;
-    const exit = namedStack(model, 'It exits in', code);
-    exit.frames.push(...(this.state.userFrames.get(thread.id) ?? []));
+    const exit = withUserFrames(namedStack(model, 'It exits in', code), this.state.userFrames.get(thread.id) ?? []);
     log.add(String(lock.site), {
       rule: 'lock-held-at-exit',
       message:
