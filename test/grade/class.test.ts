@@ -186,6 +186,17 @@ test('a machine that has served other tests gives the same trace and findings as
   expect([findings, mismatch]).toEqual([boot.findings.map(({ finding }) => finding), null]);
 });
 
+test('a kernel in which every thread is blocked times out without the wait', () => {
+  const args = parseLauncherArguments(['-T', '600', '--', '-q', 'run', 'writers 10 1']);
+  const { output, trace, findings } = new TestBench(DEFAULT_COURSE).boot(
+    planLaunch(args, { cwd: builtInKernelDir('hang') }),
+  );
+  const { duration, header } = new Trace(trace);
+  expect(Buffer.from(output).toString()).toMatch(/TIMEOUT after 600 seconds\n$/);
+  expect(duration / header.config.timing.instructionsPerSecond).toBeLessThan(3);
+  expect(findings).toMatchObject([{ finding: { rule: 'hang' } }]);
+});
+
 test('symbols of another build cost no test, and the note on them has no temporary path', async () => {
   const root = scratchFolder();
   const handIn = builtTree(join(root, 'kim'));

@@ -97,12 +97,15 @@ export class TestBench {
 
   /** Gives no run if it had to stop before the end. */
   private runChecked(plan: LaunchPlan): Pick<Boot, 'findings'> & Partial<Completed> {
-    const { machine, checker } = this.machineFor(plan.config);
+    const watched = this.machineFor(plan.config);
+    const { machine, checker } = watched;
     const run = new TestRun(plan, this.computingRate, machine);
     const chunks: Uint8Array[] = [];
     const recorder = this.record(run, plan, chunks);
     while (!run.ending && machine.now - machine.haltTime < CHECKED_INSTRUCTIONS) {
       run.advance(machine.now + CHECKED_STEP);
+      // The verdict is the same as after the rest of the time limit.
+      if (watched.hasHung) run.end('timeout');
     }
     const { ending } = run;
     checker.finish(ending);

@@ -41,7 +41,8 @@ export class Causes {
       if (++steps > MOST_STEPS) throw new Error('The run is too long.');
     };
     try {
-      const trace = new Trace(boot.ending === 'timeout' ? this.bench.recordStall(boot.plan, checkTime) : boot.trace);
+      const isLongStall = boot.ending === 'timeout' && !boot.isCheckedWhole;
+      const trace = new Trace(isLongStall ? this.bench.recordStall(boot.plan, checkTime) : boot.trace);
       const explanation = explain(trace, { message }, { course: this.course, checkTime });
       return { lines: firstParagraph({ ...explanation, name, trace: null }), at: explanation.at };
     } catch (error) {
