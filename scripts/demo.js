@@ -32,6 +32,19 @@ const STEPS = [
     ],
     status: FINDING,
   },
+  {
+    title: 'A last one uses a null result in exec, and blames the process. All that its output shows is an exit(-1).',
+    args: [
+      ...['record', '--os-disk', 'guest/images/kernel-fault/os.dsk', '-o', 'demo-killed.trace'],
+      ...['--', '-q', 'run', 'spawners'],
+    ],
+    status: FINE,
+  },
+  {
+    title: 'Ask why. repris goes back from the kill to its cause.',
+    args: ['why', 'demo-killed.trace'],
+    status: FINDING,
+  },
 ];
 
 const quoted = (word) => (/^[\w./=-]+$/.test(word) ? word : `'${word}'`);
@@ -48,4 +61,6 @@ for (const [index, { title, args, status }] of STEPS.entries()) {
 }
 console.log(`\n${bold('# Now your own kernel.')}`);
 console.log('`npm link` puts `repris` on your PATH. Then, where the kernel is built, run `repris probe`,');
-console.log('or change `pintos` to `repris record` in any command of the lab.');
+console.log(
+  'or `repris exec make check` and then `repris why`. In any command of the lab, `pintos` can be `repris record`.',
+);

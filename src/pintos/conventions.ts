@@ -12,6 +12,7 @@ const LONGEST_PUSH = 32;
 const LARGEST_STACK = 8 << 20;
 
 export const DEFAULT_PRIORITY = 31;
+export const HIGHEST_PRIORITY = 63;
 /** The functions by which a test gives up. */
 export const TEST_FAILS = ['fail', 'fail_lock'];
 

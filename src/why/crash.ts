@@ -10,6 +10,7 @@ import { accessTo, covers, divisorOf, flowsOf, targetOf } from './data-flow.js';
 import { type Cause, keyOf, sentence } from './explanation.js';
 import type { Exception, HeldLock, History, Moment } from './history.js';
 import type { Scene } from './scene.js';
+import { sharedFrame } from './shared-frame.js';
 import { faultBehind, findingBefore } from './slice.js';
 import type { Lead, Trail } from './trail.js';
 import { storedLinks, trailEvidence, trailSentences, valueText } from './trail-text.js';
@@ -55,7 +56,9 @@ export function strikeOf(scene: Scene, fault: Exception): Strike {
 export function explainPanic(scene: Scene, panic: NonNullable<History['panic']>, message: string): Cause {
   const words = panicWordsIn(message);
   const outcome = `Then the kernel panicked in ${scene.placeAt(panic.at)}${words && `: ${words}`}`;
-  const cause = explainCrash(scene, panic, isAssertion(message), 'panicked');
+  const [first] = panic.faults;
+  const shared = first?.isInUserMode ? sharedFrame(scene, first.at, [first.eip]) : undefined;
+  const cause = shared?.certainty === 'shown' ? shared : explainCrash(scene, panic, isAssertion(message), 'panicked');
   if (cause) return withContext(scene, panic, cause, outcome);
   if (panic.retaken) return withContext(scene, panic, retakenLock(scene, panic, panic.retaken), outcome);
   if (panic.unheld) return withContext(scene, panic, unheldLock(scene, panic.at, panic.unheld), outcome);

@@ -96,7 +96,7 @@ function causeIn(scene: Scene, { inversion }: Priorities, verdict: Verdict | nul
   const isPanic = panic && !(wrong && scene.stackAt(panic.at).some(({ name }) => TEST_FAILS.includes(name)));
   const isStall = !panic && !wrong && (has('hang') ?? has('deadlock') ?? (ending && STALLS.includes(ending.kind)));
 
-  const early = verdict || panic ? explainEarlyEnd(scene) : undefined;
+  const early = explainEarlyEnd(scene);
   if (early) return early;
   let cause: Cause | undefined;
   if (isPanic && !wrong) cause = explainPanic(scene, panic, has('panic')?.message ?? '');

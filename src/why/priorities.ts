@@ -1,6 +1,6 @@
 // Works out each thread's priority from the calls that set it and the locks that it holds, and notes where the kernel
 // acts otherwise. It reads no field of the kernel's, as a design may keep priorities in any way.
-import { DEFAULT_PRIORITY, usesAdvancedScheduler } from '../pintos/conventions.js';
+import { DEFAULT_PRIORITY, HIGHEST_PRIORITY, usesAdvancedScheduler } from '../pintos/conventions.js';
 import type { KernelListener, KernelModel, KernelThread, SyncObject, SyncOperation } from '../pintos/kernel/model.js';
 import { isIdleThread } from '../pintos/kernel/state.js';
 import { type Cause, keyOf } from './explanation.js';
@@ -34,9 +34,12 @@ export class Priorities implements KernelListener {
     private readonly history: History,
   ) {
     model.listen(this);
-    history.onEntry('createThread', ({ thread }) => this.requested.set(thread, model.argument(1)));
+    history.onEntry('createThread', ({ thread }) => {
+      // In a kernel without priorities, the argument is something else.
+      this.requested.set(thread, model.argument(1) <= HIGHEST_PRIORITY ? model.argument(1) : DEFAULT_PRIORITY);
+    });
     history.onEntry('setPriority', ({ thread }) => {
-      this.set(thread, model.argument(0));
+      this.set(thread, Math.max(0, Math.min(model.argument(0) | 0, HIGHEST_PRIORITY)));
       this.loweredAt.set(thread, model.machine.now);
       this.review('preemption');
     });

@@ -10,7 +10,8 @@ import type { Flaw, Lead, Trail } from './trail.js';
 import { blockText, memoryText, otherThreadText, storedLinks } from './trail-text.js';
 
 const MOST_TRAILS = 80;
-/** In instructions that are run again. A trail that has been begun is followed to its end. */
+const LEAST_TRAILS = 16;
+/** In instructions that are run again, for the trails beyond those. */
 const MOST_WORK = 60_000_000;
 /** A value depends on the pointer that it was read through, and on the test that chose it. Each is one step further. */
 const GREATEST_DISTANCE = 5;
@@ -35,7 +36,7 @@ export function faultBehind(scene: Scene, leads: (Lead | undefined)[]): Cause | 
   const workLimit = scene.rewinder.work + MOST_WORK;
   const seen = new Set<string>();
   let suspect: Finding | undefined;
-  while (queue.length > 0 && scene.rewinder.work < workLimit && seen.size < MOST_TRAILS) {
+  while (queue.length > 0 && (seen.size < LEAST_TRAILS || scene.rewinder.work < workLimit) && seen.size < MOST_TRAILS) {
     const { lead, distance } = queue.sort((a, b) => a.distance - b.distance).shift()!;
     if (seen.size === seen.add(JSON.stringify([lead.at, lead.cell])).size) continue;
     const trail = tracer.follow(lead);

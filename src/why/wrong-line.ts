@@ -73,8 +73,10 @@ export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const call = calls.findLast(({ end }) => end !== null);
   const value = line && (failedCheck(scene, line) ?? wrongCharacter(scene, line, expected));
   const trail = value && trailIntoKernel(scene, value);
-  const result: Lead | undefined =
-    call && call.at >= wrong.since - 1 ? { cell: register(EAX), at: call.end!.at + 1 } : undefined;
+  const isJustBefore =
+    call &&
+    !scene.history.lines.some(({ moment }) => moment.actor === actor && moment.at > call.end!.at && moment.at < at);
+  const result: Lead | undefined = isJustBefore ? { cell: register(EAX), at: call.end!.at + 1 } : undefined;
   const calledAt = line?.moment.call?.at ?? at;
   const misuse = scene.findings.find(
     ({ rule, at }) => rule === 'user-pointer' && call && scene.history.callAt(at) === call,
