@@ -10,8 +10,8 @@ export { describeStaleness, type Staleness, stalenessOf, stalenessOfLaunch } fro
 /** The kernels of a tree that run user programs, the lab's first. */
 const USER_PROJECTS = ['userprog', 'vm', 'filesys'] as const;
 export const PROJECTS = ['threads', ...USER_PROJECTS] as const;
-/** How far below a submission's folder the source may lie, as in `lab/pintos/src`. */
-const MOST_DEPTH = 3;
+/** How far below a submission's folder the source may lie, as in `lab/skel/pintos/src`. */
+const MOST_DEPTH = 4;
 const MOST_FOLDERS = 500;
 /** These have a folder named userprog too, and are no source. */
 const LOOKS_LIKE_SOURCE = /^(_?build|tests)$/;

@@ -121,10 +121,15 @@ export const TYPE_AHEAD: readonly Step[] = [
   ),
 ];
 
-/** The first that a file would get, those far outside a table of files, and those round the end of one. */
+/** The first that a file would get, those far outside a table of files, and then the end of a table of any usual size. */
 const NEVER_OPENED = [
-  ...[2, -1, 1_000_000, 7, 2 ** 31 - 1, -(2 ** 31)],
-  ...[16, 32, 64, 128, 256].flatMap((size) => [size - 1, size, size + 1, size + 2]),
+  2,
+  -1,
+  1_000_000,
+  2 ** 31 - 1,
+  -(2 ** 31),
+  ...Array.from({ length: 256 }, (_, n) => n + 3),
+  ...[512, 1024].flatMap((size) => [size, size + 1, size + 2]),
 ];
 
 // The last of each shows a lock that an error's early return left held.

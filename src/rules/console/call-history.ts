@@ -1,6 +1,6 @@
 // Runs a trace again, and notes where in the kernel some of its calls did what.
 import { hex } from '../../base/hex.js';
-import { PAGE_FAULT } from '../../emu/cpu/constants.js';
+import { PAGE_FAULT, USER_RING } from '../../emu/cpu/constants.js';
 import { vectorName } from '../../emu/cpu/fault.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import type { Observer, Unsubscribe } from '../../emu/observers.js';
@@ -39,6 +39,7 @@ export class CallHistory implements Observer {
   fault = '';
   /** What its thread holds and waits for at the end, if it waits. */
   wait: string | null = null;
+  private hasReturned = false;
   private readonly stops: Unsubscribe[] = [];
 
   /** Make it as the call begins. */
@@ -59,7 +60,7 @@ export class CallHistory implements Observer {
     };
     const noteAccess = (deed: Deed) => () => this.note(deed, inspector.instructionAddress);
 
-    watch(call.stackPointer, WORD, false, noteAccess('handler'));
+    watch(call.stackPointer, 4 * WORD, false, noteAccess('handler'));
     watch(call.stackPointer + 2 * WORD, 2 * WORD, false, () => (this.hasReadArguments = true));
     if (call.name === 'write') watch(call.buffer, call.length, false, noteAccess('load'));
     else watch(USER_MEMORY.start, USER_MEMORY.end, true, noteAccess('store'));
@@ -82,12 +83,17 @@ export class CallHistory implements Observer {
     this.fault = `a ${vectorName(vector)} at address ${hex(cpu.system.cr2)}`;
   }
 
+  interruptReturn(): void {
+    const { machine, current } = this.model;
+    this.hasReturned ||= machine.cpu.ring === USER_RING && current?.page === this.call.thread;
+  }
+
   /** Call it where the story ends: at the finding, or the end of the call. */
   finish(): void {
     const { model } = this;
     for (const stop of this.stops) stop();
     const thread = model.threadAt(this.call.thread);
-    if (!thread) return;
+    if (!thread || this.hasReturned) return;
     this.last.set('end', { code: codeOf(model, thread), locks: [] });
     if (model.waitOf(thread)) this.wait = describeThread(model, thread);
   }
