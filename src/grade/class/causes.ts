@@ -33,7 +33,8 @@ export class Causes {
   of(name: string, message: string, boot: Boot): Cause | null {
     const symptom = symptomOf(name, `FAIL\n${message}`);
     const earlier = this.explained.get(symptom);
-    if (earlier !== undefined) return { lines: [visible(`It fails in the same way as ${earlier}.`)], at: null };
+    if (earlier !== undefined)
+      return { lines: [visible(`It has the same symptom as ${earlier}. Its cause may differ.`)], at: null };
     if (this.attempts++ >= MOST_EXPLANATIONS) return null;
     this.explained.set(symptom, name);
     let steps = 0;
