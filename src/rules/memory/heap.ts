@@ -1,7 +1,7 @@
 // Every block and page that the kernel has allocated, until its memory is used again. What may not be touched is marked.
 import type { DataMarks } from '../../emu/data-marks.js';
 import { PAGE_SHIFT, PAGE_SIZE } from '../../emu/layout.js';
-import { pageOf } from '../../pintos/addresses.js';
+import { isUserAddress, pageOf } from '../../pintos/addresses.js';
 import { holds } from '../../pintos/kernel/blocks.js';
 import type { Block, KernelListener, KernelModel, StackCopy } from '../../pintos/kernel/model.js';
 import { describeProcess, processAt } from '../../pintos/threads.js';
@@ -104,6 +104,12 @@ export class Heap implements KernelListener {
     const page = this.pageAt(address);
     const block = this.blocks().find((each) => holds(each.block, address));
     return block ?? (page?.isArena ? undefined : page);
+  }
+
+  /** False for freed memory and for a bad pointer, which have rules of their own. This is slow. */
+  isInUse(address: number): boolean {
+    if (isUserAddress(address) || !this.model.machine.inspector.mapping(address)) return false;
+    return !this.marks.has(address) && !this.holderOf(address)?.freed;
   }
 
   /** All the heap's blocks, live or freed. This is slow. */

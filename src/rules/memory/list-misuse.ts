@@ -1,9 +1,9 @@
 // list-misuse. The links in memory tell all that it needs, so nothing is remembered.
-import { isUserAddress } from '../../pintos/addresses.js';
 import { FUNCTIONS, isListCode } from '../../pintos/kernel/functions.js';
 import { LIST, LIST_ELEMENT, type Lists } from '../../pintos/kernel/lists.js';
 import type { KernelListener } from '../../pintos/kernel/model.js';
 import { codeOf } from '../context.js';
+import type { Heap } from './heap.js';
 import type { MemoryReports, Report } from './reports.js';
 
 export class ListMisuse implements KernelListener {
@@ -11,6 +11,7 @@ export class ListMisuse implements KernelListener {
 
   constructor(
     private readonly lists: Lists,
+    private readonly heap: Heap,
     private readonly reports: MemoryReports,
   ) {}
 
@@ -44,7 +45,7 @@ export class ListMisuse implements KernelListener {
     if (broken !== undefined) return this.checkList(broken);
     const element = model.argument(1);
     const list = lists.listOf(element);
-    if (list === undefined || !this.isLive(list) || !this.isLive(element) || reports.isExplained) return;
+    if (list === undefined || !this.heap.isInUse(list) || !this.heap.isInUse(element) || reports.isExplained) return;
     const variable = model.nameOfMemory(element, LIST_ELEMENT).path;
     const isLogged = reports.add({
       rule: 'list-misuse',
@@ -60,7 +61,7 @@ export class ListMisuse implements KernelListener {
 
   private checkList(list: number, moment?: Pick<Report, 'code' | 'at'>): void {
     const { reports } = this;
-    if (this.lists.isInitialised(list) || !this.isLive(list) || (moment ? reports.isMisled : reports.isExplained))
+    if (this.lists.isInitialised(list) || !this.heap.isInUse(list) || (moment ? reports.isMisled : reports.isExplained))
       return;
     const { path, origin } = reports.model.nameOfMemory(list, LIST);
     const isLogged = reports.add({
@@ -73,11 +74,5 @@ export class ListMisuse implements KernelListener {
       variable: path,
     });
     if (isLogged) reports.mislead();
-  }
-
-  /** Freed memory and bad pointers have rules of their own. */
-  private isLive(address: number): boolean {
-    const { cpu, inspector } = this.reports.model.machine;
-    return !isUserAddress(address) && inspector.mapping(address) !== null && !cpu.marks.has(address);
   }
 }

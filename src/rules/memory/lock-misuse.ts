@@ -1,14 +1,15 @@
 // lock-misuse: a lock, semaphore or condition that is not initialised or is initialised again, and a lock that is kept.
-import { isUserAddress } from '../../pintos/addresses.js';
 import { FUNCTIONS, INITIALISERS } from '../../pintos/kernel/functions.js';
 import type { Lists } from '../../pintos/kernel/lists.js';
 import type { KernelListener, KernelThread, SyncObject, SyncOperation } from '../../pintos/kernel/model.js';
 import { codeOf, namedStack } from '../context.js';
+import type { Heap } from './heap.js';
 import type { MemoryReports } from './reports.js';
 
 export class LockMisuse implements KernelListener {
   constructor(
     private readonly lists: Lists,
+    private readonly heap: Heap,
     private readonly reports: MemoryReports,
   ) {}
 
@@ -19,9 +20,7 @@ export class LockMisuse implements KernelListener {
     // Its contents decide, as it may have been initialised by hand, or its memory may have been used again since.
     const waiters = lists.waitersOf(kind, address);
     if (waiters === undefined ? object.isInitialised : lists.isInitialised(waiters)) return;
-    const { cpu, inspector } = model.machine;
-    // Freed memory and bad pointers have rules of their own.
-    if (reports.isExplained || isUserAddress(address) || !inspector.mapping(address) || cpu.marks.has(address)) return;
+    if (reports.isExplained || !this.heap.isInUse(address)) return;
     const block = model.blockAt(address) ?? null;
     const { path, origin } = model.nameOfMemory(address, kind);
     const isOverwritten = object.isInitialised && object.block === block && !model.threadAt(address);

@@ -70,7 +70,7 @@ export class MemoryRules implements Observer, KernelListener {
     this.heapAccesses = new HeapAccesses(heap, reports, consequences.usedAfterFree);
     this.stacks = new Stacks(reports, consequences.stackOverflowed);
     this.pointers = new Pointers(reports, () => this.listMisuse?.crashing());
-    this.lockMisuse = new LockMisuse(lists, reports);
+    this.lockMisuse = new LockMisuse(lists, heap, reports);
     this.parts = [reports, this.stacks, this.pointers, this.pointers.calls];
 
     marks.coverFrom(toKernelAddress(0));
@@ -82,7 +82,7 @@ export class MemoryRules implements Observer, KernelListener {
     model.onCall('freePages', (thread) => badFrees.freeingPages(thread));
     model.onCall('exitThread', (thread) => this.pointers.gaveUp(thread));
     if (!context.log.isOn('list-misuse')) return;
-    const listMisuse = (this.listMisuse = new ListMisuse(lists, reports));
+    const listMisuse = (this.listMisuse = new ListMisuse(lists, heap, reports));
     model.listen(listMisuse);
     model.onCall('insert', (thread) => isInAllocator(thread) || listMisuse.inserting());
   }
