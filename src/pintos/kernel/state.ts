@@ -14,6 +14,8 @@ export interface Block {
   site: number;
   /** It is, or was, a thread's page. */
   isThread?: boolean;
+  /** Pages from the user pool. */
+  isForUser?: boolean;
 }
 
 /** A lock, semaphore or condition. Initialising one again, as happens when memory is reused, makes a new one. */

@@ -23,6 +23,7 @@ import {
 } from './state.js';
 
 const WORD = 4;
+const PAL_USER = 4;
 const MOST_THREADS = 16_384;
 const MOST_OBJECTS = 100_000;
 const MOST_ACTIVATIONS = 64;
@@ -273,8 +274,11 @@ export class Tracker implements Observer {
       case 'allocate':
         return this.allocate({ kind: 'heap', address: result, size: value, site: callerSite });
       case 'getPage':
-      case 'getPages':
-        return this.allocate({ kind: 'pages', address: result, size: value, site });
+      case 'getPages': {
+        // The call's first argument is now on top of the stack.
+        const isForUser = (this.hooks.argument(-1) & PAL_USER) !== 0;
+        return this.allocate({ kind: 'pages', address: result, size: value, site, isForUser });
+      }
     }
   }
 

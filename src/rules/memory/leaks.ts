@@ -30,7 +30,9 @@ export function findLeaks(heap: Heap, reports: MemoryReports): void {
   for (const piece of [...lost.filter((each) => !owned.has(each)), ...lost]) {
     if (piece.isReached) continue;
     const bytes = scanner.follow([piece]);
-    const { made } = piece.allocation;
+    const { block, made } = piece.allocation;
+    // A frame table may know a user page by its index alone.
+    if (block.isForUser) continue;
     const code = model.codeOfCopy(made.stack);
     // The first thread allocates once for the whole run, except when it starts a process.
     const isOnce = made.threadId === 0 && !code.some((each) => isIn(model.symbols, each, 'execute'));

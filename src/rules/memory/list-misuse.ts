@@ -1,5 +1,5 @@
 // list-misuse. The links in memory tell all that it needs, so nothing is remembered.
-import { FUNCTIONS, isListCode } from '../../pintos/kernel/functions.js';
+import { FUNCTIONS, isLibraryCode, isListCode } from '../../pintos/kernel/functions.js';
 import { LIST, LIST_ELEMENT, type Lists } from '../../pintos/kernel/lists.js';
 import type { KernelListener } from '../../pintos/kernel/model.js';
 import { codeOf } from '../context.js';
@@ -46,6 +46,9 @@ export class ListMisuse implements KernelListener {
     const element = model.argument(1);
     const list = lists.listOf(element);
     if (list === undefined || !this.heap.isInUse(list) || !this.heap.isInUse(element) || reports.isExplained) return;
+    // A hash table may be dropped without being destroyed. Its buckets then hold their elements, and are a leak.
+    const owner = model.blockAt(list);
+    if (owner && isLibraryCode(model.symbols, owner.site - 1)) return;
     const variable = model.nameOfMemory(element, LIST_ELEMENT).path;
     const isLogged = reports.add({
       rule: 'list-misuse',

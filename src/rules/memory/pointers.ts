@@ -59,7 +59,8 @@ export class Pointers implements SystemCallListener, Stateful {
       const start = firstKernelByte(each);
       return start !== undefined && address >= start && address < start + sizeToWatch(each);
     });
-    if (!call || !given) return false;
+    // The address of a block may serve as a handle, which the kernel looks up before it uses it.
+    if (!call || !given || (given.what === 'argument' && this.model.blockAt(address))) return false;
     const how = isUserAddress(given.start)
       ? `the ${given.what} ${hex(given.start)}, which runs into the kernel's memory`
       : `that address as its ${given.what}`;
