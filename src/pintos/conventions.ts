@@ -53,6 +53,15 @@ export function isExitFunction(name: string): boolean {
   return /exit|^kill|terminate/.test(name);
 }
 
+export function isTestFile(file: string): boolean {
+  return /(^|\/)tests\//.test(file);
+}
+
+/** Whether a test says in this line that it should not have got so far. */
+export function expectsKill(line: string): boolean {
+  return /should have (called exit|exited|died|been killed)/.test(line);
+}
+
 export function isAssertion(panicMessage: string): boolean {
   return /assertion .* failed/.test(panicMessage);
 }

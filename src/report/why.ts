@@ -49,13 +49,26 @@ export function whyLines(failures: readonly Failure[]): string[] {
   });
 }
 
-/** A line for each cause. `unexplained` are the failed tests that there was no time for. */
-export function summaryLines(failures: readonly Failure[], unexplained: readonly string[], command: string): string[] {
+/** A failed test that there was no time for. `like` is one that was explained, and of which the checker said the same. */
+export interface Unexplained {
+  name: string;
+  like?: string;
+}
+
+/** A line for each cause. */
+export function summaryLines(
+  failures: readonly Failure[],
+  unexplained: readonly Unexplained[],
+  command: string,
+): string[] {
   const lines = groupedByCause(failures).map((group) => {
     const names = group.map(({ name }) => name);
     return `${some(names, MOST_NAMES)} ${group.length === 1 ? 'fails' : 'fail'}${causeText(group[0])}`;
   });
-  if (unexplained.length > 0) lines.push(`Left out, to save time: ${some(unexplained, MOST_NAMES)}.`);
+  for (const like of new Set(unexplained.map((test) => test.like))) {
+    const names = unexplained.filter((test) => test.like === like).map(({ name }) => name);
+    lines.push(`Left out to save time${like ? `, with the same symptom as ${like}` : ''}: ${some(names, MOST_NAMES)}.`);
+  }
   const heading = `${counted(failures.length + unexplained.length, 'test')} failed. For the whole story, run: ${command}`;
   return [heading, ...lines.map((line) => `  ${line}`)].map(visible);
 }

@@ -135,7 +135,7 @@ function retakenLock(scene: Scene, { at, call, faults }: Moment, held: HeldLock)
       : ' and did not release it';
   return {
     ...common,
-    cause: `${scene.pathAt(held.at)}, took the lock ${lock}${earlier}.`,
+    cause: `${scene.subjectAt(held.at)} took the lock ${lock}${earlier}.`,
     key: keyOf('lock-kept', scene.pathAt(held.at)),
     details: [`The same thread asked for it again in ${scene.pathAt(at, 2)}.`],
     at: held.at,
@@ -156,7 +156,7 @@ function unheldLock(scene: Scene, at: number, lock: SyncObject): Cause {
 }
 
 export const PIN =
-  "Load and pin a process's buffer before the file system gets it, or copy it through a kernel buffer.";
+  "Check, load and pin a process's buffer before the file system gets it, or copy it through a kernel buffer.";
 
 /** Whether a page fault came while the thread was in the file system or held a lock. */
 export function isUnderLock(scene: Scene, { at, address, isInUserMode, held }: Exception): boolean {
@@ -166,13 +166,11 @@ export function isUnderLock(scene: Scene, { at, address, isInUserMode, held }: E
 
 export function faultUnderLock(scene: Scene, { at, address, held }: Exception): Pick<Cause, 'cause' | 'key' | 'at'> {
   const locks = listed(held.map(({ lock }) => scene.model.nameOfObject(lock)));
-  const path = scene
-    .ownFramesAt(at)
-    .map(({ name }) => name)
-    .join(' < ');
+  const frames = scene.ownFramesAt(at);
+  const caller = frames.slice(1).find(({ file }) => !isFileSystemFile(file));
   const situation = locks ? `while it held ${locks}` : 'inside the file system';
   return {
-    cause: `the kernel had a page fault on the process's address ${hex(address!)} ${situation}, in ${scene.placeAt(at)} (${path}).`,
+    cause: `the kernel had a page fault on the process's address ${hex(address!)} ${situation}, in ${frames[0].text}${caller ? `, on behalf of ${caller.text}` : ''}.`,
     key: keyOf('unpinned', scene.placeAt(at)),
     at,
   };

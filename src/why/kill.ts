@@ -38,7 +38,7 @@ export function explainKill(scene: Scene, exit: Moment): Cause {
   const who = strike?.fault.isInUserMode ? actor.name : 'the kernel';
   const event = strike
     ? `${who} ${strike.deed} in ${scene.placeAt(strike.at)}, and ${killer} killed ${who === actor.name ? 'it' : actor.name}`
-    : `${scene.pathAt(at)}, ended ${actor.name}, which had not called exit`;
+    : `${scene.subjectAt(at)} ended ${actor.name}, which had not called exit`;
   const decision = scene.tracer.decisionBefore(at);
   const used = strike?.trail?.links.flatMap((link) => (link.kind === 'memory' ? link.address : [])) ?? [];
   const behind =
@@ -104,6 +104,25 @@ function judgeCall(scene: Scene, call: Call | null): Blame {
   });
   if (!isGood || (call.number ?? Infinity) > SystemCallNumber.close) return { certainty: 'unknown', details: [] };
   return { certainty: 'shown', details: ['Every pointer that the process passed was good.'] };
+}
+
+/** A call that returned, though the memory that it was given is not the process's even afterwards. */
+export function acceptedBadPointer(scene: Scene, call: Call): Cause | undefined {
+  if (!call.end) return undefined;
+  const { inspector } = scene.rewinder.seek(call.end.at + 1);
+  const bad = memoryGiven(call).find(
+    ({ start, what }) => what !== 'argument' && !isUserMemory(inspector, start, 1, false),
+  );
+  return (
+    bad && {
+      certainty: 'shown',
+      cause: `${scene.handlerOf(call)} returned from ${scene.describeCall(call)}, whose ${bad.what} is not the process's memory.`,
+      key: keyOf('bad-pointer', String(call.number), bad.what),
+      details: ['The test expects the kernel to end a process that passes such a pointer, with status -1.'],
+      at: call.at,
+      evidence: [],
+    }
+  );
 }
 
 /** A stack that `main` cannot use, if the program went wrong on something that it read there. */

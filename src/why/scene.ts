@@ -100,6 +100,11 @@ export class Scene {
     return [place.text, ...others.map(({ text }) => text)].join(', called from ');
   }
 
+  /** The same, to begin a sentence. */
+  subjectAt(time: number): string {
+    return this.pathAt(time) + (this.ownFramesAt(time).length > 1 ? ',' : '');
+  }
+
   stackEvidence(title: string, time: number): Evidence {
     return { title, lines: [...new Set(this.stackAt(time).map(({ text }) => text))].slice(0, FRAMES_SHOWN) };
   }

@@ -105,7 +105,11 @@ export function causeOfFinding(scene: Scene, finding: Finding): Cause {
     certainty: 'shown',
     cause: sentence(place && first.startsWith(place) ? first : `${rule}: ${first}`),
     key: keyOf(rule, place ?? first.replace(/ \(tid \d+\)/g, '')),
-    details: [...others, ...(caller ? [`It was called from ${caller.text}.`] : []), ...(advice?.split('\n') ?? [])],
+    details: [
+      ...others,
+      ...(caller ? [`${frames[index].name} was called from ${caller.text}.`] : []),
+      ...(advice?.split('\n') ?? []),
+    ],
     at,
     evidence: stacks.map(({ title, frames }) => ({ title, lines: frames })),
   };
@@ -132,7 +136,7 @@ function causeOfFlaw(scene: Scene, flaw: Flaw): Cause {
     cell.kind === 'memory' && covers(cell as MemoryCell, address);
   const written = flows.map(({ to }) => to).find(isHere);
   const cell = written ?? flows.flatMap(({ from }) => from).find(isHere);
-  const verb = `${scene.pathAt(at)}${scene.ownFramesAt(at).length > 1 ? ',' : ''} ${written ? 'wrote' : 'read'}`;
+  const verb = `${scene.subjectAt(at)} ${written ? 'wrote' : 'read'}`;
   if (flaw.kind === 'unwritten-local') {
     const cause = `${verb} ${memoryText(scene, address, at)}, a local variable that was never given a value`;
     return told(keyOf('unwritten', scene.placeAt(at)), cause, []);
@@ -159,6 +163,21 @@ function causeOfFlaw(scene: Scene, flaw: Flaw): Cause {
     return told(keyOf('outside', scene.placeAt(allocatedAt)), cause, details, [allocation]);
   }
   const freeing = `${scene.pathAt(freedAt, 2)}${otherThreadText(scene, freedAt, at)}`;
+  const first = scene.findings.find(
+    (finding) =>
+      finding.rule === 'use-after-free' &&
+      finding.at > freedAt &&
+      finding.at < at &&
+      covers(block, finding.address ?? -1),
+  );
+  if (first) {
+    const earlier = causeOfFinding(scene, first);
+    return {
+      ...earlier,
+      key: keyOf('freed', scene.pathAt(freedAt)),
+      details: [`It was freed in ${freeing}.`, ...earlier.details],
+    };
+  }
   const pointer = cell && scene.tracer.pointerOf(cell, at);
   const kept =
     pointer && storedLinks(scene, scene.tracer.follow({ ...pointer, use: undefined })).find(({ store }) => store);

@@ -2,6 +2,8 @@
 
 import { grouped } from '../base/text.js';
 
+import { isFileSystemFile } from '../pintos/conventions.js';
+import { isIn } from '../pintos/kernel/functions.js';
 import { isIdleThread } from '../pintos/kernel/state.js';
 import { codeOf, describeThread } from '../rules/context.js';
 import { explainCrash, faultUnderLock, isUnderLock, PIN, strikeOf, strikeSentences, withContext } from './crash.js';
@@ -46,7 +48,8 @@ function causeOfStall(scene: Scene, actors: Actor[]): Cause {
   for (const waiter of actors) {
     const holder = model.wantedLock(waiter.thread)?.holder;
     if (holder && waiter.thread.status === 'blocked' && !model.wantedLock(holder)) {
-      const cause = keptLock(scene, waiter, history.actors[holder.id]);
+      const cause =
+        abandonedInFileSystem(scene, waiter.blockedAt) ?? keptLock(scene, waiter, history.actors[holder.id]);
       if (cause) return cause;
     }
   }
@@ -94,7 +97,7 @@ function keptLock(scene: Scene, waiter: Actor, holder: Actor): Cause | undefined
   for (const finding of scene.findings) if (/^lock-(held|misuse)/.test(finding.rule)) scene.tied.add(finding);
   return {
     certainty: 'shown',
-    cause: `${scene.pathAt(held.at)}, took the lock ${scene.model.nameOfObject(held.lock)}, and ${how} with it still held.`,
+    cause: `${scene.subjectAt(held.at)} took the lock ${scene.model.nameOfObject(held.lock)}, and ${how} with it still held.`,
     key: keyOf('lock-kept', scene.pathAt(held.at)),
     details: [`${waiter.name} waits for it for ever in ${scene.pathAt(waiter.blockedAt)}.`],
     at: held.at,
@@ -120,8 +123,12 @@ function endlessWait(scene: Scene, sleepers: Actor[]): Cause {
     : (findingBefore(scene, blockedAt) ?? faultBehind(scene, [tested]));
   if (behind) return withContext(scene, moment, behind, `Then ${waits}, for ever`);
 
+  const abandoned = abandonedInFileSystem(scene, blockedAt);
+  if (abandoned) return { ...abandoned, details: [...abandoned.details, `Then ${waits}, for ever.`] };
+
   const child = history.actors.findLast(({ parent, exit }) => parent === waiter && exit);
-  const isWaitedFor = child && object && child.exit!.at > (waiter.call?.at ?? 0);
+  const isForChild = scene.stackAt(blockedAt).some(({ code }) => isIn(scene.symbols, code, 'execute', 'waitForChild'));
+  const isWaitedFor = child && object && child.exit!.at > (isForChild ? (waiter.call?.at ?? 0) : blockedAt);
   const details = isWaitedFor
     ? [`Its child ${child.name} ended in ${scene.pathAt(child.exit!.at - 1)}, and did not wake it.`]
     : [];
@@ -134,6 +141,19 @@ function endlessWait(scene: Scene, sleepers: Actor[]): Cause {
     at: blockedAt,
     evidence: [{ title: 'The wait', lines: frames }],
   });
+}
+
+/** A process that is killed in the middle of the file system gives back nothing that it had taken there. */
+function abandonedInFileSystem(scene: Scene, waitedAt: number): Cause | undefined {
+  if (!scene.stackAt(waitedAt).some(({ file }) => isFileSystemFile(file))) return undefined;
+  for (const { exit } of scene.history.actors) {
+    const fault = exit?.faults.find((each) => isUnderLock(scene, each));
+    if (!exit || !fault) continue;
+    const details = [`${scene.placeAt(verdictOn(scene, exit))} killed the process there.`, PIN];
+    const evidence = [scene.stackEvidence('The page fault', fault.at)];
+    return withContext(scene, exit, { certainty: 'shown', ...faultUnderLock(scene, fault), details, evidence });
+  }
+  return undefined;
 }
 
 function endlessLoop(scene: Scene): Cause {

@@ -2,11 +2,12 @@
 import { counted, visible } from '../base/text.js';
 import { USER_RING } from '../emu/cpu/constants.js';
 import { EAX, ESP } from '../emu/layout.js';
-import { exitStatusIn, TEST_FAILS } from '../pintos/conventions.js';
-import { FAILURE_MARK, RUN_ENDS } from '../pintos/output.js';
+import { exitStatusIn, expectsKill, isTestFile, TEST_FAILS } from '../pintos/conventions.js';
+import { isIn } from '../pintos/kernel/functions.js';
+import { FAILURE_MARK, mentionsExitOf, RUN_ENDS } from '../pintos/output.js';
 import type { Complaint } from '../pintos/suite/results.js';
 import { STDOUT, SystemCallNumber } from '../pintos/system-calls.js';
-import { explainKill, killOf, wrongArguments } from './kill.js';
+import { acceptedBadPointer, explainKill, killOf, wrongArguments } from './kill.js';
 import { register } from './data-flow.js';
 import { type Cause, type Evidence, keyOf } from './explanation.js';
 import type { Call, Line, Moment } from './history.js';
@@ -67,11 +68,14 @@ export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const then = (cause: Cause): Cause => ({ ...cause, details: [...cause.details, symptom] });
   const kill = killBehind(scene, wrong);
   if (kill) return then(explainKill(scene, kill));
+  const direct = strayLine(scene, wrong) ?? silentExit(scene, wrong);
+  if (direct) return direct;
 
   const actor = line?.moment.actor ?? scene.history.calls.findLast((call) => call.at <= at)?.actor;
   const calls = scene.history.calls.filter((call) => call.actor === actor && call.at <= at && !isPrinting(call));
   const call = calls.findLast(({ end }) => end !== null);
-  const value = line && (failedCheck(scene, line) ?? wrongCharacter(scene, line, expected));
+  const value =
+    line && (failedCheck(scene, line) ?? reasonToPrint(scene, line, expected) ?? wrongCharacter(scene, line, expected));
   const trail = value && trailIntoKernel(scene, value);
   const isJustBefore =
     call &&
@@ -90,25 +94,30 @@ export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const isQuoted = call && new RegExp(`[ (]${call.end!.result}\\b`).test(line?.text ?? '');
   if (suspect) return then(isQuoted ? suspect : { ...suspect, certainty: 'suspect' });
 
+  const shouldHaveDied = exitStatusIn(expected ?? '') === -1 || expectsKill(line?.text ?? '');
+  const accepted = shouldHaveDied && isJustBefore && acceptedBadPointer(scene, call);
+  if (accepted) return then(accepted);
+
   const details = trail ? valueSentences(scene, trail, line) : [];
   if (call && !trail?.links.some(({ kind }) => kind === 'result')) {
     details.push(`The last system call before it was ${scene.describeCall(call)}${scene.callerOf(call)}.`);
   }
-  if (exitStatusIn(expected ?? '') === -1 && line?.moment.call && isPrinting(line.moment.call)) {
+  if (shouldHaveDied && line && !isKernelsOwn(scene, line)) {
     details.push('The test expects the kernel to have ended the process by then, with status -1.');
   }
+  if (line && isKernelsOwn(scene, line)) details.unshift(`It was printed by ${scene.pathAt(at)}.`);
   const evidence: Evidence[] = [
     ...(line ? [scene.stackEvidence('The line was printed by', line.moment.at)] : []),
     ...(trail ? trailEvidence(scene, trail) : []),
     ...lastCalls(scene, calls),
   ];
-  const isKernels = line && !line.moment.call && trail === undefined;
+
   return {
     certainty: 'unknown',
     cause: `${symptomText(wrong)}, and repris cannot tell why.`,
     key: keyOf(
       'output',
-      isKernels ? scene.placeAt(at) : trail && madeInKernel(scene, trail),
+      line && isKernelsOwn(scene, line) ? scene.placeAt(at) : trail && madeInKernel(scene, trail),
       call && `after call ${call.number}`,
     ),
     details,
@@ -139,6 +148,51 @@ function trailIntoKernel(scene: Scene, lead: Lead): Trail {
   return trail;
 }
 
+/** As against a program's, or that of a test that runs in the kernel. */
+function isKernelsOwn(scene: Scene, { moment }: Line): boolean {
+  const stack = scene.stackAt(moment.at);
+  return (
+    !stack.some(({ code }) => isIn(scene.symbols, code, 'print')) && !isTestFile(scene.ownFramesAt(moment.at)[0].file)
+  );
+}
+
+/** A line of the kernel's own between two that are right, such as one for debugging. */
+function strayLine(scene: Scene, { line, expected, at }: WrongLine): Cause | undefined {
+  if (!line || exitStatusIn(line.text) !== undefined || !isKernelsOwn(scene, line)) return undefined;
+  const next = scene.history.lines.filter(({ moment }) => moment.at > at);
+  if (expected !== undefined && !next.some(({ text }) => text === expected)) return undefined;
+  return {
+    certainty: 'shown',
+    cause: `${scene.subjectAt(at)} printed ${quoted(line.text)}, which the test does not expect.`,
+    key: keyOf('stray', scene.placeAt(at)),
+    details: [],
+    at,
+    evidence: [],
+  };
+}
+
+/** A process that ended without the line that says so. */
+function silentExit(scene: Scene, { line, expected = '', since }: WrongLine): Cause | undefined {
+  const { actors, lines } = scene.history;
+  if (exitStatusIn(expected) === undefined || exitStatusIn(line?.text ?? '') !== undefined) return undefined;
+  const actor = actors.find(
+    ({ start, exit, thread }) => start && exit && exit.at > since && mentionsExitOf(thread.name, expected),
+  );
+  const exit = actor?.exit;
+  const isAtExit = ({ moment, text }: Line): boolean =>
+    moment.actor === actor && moment.at > since && exitStatusIn(text) !== undefined;
+  if (!exit || lines.some(isAtExit)) return undefined;
+  const path = scene.pathAt(exit.at - 1);
+  return {
+    certainty: 'shown',
+    cause: `${actor.name} ended in ${path}, without printing ${quoted(expected)}.`,
+    key: keyOf('silent-exit', path),
+    details: ['The kernel must print that line however a process ends.'],
+    at: exit.at,
+    evidence: [scene.stackEvidence('The exit', exit.at)],
+  };
+}
+
 function madeInKernel(scene: Scene, { origin }: Trail): string | undefined {
   const isKernels = origin.kind === 'constant' && scene.rewinder.stepAt(origin.at).ring !== USER_RING;
   return isKernels ? scene.placeAt(origin.at) : undefined;
@@ -151,8 +205,16 @@ function valueSentences(scene: Scene, trail: Trail, line: Line): string[] {
     scene.rewinder.stepAt(trail.origin.at).ring === USER_RING && !trail.links.some(({ kind }) => kind === 'result');
   if (isTest && isProgramsOwn) return [];
   if (!isTest && (isProgramsOwn || ['device', 'initial'].includes(trail.origin.kind)))
-    return [`It was printed by ${scene.pathAt(line.moment.at)}.`];
-  return trailSentences(scene, trail, isTest ? 'The value that the test checked' : 'What differs');
+    return isKernelsOwn(scene, line)
+      ? []
+      : [`It was printed by ${scene.placeAt(line.moment.call?.at ?? line.moment.at)}.`];
+  return trailSentences(
+    scene,
+    trail,
+    isTest
+      ? `The value that ${isKernelsOwn(scene, line) ? 'it tested just before' : 'the test checked'}`
+      : 'What differs',
+  );
 }
 
 /** The kill that printed the line, or that came in place of the expected one, or whose status the line reports. */
@@ -163,8 +225,9 @@ function killBehind({ history }: Scene, { line, expected, at, since }: WrongLine
     ({ actor, call, faults }) =>
       moment?.actor === actor && (call ? moment.call === call : faults.includes(moment.faults[0])),
   );
-  if (printer) return printer;
-  if (exitStatusIn(expected ?? '') === -1 && !line) return undefined;
+  // A kill that the test expects is no failure, whatever is printed on the way.
+  if (printer && exitStatusIn(expected ?? '') !== -1) return printer;
+  if (exitStatusIn(expected ?? '') === -1) return undefined;
   // A checker may leave the lines about exits out, so a kill shows only in what is missing.
   const isReported = !line || line.text.includes(FAILURE_MARK) || /-1\b/.test(line.text);
   return isReported
@@ -178,6 +241,16 @@ function failedCheck(scene: Scene, { text, moment }: Line): Lead | undefined {
   const time = moment.call?.at ?? moment.at;
   const frame = scene.stackAt(time).find(({ name }) => TEST_FAILS.includes(name));
   const calledAt = frame && scene.tracer.callOf(frame, time);
+  return calledAt === undefined ? undefined : scene.tracer.decisionBefore(calledAt);
+}
+
+/** The test that made the kernel print a message of its own, such as that a program cannot be loaded. */
+function reasonToPrint(scene: Scene, line: Line, expected = ''): Lead | undefined {
+  const isInPlaceOfItsLike = exitStatusIn(line.text) !== undefined || exitStatusIn(expected) !== undefined;
+  if (isInPlaceOfItsLike || !isKernelsOwn(scene, line)) return undefined;
+  const { at } = line.moment;
+  const callee = scene.stackAt(at).findLast(({ cfa }) => cfa < scene.ownFramesAt(at)[0].cfa);
+  const calledAt = callee && scene.tracer.callOf(callee, at);
   return calledAt === undefined ? undefined : scene.tracer.decisionBefore(calledAt);
 }
 

@@ -82,10 +82,11 @@ test('of several acceptable outputs, the complaint is about the one that the run
 test('the summary gives each cause once, marks a suspect, and names what it left out', () => {
   const failure = (name, key, certainty = 'shown') => ({ name, key, certainty, cause: `${key} is wrong.` });
   const failures = [failure('a', 'x', 'suspect'), failure('b', 'y'), failure('c', 'y')];
-  expect(summaryLines(failures, ['d'], 'repris why')).toEqual([
-    '4 tests failed. For the whole story, run: repris why',
+  expect(summaryLines(failures, [{ name: 'd', like: 'b' }, { name: 'e' }], 'repris why')).toEqual([
+    '5 tests failed. For the whole story, run: repris why',
     '  b and c fail: y is wrong.',
     '  a fails, perhaps for this reason: x is wrong.',
-    '  Left out, to save time: d.',
+    '  Left out to save time, with the same symptom as b: d.',
+    '  Left out to save time: e.',
   ]);
 });
