@@ -67,11 +67,17 @@ export function explainPanic(scene: Scene, panic: NonNullable<History['panic']>,
   if (behind) return withContext(scene, panic, behind, outcome);
 
   const details = decisionSentences(scene, decision);
+  const isUsers = decision && isAssertion(message) && scene.tracer.follow(decision).origin.kind === 'process';
   return withContext(scene, panic, {
-    certainty: 'unknown',
+    certainty: isUsers ? 'shown' : 'unknown',
     cause: sentence(`the kernel panicked in ${scene.pathAt(panic.at, 2)}${words && `: ${words}`}`),
     key: keyOf('panic', scene.placeAt(panic.at)),
-    details: [...details, 'repris found no earlier fault that explains it.'],
+    details: [
+      ...details,
+      isUsers
+        ? 'Nothing that a process passes may reach an assertion unchecked.'
+        : 'repris found no earlier fault that explains it.',
+    ],
     at: panic.at,
     evidence: [scene.stackEvidence('The panic', panic.at)],
   });
@@ -185,7 +191,7 @@ export function decisionSentences(scene: Scene, decision: Lead | undefined): str
   const trail = other && storedLinks(scene, other).length > 0 ? other : first;
   const sentences = trailSentences(scene, trail, `The value tested just before, in ${scene.placeAt(decision.at)},`);
   const earlier = scene.tracer.decisionsBehind(trail).at(-1);
-  if (!earlier) return sentences;
+  if (!earlier || !scene.isOwnCode(earlier.at)) return sentences;
   const subject = `The value tested before that, in ${scene.placeAt(earlier.at)},`;
   return [...sentences, ...trailSentences(scene, scene.tracer.follow(earlier), subject).slice(0, 1)];
 }

@@ -90,6 +90,16 @@ export class Scene {
     );
   }
 
+  isOwnCode(time: number): boolean {
+    return this.stackAt(time)[0] === this.ownFramesAt(time)[0];
+  }
+
+  /** The function of a library that the own code has called. */
+  calleeAt(time: number): Frame | undefined {
+    const stack = this.stackAt(time);
+    return stack[stack.indexOf(this.ownFramesAt(time)[0]) - 1];
+  }
+
   placeAt(time: number): string {
     return this.ownFramesAt(time)[0].text;
   }

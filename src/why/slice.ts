@@ -175,7 +175,7 @@ function causeOfFlaw(scene: Scene, flaw: Flaw): Cause {
     return {
       ...earlier,
       key: keyOf('freed', scene.pathAt(freedAt)),
-      details: [`It was freed in ${freeing}.`, ...earlier.details],
+      details: [...earlier.details.slice(0, -1), `The free was in ${freeing}.`, ...earlier.details.slice(-1)],
     };
   }
   const pointer = cell && scene.tracer.pointerOf(cell, at);

@@ -135,7 +135,7 @@ function endlessWait(scene: Scene, sleepers: Actor[]): Cause {
   const frames = codeOf(model, thread).map((code) => scene.symbols.describeCode(code));
   return withContext(scene, moment, {
     certainty: object ? 'shown' : 'unknown',
-    cause: `${waits}, and nothing ever wakes it.`,
+    cause: `${waits}, and ${object ? 'nothing ever wakes it' : 'was not woken before the run ended'}.`,
     key: keyOf('wait', place),
     details,
     at: blockedAt,

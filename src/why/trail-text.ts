@@ -69,6 +69,10 @@ function linkText(scene: Scene, link: Link): string | undefined {
     const call = scene.history.callAt(link.at);
     return call && `the result of ${scene.describeCall(call, false)}`;
   }
+  if (link.kind === 'change') {
+    const isOwn = !isUserAddress(scene.rewinder.stepAt(link.at).eip) && scene.isOwnCode(link.at);
+    return isOwn ? `computed in ${scene.placeAt(link.at)}` : undefined;
+  }
   if (link.kind === 'return') {
     const [callee, caller] = scene.stackAt(link.at);
     const isWorthNaming =
@@ -88,7 +92,9 @@ function originText(scene: Scene, { origin: { kind, at }, links }: Trail): strin
   const last = links.at(-1);
   switch (kind) {
     case 'constant':
-      return `made in ${scene.placeAt(at)}`;
+      return scene.isOwnCode(at)
+        ? `made in ${scene.placeAt(at)}`
+        : `made by ${scene.calleeAt(at)?.name ?? 'the program'} for ${scene.placeAt(at)}`;
     case 'local':
       return `the address of a local variable of ${scene.placeAt(at)}`;
     case 'allocated':
@@ -118,8 +124,9 @@ export function variableOf(scene: Scene, trail: Trail): string | undefined {
 /** Where the value came from last, and where first. `subject` is such as `The 0`. */
 export function trailSentences(scene: Scene, trail: Trail, subject: string): string[] {
   const passages = trail.links.flatMap((link) => linkText(scene, link) ?? []);
-  const stored = passages.find((text) => text.startsWith('read from'));
-  const [last, ...earlier] = new Set([passages[0], stored, originText(scene, trail)].filter(Boolean));
+  const firsts = ['', 'computed in', 'read from'].map((start) => passages.find((text) => text.startsWith(start)));
+  const notable = passages.filter((text) => firsts.includes(text));
+  const [last, ...earlier] = new Set([...notable, originText(scene, trail)].filter(Boolean));
   if (last === undefined) return [];
   const variable = variableOf(scene, trail);
   const first = variable === undefined ? `${subject} was ${last}.` : `${subject} is \`${variable}\`, ${last}.`;

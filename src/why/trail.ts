@@ -26,6 +26,8 @@ export type Link =
   | { kind: 'memory'; at: number; address: number; store: Write | null }
   /** Returned by a function. `at` is its return instruction. */
   | { kind: 'return'; at: number }
+  /** Worked out from another value. */
+  | { kind: 'change'; at: number }
   /** Handed from the kernel to a process in a register. */
   | { kind: 'result'; at: number };
 
@@ -216,6 +218,8 @@ export class Tracer {
     const kept = how === 'copy' ? { byte, use } : how === 'offset' ? { use } : {};
     const leads = from.map((cell): Lead => ({ cell, at, ...kept }));
     const chosen = this.choose(leads, how);
+    const isArithmetic = /^(add|sub|inc|dec|lea|neg|sh[lr]|sar|i?mul\d?|i?div)$/.test(step.instruction!.mnemonic);
+    if (isArithmetic && !trail.lead.use) trail.links.push({ kind: 'change', at });
     trail.branches.push(...leads.filter((lead) => lead !== chosen));
     if (chosen?.cell.kind === 'register' && this.isFramePointer(step, chosen.cell.register))
       return { kind: 'local', at };

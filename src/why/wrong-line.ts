@@ -138,10 +138,10 @@ export function isPrinting({ number, args }: Call): boolean {
 
 /** A program turns what it has compared into a truth value, and so the trail has to go on by that comparison. */
 function trailIntoKernel(scene: Scene, lead: Lead): Trail {
-  const { tracer, rewinder } = scene;
+  const { tracer } = scene;
   let trail = tracer.follow(lead);
   for (let turn = 0; turn < MOST_COMPARISONS && lead.cell.kind === 'flags'; turn++) {
-    const [decision] = rewinder.stepAt(trail.origin.at).ring === USER_RING ? tracer.decisionsBehind(trail) : [];
+    const [decision] = isProgramsOwn(scene, trail) ? tracer.decisionsBehind(trail) : [];
     if (!decision) break;
     trail = tracer.follow(decision);
   }
@@ -193,6 +193,10 @@ function silentExit(scene: Scene, { line, expected = '', since }: WrongLine): Ca
   };
 }
 
+function isProgramsOwn({ rewinder }: Scene, { origin, links }: Trail): boolean {
+  return rewinder.stepAt(origin.at).ring === USER_RING && !links.some(({ kind }) => kind === 'result');
+}
+
 function madeInKernel(scene: Scene, { origin }: Trail): string | undefined {
   const isKernels = origin.kind === 'constant' && scene.rewinder.stepAt(origin.at).ring !== USER_RING;
   return isKernels ? scene.placeAt(origin.at) : undefined;
@@ -201,10 +205,9 @@ function madeInKernel(scene: Scene, { origin }: Trail): string | undefined {
 function valueSentences(scene: Scene, trail: Trail, line: Line): string[] {
   const isTest = trail.lead.cell.kind === 'flags';
   // The program's own text, as it was loaded, says nothing.
-  const isProgramsOwn =
-    scene.rewinder.stepAt(trail.origin.at).ring === USER_RING && !trail.links.some(({ kind }) => kind === 'result');
-  if (isTest && isProgramsOwn) return [];
-  if (!isTest && (isProgramsOwn || ['device', 'initial'].includes(trail.origin.kind)))
+  const isOwn = isProgramsOwn(scene, trail);
+  if (isTest && isOwn) return [];
+  if (!isTest && (isOwn || ['device', 'initial'].includes(trail.origin.kind)))
     return isKernelsOwn(scene, line)
       ? []
       : [`It was printed by ${scene.placeAt(line.moment.call?.at ?? line.moment.at)}.`];
@@ -249,7 +252,7 @@ function reasonToPrint(scene: Scene, line: Line, expected = ''): Lead | undefine
   const isInPlaceOfItsLike = exitStatusIn(line.text) !== undefined || exitStatusIn(expected) !== undefined;
   if (isInPlaceOfItsLike || !isKernelsOwn(scene, line)) return undefined;
   const { at } = line.moment;
-  const callee = scene.stackAt(at).findLast(({ cfa }) => cfa < scene.ownFramesAt(at)[0].cfa);
+  const callee = scene.calleeAt(at);
   const calledAt = callee && scene.tracer.callOf(callee, at);
   return calledAt === undefined ? undefined : scene.tracer.decisionBefore(calledAt);
 }
