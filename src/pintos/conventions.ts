@@ -33,6 +33,11 @@ export function isPlumbingFile(file: string): boolean {
   );
 }
 
+/** With the 64-bit division that formats numbers. */
+export function isPrintingFile(file: string): boolean {
+  return /(^|\/)(stdio|format|console|arithmetic)\.c$/.test(file);
+}
+
 /** It reads the headers round the blocks, and the blocks that are free. */
 export function isAllocatorFile(file: string): boolean {
   return /(^|\/)[mp]alloc\.c$/.test(file);

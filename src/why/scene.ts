@@ -6,7 +6,7 @@ import { visible } from '../base/text.js';
 import { EBP, ESP } from '../emu/layout.js';
 import { isUserAddress, pageOf } from '../pintos/addresses.js';
 import { describeCall } from '../pintos/call-text.js';
-import { isAllocatorFile, isPlumbingFile, isSynchronisationFile } from '../pintos/conventions.js';
+import { isAllocatorFile, isPlumbingFile, isPrintingFile, isSynchronisationFile } from '../pintos/conventions.js';
 import type { KernelModel } from '../pintos/kernel/model.js';
 import { nameMemory } from '../pintos/kernel/names.js';
 import type { Finding } from '../rules/finding.js';
@@ -117,6 +117,10 @@ export class Scene {
 
   stackEvidence(title: string, time: number): Evidence {
     return { title, lines: [...new Set(this.stackAt(time).map(({ text }) => text))].slice(0, FRAMES_SHOWN) };
+  }
+
+  isPrinting(time: number): boolean {
+    return isPrintingFile(this.stackAt(time)[0].file);
   }
 
   isInAllocator(time: number): boolean {

@@ -49,7 +49,8 @@ export function faultBehind(scene: Scene, leads: (Lead | undefined)[]): Cause | 
       distance === 0 && trail.links.find(({ at }) => isListCode(scene.symbols, scene.rewinder.stepAt(at).eip));
     if (listRead) suspect ??= scene.findings.find(({ rule, at }) => rule === 'list-misuse' && at < listRead.at);
     if (distance >= GREATEST_DISTANCE) continue;
-    const next = [...tracer.decisionsBehind(trail), ...trail.branches];
+    // How a number was formatted says nothing of why it is wrong.
+    const next = [...tracer.decisionsBehind(trail), ...trail.branches.filter(({ at }) => !scene.isPrinting(at))];
     queue.push(...next.map((other) => ({ lead: other, distance: distance + 1 })));
   }
   return suspect && { ...causeOfFinding(scene, suspect), certainty: 'suspect' };

@@ -149,7 +149,7 @@ export class Tracer {
         if (isResult && result && this.scene.history.callAt(at)?.end?.at === result.at && !this.wasRead(trail)) {
           trail.flaw = { kind: 'no-result', at: result.at, address: 0 };
         }
-        if (trail.flaw || !result) return { kind: 'process', at };
+        if (trail.flaw || this.endsAtProcess(trail)) return { kind: 'process', at };
       }
       if (isResult && mnemonic === 'iret' && this.scene.history.callAt(at)?.end?.at === at) {
         trail.links.push({ kind: 'result', at });
@@ -179,7 +179,7 @@ export class Tracer {
     const pointers = cell.pointers.filter((each) => each !== ESP && !this.isFramePointer(reader, each));
     const pointerLeads = pointers.map((each) => ({ cell: register(each), at, use: { at, address } }));
     if (this.isDigitFromTable(lead, cell)) return this.digitOf(pointerLeads) ?? { kind: 'lost', at };
-    trail.branches.push(...pointerLeads);
+    if (reader.ring !== USER_RING) trail.branches.push(...pointerLeads);
 
     const store = storeOf(rewinder, address, at);
     if (store === undefined) return { kind: 'lost', at };
@@ -190,7 +190,7 @@ export class Tracer {
 
     const writer = rewinder.stepAt(store.at);
     const isFromProcess = writer.ring === USER_RING && reader.ring !== USER_RING;
-    if (isFromProcess && rewinder.stepAt(trail.lead.at).ring !== USER_RING && !this.isPrinted(trail)) {
+    if (isFromProcess && this.endsAtProcess(trail)) {
       return { kind: 'process', at: store.at };
     }
     const flow = flowsOf(writer).find(({ to }) => to.kind === 'memory' && covers(to, store.address));
@@ -207,9 +207,10 @@ export class Tracer {
     return this.sourceOf(flow, writer, { ...lead, byte: store.address - target.address }, trail);
   }
 
-  /** A character on its way out is followed on into the program that printed it. */
-  private isPrinted({ lead }: Trail): boolean {
-    return isIn(this.scene.symbols, this.scene.rewinder.stepAt(lead.at).eip, 'sendByte');
+  /** A kernel must cope with whatever it is given. But a printed character is followed on into the program. */
+  private endsAtProcess({ lead }: Trail): boolean {
+    const { ring, eip } = this.scene.rewinder.stepAt(lead.at);
+    return ring !== USER_RING && !isIn(this.scene.symbols, eip, 'sendByte');
   }
 
   private sourceOf({ from, how }: Flow, step: Step, { byte, use }: Lead, trail: Trail): Lead | Origin {

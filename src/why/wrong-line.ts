@@ -158,7 +158,8 @@ function isKernelsOwn(scene: Scene, { moment }: Line): boolean {
 
 /** A line of the kernel's own between two that are right, such as one for debugging. */
 function strayLine(scene: Scene, { line, expected, at }: WrongLine): Cause | undefined {
-  if (!line || exitStatusIn(line.text) !== undefined || !isKernelsOwn(scene, line)) return undefined;
+  if (!line || line.text.includes(FAILURE_MARK) || exitStatusIn(line.text) !== undefined) return undefined;
+  if (!isKernelsOwn(scene, line)) return undefined;
   const next = scene.history.lines.filter(({ moment }) => moment.at > at);
   if (expected !== undefined && !next.some(({ text }) => text === expected)) return undefined;
   return {

@@ -64,6 +64,13 @@ test('a printed number is followed through the program, to the call that it came
   expect(first.at).toBeLessThan(last.at);
 });
 
+test("a line of the kernel's own that the test does not expect is traced to its printf", () => {
+  const message = diff('+ load: nothing: no such program', '  nothing: exit(-1)');
+  expect(why('reference', { program: 'nothing', message }).cause).toMatch(
+    /^fail_to_load .* which the test does not expect/,
+  );
+});
+
 test('a hang names the wait, and the child that never ended it', () => {
   const { cause, details } = why('hang', { program: 'line_echo', keys: '\r' });
   expect(cause).toMatch(/^main \(tid 1\) waits for the condition process.state_changed .* nothing ever wakes it/);
