@@ -44,6 +44,7 @@ export const FUNCTIONS = {
   insert: 'list_insert',
   removeFromList: 'list_remove',
   beginList: 'list_begin',
+  destroyHash: 'hash_destroy',
   execute: 'process_execute',
   waitForChild: 'process_wait',
   panic: 'debug_panic',
@@ -85,6 +86,10 @@ export function isFileSystemCode(symbols: Symbols, code: number): boolean {
 
 export function isListCode(symbols: Symbols, code: number): boolean {
   return isInFile(symbols, code, /(^|\/)list\.c$/);
+}
+
+export function isHashCode(symbols: Symbols, code: number): boolean {
+  return isInFile(symbols, code, /(^|\/)hash\.c$/);
 }
 
 export function isSynchronisationCode(symbols: Symbols, code: number): boolean {

@@ -4,7 +4,7 @@ import { counted } from '../../base/text.js';
 import { MAX_INSTRUCTION_LENGTH } from '../../emu/cpu/constants.js';
 import { tryDecode } from '../../emu/cpu/decoder.js';
 import { NO_REGISTER } from '../../emu/cpu/instruction.js';
-import { PAGE_SIZE } from '../../emu/layout.js';
+import { PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
 import { holds } from '../../pintos/kernel/blocks.js';
 import { isLibraryCode } from '../../pintos/kernel/functions.js';
 import type { Access } from './access.js';
@@ -14,6 +14,8 @@ import type { MemoryReports, Report } from './reports.js';
 const WORD = 4;
 /** An access this near a block is put down to that block even if no pointer says so. */
 const NEAR = 64;
+/** The heap keeps at least this much of each page for itself. */
+const SMALLEST_HEADER = 8;
 
 const endOf = ({ block }: Allocation): number => block.address + block.size;
 
@@ -39,6 +41,11 @@ export class HeapAccesses {
     const goesOn = before?.isReported && !this.reports.model.machine.cpu.marks.has(address - 1);
     if (goesOn && address - endOf(before) < PAGE_SIZE) return this.overflow(access, before, holder !== undefined);
     if (holder) return this.useAfterFree(access, holder, before && endOf(before) === address ? before : undefined);
+
+    // No block lies at the very start of the heap's page. A pointer to what the page was before leads there.
+    const { former } = heap.pageAt(address)!;
+    const isAtStart = (address & PAGE_MASK) < SMALLEST_HEADER && !(before && endOf(before) === address);
+    if (former?.freed && isAtStart) return this.useAfterFree(access, former);
 
     const near = heap.blocks().filter((each) => distance(each, address) < Math.max(NEAR, each.block.size / 2));
     const [nearest] = [...near, ...(before && distance(before, address) < NEAR ? [before] : [])].sort(

@@ -21,6 +21,8 @@ export interface Allocation {
   readonly freed?: HeapEvent & { ofThread?: string };
   /** Pages that the heap cuts its blocks from. */
   readonly isArena?: boolean;
+  /** What the first of them was before, if that was not the heap's too. */
+  readonly former?: Allocation;
   /** For a heap block: when its page was allocated. The record is void once that page has been allocated anew. */
   readonly pageMadeAt?: number;
   /** A finding has named it. */
@@ -60,7 +62,8 @@ export class Heap implements KernelListener {
       return;
     }
     const isArena = this.model.current!.activations.at(-1)?.kind === 'allocate';
-    const allocation = { block: { ...block }, made, isArena };
+    const last = isArena ? this.pageAt(address) : undefined;
+    const allocation = { block: { ...block }, made, isArena, former: last?.isArena ? last.former : last };
     for (let page = address; page < address + size; page += PAGE_SIZE) this.setPage(page, allocation);
     if (isArena) this.marks.mark(address, size);
     else this.marks.unmark(address, size);

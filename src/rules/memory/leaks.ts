@@ -3,7 +3,7 @@ import { counted } from '../../base/text.js';
 import { PAGE_PRESENT, PAGE_USER } from '../../emu/cpu/paging.js';
 import { EDI, PAGE_SIZE } from '../../emu/layout.js';
 import { isUserAddress, pageOf, toKernelAddress, toPhysical } from '../../pintos/addresses.js';
-import { constructorFrames, isIn } from '../../pintos/kernel/functions.js';
+import { constructorFrames, FUNCTIONS, isHashCode, isIn } from '../../pintos/kernel/functions.js';
 import type { KernelModel } from '../../pintos/kernel/model.js';
 import { byStart, type Span, spanAt } from '../../symbols/spans.js';
 import type { Allocation, Heap } from './heap.js';
@@ -60,7 +60,9 @@ export function findLeaks(heap: Heap, reports: MemoryReports): void {
       text:
         `allocates ${counted(pieces.length, block.kind === 'heap' ? 'block' : 'page')} that ${isOne ? 'is' : 'are'} ` +
         `never freed. At power-off nothing points to ${isOne ? 'it' : 'them'}, and ${counted(bytes, 'byte')} are lost.`,
-      advice: 'Free it on every way out, also when a call fails and when the process exits or is killed.',
+      advice: isHashCode(model.symbols, block.site - 1)
+        ? `These are the buckets of a hash table. Call ${FUNCTIONS.destroyHash} where the table is given up.`
+        : 'Free it on every way out, also when a call fails and when the process exits or is killed.',
       address: block.address,
       at: made.at,
       thread: made.thread,

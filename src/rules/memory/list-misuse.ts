@@ -1,5 +1,5 @@
 // list-misuse. The links in memory tell all that it needs, so nothing is remembered.
-import { FUNCTIONS, isLibraryCode, isListCode } from '../../pintos/kernel/functions.js';
+import { FUNCTIONS, isHashCode, isListCode } from '../../pintos/kernel/functions.js';
 import { LIST, LIST_ELEMENT, type Lists } from '../../pintos/kernel/lists.js';
 import type { KernelListener } from '../../pintos/kernel/model.js';
 import { codeOf } from '../context.js';
@@ -48,7 +48,7 @@ export class ListMisuse implements KernelListener {
     if (list === undefined || !this.heap.isInUse(list) || !this.heap.isInUse(element) || reports.isExplained) return;
     // A hash table may be dropped without being destroyed. Its buckets then hold their elements, and are a leak.
     const owner = model.blockAt(list);
-    if (owner && isLibraryCode(model.symbols, owner.site - 1)) return;
+    if (owner && isHashCode(model.symbols, owner.site - 1)) return;
     const variable = model.nameOfMemory(element, LIST_ELEMENT).path;
     const isLogged = reports.add({
       rule: 'list-misuse',
