@@ -58,6 +58,11 @@ export function isExitFunction(name: string): boolean {
   return /exit|^kill|terminate/.test(name);
 }
 
+/** Linköping's Makefile takes such lines out before the checker reads the output. */
+export function isDebugLine(line: string): boolean {
+  return line.startsWith('# ');
+}
+
 export function isTestFile(file: string): boolean {
   return /(^|\/)tests\//.test(file);
 }

@@ -1,8 +1,7 @@
 // From a failed run to its cause: one pass under the rules finds the symptom, and the rest is found by going back.
 import { InputError } from '../base/errors.js';
 import { visible } from '../base/text.js';
-import { TEST_FAILS } from '../pintos/conventions.js';
-import { type Complaint, complaintOf } from '../pintos/suite/results.js';
+import { complaintOf } from '../pintos/suite/results.js';
 import { describeMismatch } from '../replay/describe-events.js';
 import { describeEnding } from '../replay/endings.js';
 import { Replay } from '../replay/player.js';
@@ -23,9 +22,11 @@ import { checkpointOf, newCheckpoints, Rewinder } from './rewinder.js';
 import { Scene } from './scene.js';
 import { causeOfFinding } from './slice.js';
 import { explainStall } from './stall.js';
-import { explainWrongLine, findWrongLine, isPrinting, lastCalls, symptomText } from './wrong-line.js';
+import { storyOf } from './story.js';
+import { findWrongLine, symptomText, type WrongLine } from './symptom.js';
+import { explainWrongLine, isPrinting, lastCalls } from './wrong-line.js';
 
-export type { Evidence, Explanation, Verdict } from './explanation.js';
+export type { Evidence, Explanation, StoryStep, Verdict } from './explanation.js';
 
 export interface ExplainOptions extends CheckerOptions {
   /** In place of those that the trace holds. */
@@ -74,7 +75,8 @@ export function explain(trace: Trace, verdict: Verdict | null, options: ExplainO
     findings,
     ending,
   );
-  const cause = causeIn(scene, priorities!, verdict);
+  const wrong = findWrongLine(scene, verdict && complaintOf(verdict.message));
+  const cause = causeIn(scene, priorities!, verdict, wrong);
   if (!cause) return null;
   // What a thread that has crashed or been killed does wrong is part of its failure.
   const isPartOf = (finding: Finding): boolean => {
@@ -83,24 +85,27 @@ export function explain(trace: Trace, verdict: Verdict | null, options: ExplainO
     return isInCrash || scene.tied.has(finding) || [...ENDING_RULES, 'no-return'].includes(finding.rule);
   };
   const others = findings.filter((finding) => !isPartOf(finding));
-  return { ...cause, unrelated: [...new Set(others.map(({ rule, place }) => keyOf(rule, place && `in ${place}`)))] };
+  const { certainty, key, details, at, evidence } = cause;
+  return {
+    ...{ certainty, cause: cause.cause, key, details, at },
+    steps: storyOf(scene, cause, wrong),
+    evidence: evidence.map(({ title, lines }) => ({ title, lines })),
+    unrelated: [...new Set(others.map(({ rule, place }) => keyOf(rule, place && `in ${place}`)))],
+  };
 }
 
-function causeIn(scene: Scene, { inversion }: Priorities, verdict: Verdict | null): Cause | undefined {
+function causeIn(scene: Scene, { inversion }: Priorities, verdict: Verdict | null, wrong?: WrongLine): Cause | undefined {
   const { history, findings, ending } = scene;
   const has = (rule: string): Finding | undefined => findings.find((finding) => finding.rule === rule);
-  const complaint = verdict && complaintOf(verdict.message);
-  const wrong = findWrongLine(scene, complaint);
   const { panic } = history;
-  // A test that runs in the kernel gives up by a panic.
-  const isPanic = panic && !(wrong && scene.stackAt(panic.at).some(({ name }) => TEST_FAILS.includes(name)));
-  const isStall = !panic && !wrong && (has('hang') ?? has('deadlock') ?? (ending && STALLS.includes(ending.kind)));
+  const isStall = has('hang') ?? has('deadlock') ?? (ending && STALLS.includes(ending.kind));
 
   const early = explainEarlyEnd(scene);
   if (early) return early;
   let cause: Cause | undefined;
-  if (isPanic && !wrong) cause = explainPanic(scene, panic, has('panic')?.message ?? '');
-  else if (wrong) cause = explainWrongLine(scene, wrong);
+  // A wrong line comes before any ending. A test that runs in the kernel even gives up by a panic.
+  if (wrong) cause = explainWrongLine(scene, wrong);
+  else if (panic) cause = explainPanic(scene, panic, has('panic')?.message ?? '');
   else if (has('triple-fault')) cause = explainTripleFault(scene, has('triple-fault')!);
   else if (isStall) cause = explainStall(scene);
   else cause = explainQuietFailure(scene, verdict);
@@ -141,7 +146,7 @@ function explainQuietFailure(scene: Scene, verdict: Verdict | null): Cause | und
 }
 
 function checkersWords({ message }: Verdict): string {
-  const complaint: Complaint | null = complaintOf(message);
+  const complaint = complaintOf(message);
   const diff = complaint && (complaint.printed ?? complaint.expected);
   const first = message.split('\n').find((line) => line.trim() !== '' && line !== 'FAIL') ?? 'nothing';
   return sentence(visible(diff ? `the line "${diff}" is ${complaint.printed ? 'wrong' : 'missing'}` : first.trim()));
@@ -176,6 +181,7 @@ function withoutModel(
     ...(first === undefined ? cannotTell(checkersWords(verdict!)) : { certainty: 'unknown', cause: first, key: first }),
     details,
     at: finding?.at ?? null,
+    steps: [],
     evidence: finding?.stacks?.map(({ title, frames }) => ({ title, lines: frames })) ?? [],
     unrelated: [...new Set(findings.filter((other) => other !== finding).map(({ rule }) => rule))],
   };

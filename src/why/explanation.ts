@@ -10,6 +10,8 @@ export interface Explanation {
   details: string[];
   /** The instruction count to start a debugger at. */
   at: number | null;
+  /** The moments of the story, in order of time. */
+  steps: StoryStep[];
   evidence: Evidence[];
   /** The findings of `check` that nothing ties to the failure, each as `rule in place`. */
   unrelated: string[];
@@ -20,7 +22,22 @@ export interface Evidence {
   lines: string[];
 }
 
-export type Cause = Omit<Explanation, 'unrelated'>;
+export interface StoryStep {
+  /** The instruction count. */
+  at: number;
+  thread: string;
+  /** `The free, in process_wait (userprog/process.c:90)`. */
+  text: string;
+}
+
+/** Evidence that has a moment becomes a step of the story. */
+export type TimedEvidence = Evidence & { at?: number };
+
+export type Cause = Omit<Explanation, 'unrelated' | 'steps' | 'evidence'> & {
+  evidence: TimedEvidence[];
+  /** Steps that no evidence stands for. */
+  moments?: { title: string; at: number }[];
+};
 
 /** What a test's checker said. */
 export interface Verdict {

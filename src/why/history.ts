@@ -61,6 +61,13 @@ export interface Moment extends Pick<Actor, 'call' | 'faults'> {
   actor: Actor;
 }
 
+export interface Switch {
+  at: number;
+  actor: Actor;
+  from: Actor;
+  reason: string;
+}
+
 export interface Line {
   text: string;
   /** When the kernel was handed each character. */
@@ -94,7 +101,7 @@ export class History implements Observer, KernelListener {
   repeated: { fault: Exception; actor: Actor; returnedAt: number } | null = null;
   /** What the first thread got when it started its program, and when it waited for it. */
   readonly firstResults: Partial<Record<'execute' | 'waitForChild', { at: number; result: number }>> = {};
-  private readonly switches: { at: number; actor: Actor }[] = [];
+  private readonly switches: Switch[] = [];
   private readonly acquisitions = new Map<SyncObject, HeldLock>();
   private readonly machine: Machine;
   private readonly hooks: Hooks;
@@ -138,6 +145,11 @@ export class History implements Observer, KernelListener {
 
   actorAt(time: number): Actor {
     return this.switches.findLast(({ at }) => at <= time)?.actor ?? this.actors[0];
+  }
+
+  /** When a thread last lost the CPU before a moment, and why. */
+  lastSwitchFrom(actor: Actor, time: number): Switch | undefined {
+    return this.switches.findLast(({ at, from }) => at <= time && from === actor);
   }
 
   /** The first thread that had this page after `time`. */
@@ -186,7 +198,7 @@ export class History implements Observer, KernelListener {
 
   switched(from: KernelThread, to: KernelThread, reason: string): void {
     if (reason === 'blocked') this.actors[from.id].blockedAt = this.machine.now;
-    this.switches.push({ at: this.machine.now, actor: this.actors[to.id] });
+    this.switches.push({ at: this.machine.now, actor: this.actors[to.id], from: this.actors[from.id], reason });
   }
 
   lockAcquired(lock: SyncObject, thread: KernelThread): void {

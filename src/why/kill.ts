@@ -29,7 +29,7 @@ export function verdictOn(scene: Scene, { at }: Moment): number {
 }
 
 export function explainKill(scene: Scene, exit: Moment): Cause {
-  const { actor, faults, call } = exit;
+  const { actor, faults } = exit;
   const at = verdictOn(scene, exit);
   const killer = scene.placeAt(at);
   const crash = explainCrash(scene, exit, true, 'the process was killed');
@@ -49,24 +49,35 @@ export function explainKill(scene: Scene, exit: Moment): Cause {
   if (behind) return withContext(scene, exit, behind, `Then ${event}`);
 
   const reasons = decisionSentences(scene, decision);
-  const { certainty, details } = strike ? judgeFault(scene, exit, strike) : judgeCall(scene, call);
+  const { certainty, details, isProgramsFault } = blameOf(scene, exit);
+  const doubt =
+    certainty === 'unknown' && !isProgramsFault
+      ? ['repris cannot tell whether the program or the kernel was at fault.']
+      : [];
   return withContext(scene, exit, {
     certainty,
     cause: `${event}.`,
     key: keyOf('killed', scene.pathAt(at), certainty),
-    details: certainty === 'suspect' ? details : [...details, ...reasons],
+    details: certainty === 'suspect' || isProgramsFault ? details : [...details, ...reasons, ...doubt],
     at: strike?.at ?? at,
     evidence: [scene.stackEvidence('The kill', at)],
   });
 }
 
-type Blame = Pick<Cause, 'certainty' | 'details'>;
+type Blame = Pick<Cause, 'certainty' | 'details'> & { isProgramsFault?: boolean };
+
+/** Whether the program or the kernel was at fault, where that can be told. */
+export function blameOf(scene: Scene, exit: Moment): Blame {
+  const [fault] = exit.faults;
+  const ofCall = exit.call && judgeCall(scene, exit.call);
+  if (!fault) return ofCall ?? { certainty: 'unknown', details: [] };
+  return ofCall?.isProgramsFault && exit.faults.length === 1 ? ofCall : judgeFault(scene, exit, strikeOf(scene, fault));
+}
 
 function isNeverMapped(address: number): boolean {
   return address < PAGE_SIZE || !isUserAddress(address);
 }
 
-/** Whether the program or the kernel was at fault, where that can be told. */
 function judgeFault(scene: Scene, { call }: Moment, strike: Strike): Blame {
   const { fault, trail } = strike;
   const stackPointer = call?.stackPointer ?? fault.stackPointer;
@@ -86,17 +97,24 @@ function judgeFault(scene: Scene, { call }: Moment, strike: Strike): Blame {
   const verdict = isNeverMapped(fault.address ?? 0)
     ? 'No process may use it, so the program was at fault.'
     : 'If the program may use it, the fault is in the mapping or in the handler.';
-  return { certainty: 'unknown', details: isOwn ? [`The program made that address itself. ${verdict}`] : [] };
+  return {
+    certainty: 'unknown',
+    isProgramsFault: isOwn && isNeverMapped(fault.address ?? 0),
+    details: isOwn ? [`The program made that address itself. ${verdict}`] : [],
+  };
 }
 
 /** A page that is not mapped may be one that the kernel has yet to load, so that says nothing. */
-function judgeCall(scene: Scene, call: Call | null): Blame {
-  if (!call) return { certainty: 'unknown', details: [] };
+function judgeCall(scene: Scene, call: Call): Blame {
   const { inspector } = scene.rewinder.seek(call.at);
   const given = memoryGiven(call).filter(({ what }) => what !== 'argument');
   const bad = given.find(({ start }) => isNeverMapped(start));
   if (bad) {
-    return { certainty: 'unknown', details: [`The program was at fault: its ${bad.what} is ${valueText(bad.start)}.`] };
+    return {
+      certainty: 'unknown',
+      isProgramsFault: true,
+      details: [`The program was at fault: its ${bad.what} is ${valueText(bad.start)}.`],
+    };
   }
   const isGood = given.every(({ start, size, what }) => {
     const length = what === 'string' ? inspector.readString(start, size).length + 1 : size;

@@ -12,7 +12,7 @@ import { nameMemory } from '../pintos/kernel/names.js';
 import type { Finding } from '../rules/finding.js';
 import type { StackFrame, Symbols } from '../symbols/symbols.js';
 import type { Ending } from '../trace/schema.js';
-import type { Evidence } from './explanation.js';
+import type { TimedEvidence } from './explanation.js';
 import { Tracer } from './trail.js';
 import { FUNCTIONS, isIn, isSuppliedCode } from '../pintos/kernel/functions.js';
 import { RUN_STARTS } from '../pintos/output.js';
@@ -115,8 +115,8 @@ export class Scene {
     return this.pathAt(time) + (this.ownFramesAt(time).length > 1 ? ',' : '');
   }
 
-  stackEvidence(title: string, time: number): Evidence {
-    return { title, lines: [...new Set(this.stackAt(time).map(({ text }) => text))].slice(0, FRAMES_SHOWN) };
+  stackEvidence(title: string, time: number): TimedEvidence {
+    return { title, at: time, lines: [...new Set(this.stackAt(time).map(({ text }) => text))].slice(0, FRAMES_SHOWN) };
   }
 
   isPrinting(time: number): boolean {

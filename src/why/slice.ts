@@ -113,7 +113,16 @@ export function causeOfFinding(scene: Scene, finding: Finding): Cause {
     ],
     at,
     evidence: stacks.map(({ title, frames }) => ({ title, lines: frames })),
+    moments: momentsOf(scene, finding),
   };
+}
+
+/** What a finding is about, and the life of the block that it concerns. */
+function momentsOf({ history }: Scene, { at, address, stacks = [] }: Finding): Cause['moments'] {
+  const life = address === undefined ? undefined : history.lives.at(address, at);
+  const own = { title: stacks[0]?.title.startsWith('The ') ? stacks[0].title : 'The fault', at };
+  if (!life || life.freedAt >= at) return [own];
+  return [{ title: 'The allocation', at: life.allocatedAt }, { title: 'The free', at: life.freedAt }, own];
 }
 
 function causeOfFlaw(scene: Scene, flaw: Flaw): Cause {

@@ -1,66 +1,25 @@
 // Why a line of output is wrong, or missing.
-import { counted, visible } from '../base/text.js';
+import { counted } from '../base/text.js';
 import { USER_RING } from '../emu/cpu/constants.js';
 import { EAX, ESP } from '../emu/layout.js';
 import { exitStatusIn, expectsKill, isTestFile, TEST_FAILS } from '../pintos/conventions.js';
 import { isIn } from '../pintos/kernel/functions.js';
-import { FAILURE_MARK, mentionsExitOf, RUN_ENDS } from '../pintos/output.js';
-import type { Complaint } from '../pintos/suite/results.js';
+import { FAILURE_MARK, mentionsExitOf } from '../pintos/output.js';
 import { STDOUT, SystemCallNumber } from '../pintos/system-calls.js';
-import { acceptedBadPointer, explainKill, killOf, wrongArguments } from './kill.js';
+import { acceptedBadPointer, blameOf, explainKill, killOf, wrongArguments } from './kill.js';
 import { register } from './data-flow.js';
 import { type Cause, type Evidence, keyOf } from './explanation.js';
 import type { Call, Line, Moment } from './history.js';
 import type { Scene } from './scene.js';
 import { sharedFrame } from './shared-frame.js';
 import { causeOfFinding, faultBehind } from './slice.js';
+import { quoted, symptomText, type WrongLine } from './symptom.js';
 import type { Lead, Trail } from './trail.js';
 import { trailEvidence, trailSentences } from './trail-text.js';
-
-/** The first thing that is wrong with the output. Without `line`, the expected one is missing before `at`. */
-export interface WrongLine {
-  line?: Line;
-  expected?: string;
-  at: number;
-  /** When the last line that was right was printed. */
-  since: number;
-}
 
 const CALLS_SHOWN = 5;
 const MOST_COMPARISONS = 3;
 const WORD = 4;
-
-const quoted = (text: string): string => `"${visible(text)}"`;
-
-/** Without a complaint, the first line in which a test says that it fails. */
-export function findWrongLine(
-  { history, runStartsAt, end }: Scene,
-  complaint: Complaint | null,
-): WrongLine | undefined {
-  const lines = history.lines.filter(({ moment }) => moment.at > runStartsAt);
-  if (!complaint) {
-    const index = lines.findIndex(({ text }) => text.includes(FAILURE_MARK));
-    return index < 0
-      ? undefined
-      : { line: lines[index], at: lines[index].moment.at, since: lines[index - 1]?.moment.at ?? 0 };
-  }
-  const { accepted, printed, expected } = complaint;
-  let next = 0;
-  for (const text of accepted) next = lines.findIndex((line, index) => index >= next && line.text === text) + 1 || next;
-  const rest = lines.slice(next);
-  // A diff may show a line that comes too early as another that is missing.
-  const isLate = printed === undefined && rest.some(({ text }) => text === expected);
-  const line = isLate ? rest[0] : rest.find(({ text }) => text === printed);
-  const at = (line ?? rest.find(({ text }) => text.startsWith(RUN_ENDS)))?.moment.at ?? end - 1;
-  return { line, expected, at, since: lines[next - 1]?.moment.at ?? runStartsAt };
-}
-
-export function symptomText({ line, expected }: WrongLine): string {
-  if (!line)
-    return expected === undefined ? 'the checker rejects the output' : `the line ${quoted(expected)} is missing`;
-  if (line.text.includes(FAILURE_MARK) && expected === undefined) return `the test printed ${quoted(line.text)}`;
-  return `it printed ${quoted(line.text)}${expected === undefined ? ', which is not expected' : ` in place of ${quoted(expected)}`}`;
-}
 
 export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const { line, expected, at } = wrong;
@@ -79,7 +38,7 @@ export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const trail = value && trailIntoKernel(scene, value);
   const isJustBefore =
     call &&
-    !scene.history.lines.some(({ moment }) => moment.actor === actor && moment.at > call.end!.at && moment.at < at);
+    !scene.history.lines.some(({ moment }) => moment.actor === actor &&  moment.at > call.end!.at && moment.at < at);
   const result: Lead | undefined = isJustBefore ? { cell: register(EAX), at: call.end!.at + 1 } : undefined;
   const calledAt = line?.moment.call?.at ?? at;
   const misuse = scene.findings.find(
@@ -222,8 +181,8 @@ function valueSentences(scene: Scene, trail: Trail, line: Line): string[] {
 }
 
 /** The kill that printed the line, or that came in place of the expected one, or whose status the line reports. */
-function killBehind({ history }: Scene, { line, expected, at, since }: WrongLine): Moment | undefined {
-  const kills = history.actors.flatMap((actor) => killOf(actor) ?? []);
+function killBehind(scene: Scene, { line, expected, at, since }: WrongLine): Moment | undefined {
+  const kills = scene.history.actors.flatMap((actor) => killOf(actor) ?? []);
   const moment = line?.moment;
   const printer = kills.find(
     ({ actor, call, faults }) =>
@@ -234,9 +193,10 @@ function killBehind({ history }: Scene, { line, expected, at, since }: WrongLine
   if (exitStatusIn(expected ?? '') === -1) return undefined;
   // A checker may leave the lines about exits out, so a kill shows only in what is missing.
   const isReported = !line || line.text.includes(FAILURE_MARK) || /-1\b/.test(line.text);
-  return isReported
-    ? kills.find((kill) => kill.at <= at && (kill.at >= since || kill.actor.parent === line?.moment.actor))
-    : undefined;
+  const isNear = (kill: Moment): boolean => kill.at <= at && (kill.at >= since || kill.actor.parent === moment?.actor);
+  // Many a test starts a child that is meant to be killed.
+  const isMeant = (kill: Moment): boolean => kill.actor.parent?.thread.id !== 0 && blameOf(scene, kill).isProgramsFault === true;
+  return isReported ? kills.find((kill) => isNear(kill) && !isMeant(kill)) : undefined;
 }
 
 /** The test that made a test program give up. */

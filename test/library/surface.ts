@@ -26,7 +26,8 @@ function shapeOf(value, path = '') {
 const racy = join(builtInKernel('read-interleaved'), 'os.dsk');
 const JSON_RUNS = {
   check: ['check', packageFile('traces/variants/deadlock.trace'), '--json'],
-  why: ['why', packageFile('traces/variants/kernel-fault.trace'), '--json'],
+  'check a memory rule': ['check', packageFile('traces/variants/use-after-free.trace'), '--json'],
+  why: ['why', packageFile('traces/variants/kernel-fault.trace'), packageFile('traces/variants/leak.trace'), '--json'],
   dump: ['dump', packageFile('test/fixtures/format-1.trace'), '--json'],
   'dump --type call': ['dump', packageFile('test/fixtures/format-1.trace'), '--json', '--type', 'call'],
   'dump --type fault,switch': [

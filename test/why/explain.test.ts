@@ -71,6 +71,16 @@ test("a line of the kernel's own that the test does not expect is traced to its 
   );
 });
 
+test('the story has its moments in order of time', () => {
+  const { steps, at } = why('unset-status');
+  expect(steps.map(({ text }) => text.split(',')[0])).toEqual(['The allocation', 'The access', 'The wrong line']);
+  expect(steps[1]).toEqual({
+    at,
+    thread: expect.stringContaining('spawners'),
+    text: expect.stringContaining(lineOf('unset-status', 'return outcome->status')),
+  });
+});
+
 test('a hang names the wait, and the child that never ended it', () => {
   const { cause, details } = why('hang', { program: 'line_echo', keys: '\r' });
   expect(cause).toMatch(/^main \(tid 1\) waits for the condition process.state_changed .* nothing ever wakes it/);

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { existsSync, rmSync } from 'node:fs';
 import { basename, delimiter, dirname, join, resolve } from 'node:path';
-import { InputError, problemOf } from '../../base/errors.js';
+import { InputError } from '../../base/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { explainFileErrors } from '../../host/file-errors.js';
 import { listedFailures } from '../../pintos/suite/results.js';
@@ -67,9 +67,12 @@ async function explainFailures([, ...args]: string[], kernels: string[], started
       kernels.length === 0 && stalenessOf(build) ? [] : listedFailures(build, kernels.length > 0 ? startedAt : 0);
     if (names.length === 0) continue;
     const { summariseFailures } = await import('../exec/failure-summary.js');
-    // Tests that cannot be listed are no reason to end with another status than the command's.
-    const problem = problemOf(() => summariseFailures(build, names));
-    if (problem !== null) status(`The failures cannot be explained. ${problem}`);
+    try {
+      summariseFailures(build, names);
+    } catch (error) {
+      // Nothing that goes wrong here is a reason to end with another status than the command's.
+      status(`The failures cannot be explained. ${(error as Error).message}`);
+    }
   }
 }
 
