@@ -94,7 +94,12 @@ export function explain(trace: Trace, verdict: Verdict | null, options: ExplainO
   };
 }
 
-function causeIn(scene: Scene, { inversion }: Priorities, verdict: Verdict | null, wrong?: WrongLine): Cause | undefined {
+function causeIn(
+  scene: Scene,
+  { inversion }: Priorities,
+  verdict: Verdict | null,
+  wrong?: WrongLine,
+): Cause | undefined {
   const { history, findings, ending } = scene;
   const has = (rule: string): Finding | undefined => findings.find((finding) => finding.rule === rule);
   const { panic } = history;

@@ -38,7 +38,7 @@ export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const trail = value && trailIntoKernel(scene, value);
   const isJustBefore =
     call &&
-    !scene.history.lines.some(({ moment }) => moment.actor === actor &&  moment.at > call.end!.at && moment.at < at);
+    !scene.history.lines.some(({ moment }) => moment.actor === actor && moment.at > call.end!.at && moment.at < at);
   const result: Lead | undefined = isJustBefore ? { cell: register(EAX), at: call.end!.at + 1 } : undefined;
   const calledAt = line?.moment.call?.at ?? at;
   const misuse = scene.findings.find(
@@ -195,7 +195,8 @@ function killBehind(scene: Scene, { line, expected, at, since }: WrongLine): Mom
   const isReported = !line || line.text.includes(FAILURE_MARK) || /-1\b/.test(line.text);
   const isNear = (kill: Moment): boolean => kill.at <= at && (kill.at >= since || kill.actor.parent === moment?.actor);
   // Many a test starts a child that is meant to be killed.
-  const isMeant = (kill: Moment): boolean => kill.actor.parent?.thread.id !== 0 && blameOf(scene, kill).isProgramsFault === true;
+  const isMeant = (kill: Moment): boolean =>
+    kill.actor.parent?.thread.id !== 0 && blameOf(scene, kill).isProgramsFault === true;
   return isReported ? kills.find((kill) => isNear(kill) && !isMeant(kill)) : undefined;
 }
 

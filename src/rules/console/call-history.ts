@@ -8,6 +8,7 @@ import { USER_MEMORY } from '../../pintos/addresses.js';
 import { FUNCTIONS, isSuppliedCode, type Role } from '../../pintos/kernel/functions.js';
 import { resultAddress } from '../../pintos/kernel/layout.js';
 import { KernelModel } from '../../pintos/kernel/model.js';
+import { userFramesOf } from '../../pintos/stacks.js';
 import { Replay } from '../../replay/player.js';
 import { Symbols } from '../../symbols/symbols.js';
 import type { Trace } from '../../trace/reader.js';
@@ -39,6 +40,8 @@ export class CallHistory implements Observer {
   fault = '';
   /** What its thread holds and waits for at the end, if it waits. */
   wait: string | null = null;
+  /** Where the program made the call. */
+  readonly userFrames: string[];
   private hasReturned = false;
   private readonly stops: Unsubscribe[] = [];
 
@@ -49,6 +52,7 @@ export class CallHistory implements Observer {
   ) {
     const { machine, symbols } = model;
     const { observers, inspector } = machine;
+    this.userFrames = userFramesOf(model);
     const watch = (start: number, size: number, isWrite: boolean, hit: () => void): void => {
       const range = { start, end: start + size, reads: !isWrite, writes: isWrite, kernelOnly: true };
       this.stops.push(observers.watch({ ...range, hit: () => this.isRunning && hit() }));

@@ -7,7 +7,7 @@ import { isFileSystemCode, isIn, isSuppliedCode } from '../../pintos/kernel/func
 import { KernelModel } from '../../pintos/kernel/model.js';
 import { Symbols } from '../../symbols/symbols.js';
 import type { Trace } from '../../trace/reader.js';
-import { namedStack } from '../context.js';
+import { namedStack, withUserFrames } from '../context.js';
 import { type Finding, isHazard, isSymptom } from '../finding.js';
 import { CallHistory, type Deed, historiesOf } from './call-history.js';
 import type { Suspect } from './state.js';
@@ -121,7 +121,7 @@ function addPlace(model: KernelModel, { finding, cause: first }: Suspect, histor
   const own = Math.max(0, code.findIndex(isOwn));
   // One frame of Pintos's own says what was called, and more say nothing.
   const stack = namedStack(model, TITLES[deed], code.slice(Math.max(0, own - 1)));
-  finding.stacks = [stack];
+  finding.stacks = [withUserFrames(stack, history.userFrames)];
   const inlined = symbols.describeStack([code[own]]);
   finding.place = visible(inlined.find((frame) => decides(frame.split(' ')[0])) ?? inlined[0]);
   if (deed === 'fault') finding.message += ` The kernel had taken ${history.fault}.`;

@@ -3,6 +3,7 @@ import { hex } from '../../base/hex.js';
 import { visible } from '../../base/text.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
+import { isSuppliedFrame } from '../../pintos/kernel/functions.js';
 import type { KernelListener, KernelModel } from '../../pintos/kernel/model.js';
 import { callStackIn, panicMessageIn } from '../../pintos/output.js';
 import { userFramesOf } from '../../pintos/stacks.js';
@@ -37,7 +38,9 @@ export class Crashes implements Observer, KernelListener, Stateful {
     const model = this.model!;
     const message = visible(model.panicHeading);
     const stacks = [withUserFrames({ title: 'The panic', frames: model.backtrace() }, userFramesOf(model))];
-    this.addPanic({ message, at: this.machine.now, thread: model.nameOf(model.current!), stacks }, true);
+    const place = placeOfPanic(model);
+    const thread = model.nameOf(model.current!);
+    this.addPanic({ message, at: this.machine.now, thread, stacks, ...(place && { place }) }, true);
   }
 
   serialOutput(byte: number): void {
@@ -95,4 +98,12 @@ export class Crashes implements Observer, KernelListener, Stateful {
     this.state.panic = { index: this.log.state.findings.length, awaitsMessage };
     this.log.add('', { rule: 'panic', ...finding });
   }
+}
+
+/** The author's own line. A handler that panics over the kernel's fault is only the messenger. */
+function placeOfPanic(model: KernelModel): string | undefined {
+  const code = model.framesOf().map((frame) => frame.code);
+  const fault = model.current!.activations.find(({ kind, site }) => kind === 'trap' && code.includes(site));
+  const frames = model.symbols.describeStack(code.slice(fault ? code.indexOf(fault.site) : 0)).map(visible);
+  return frames.find((frame) => !isSuppliedFrame(frame));
 }
