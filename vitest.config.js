@@ -1,6 +1,8 @@
 import { defineConfig } from 'vitest/config';
+import { nativeSource } from './test/support/native-source.js';
 
 export default defineConfig({
+  plugins: [nativeSource],
   test: {
     include: ['test/**/*.test.ts'],
     globalSetup: ['test/support/build.ts'],

@@ -86,7 +86,7 @@ describe('with no room', () => {
     const folder = scratchFolder();
     fs.symlinkSync('gone/file', join(folder, 'read-cr.trace'));
     const findings = ['read-cr', 'bad-fd'].map((rule) => ({ rule, trace: Buffer.from('trace') }));
-    expect(new TraceFolder(folder, false).save({ tree: '.', notes: [], findings })).toMatchObject({
+    expect(new TraceFolder(folder, false).save({ tree: '.', notes: [], rules: [], findings })).toMatchObject({
       findings: [{ rule: 'read-cr', trace: '' }, { trace: join(folder, 'bad-fd.trace') }],
       notes: [expect.stringContaining('Cannot write the trace')],
     });

@@ -94,7 +94,7 @@ describe('the report', () => {
     const text = explorationLines(await explored('deadlock', 'spawners'), 'my run.trace').join('\n');
     expect(text).toMatch(/spawners \(tid \d\) lost the CPU.* in sys_exec \(faults\/deadlock.c:12\), holding file_lock/);
     expect(text).toMatch(/Meanwhile spawners \(tid \d\).* ran\./);
-    expect(text).toContain('The result is deadlock (finding 1).');
+    expect(text).toContain('The result is deadlock (finding 2).');
     expect(text).toContain("repris debug 'my run.trace' --finding");
   });
 

@@ -9,21 +9,15 @@ const scenarios = JSON.parse(readFileSync(packageFile('guest/scenarios.json'), '
 const pathOf = ({ image, args }) =>
   packageFile(image === 'reference' ? `traces/reference/${args.at(-1)}.trace` : `traces/variants/${image}.trace`);
 
-test.each([
-  ['with the JIT', []],
-  ['without it', ['--no-jit']],
-])(
-  'every golden trace replays exactly and gets its findings, %s',
-  (_, flags) => {
-    const { status, stdout } = repris(['test', ...flags], { cwd: packageFile('.') });
-    expect(stdout.split('\n').filter((line) => !line.startsWith('ok '))).toEqual([
-      `${scenarios.length} passed, 0 failed`,
-      '',
-    ]);
-    expect(status).toBe(0);
-  },
-  300_000,
-);
+// CI also runs them with --no-jit, in .ci/newest-lts.
+test('every golden trace replays exactly and gets its findings', () => {
+  const { status, stdout } = repris(['test'], { cwd: packageFile('.') });
+  expect(stdout.split('\n').filter((line) => !line.startsWith('ok '))).toEqual([
+    `${scenarios.length} passed, 0 failed`,
+    '',
+  ]);
+  expect(status).toBe(0);
+}, 300_000);
 
 test('each faulty kernel is expected to break its own rule, and the others none', () => {
   const kernels = readdirSync(packageFile('guest/images')).filter((name) => name !== 'programs');

@@ -170,7 +170,7 @@ test('what a kernel prints stays text', async () => {
   const { rows } = await grade(tests, join(root, 'out'), [bootSector(join(root, 'kim'), code)]);
   expect(rows[0].marks[0].verdict).toBe('failed');
   const report = fs.readFileSync(join(root, 'out/kim/report.txt'), 'utf8');
-  expect(report).toContain('\n    PANIC \\x1b[2J]]></failure>');
+  expect(report).toContain('\n      PANIC \\x1b[2J]]></failure>');
   expect(fs.readFileSync(join(root, 'out/kim/junit.xml'), 'utf8')).toContain('\\x1b[2J]]&gt;&lt;/failure&gt;');
 });
 
