@@ -7,6 +7,8 @@ export interface NamedStack {
   frames: string[];
   /** How many of the last frames are a user program's, if any are. */
   userFrames?: number;
+  /** The instruction count, for an allocation or a free. */
+  at?: number;
 }
 
 /** One fault of the kernel can be reached from many places in a program. */

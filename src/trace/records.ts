@@ -99,6 +99,7 @@ export function readEnd(record: Fields): TraceEnd {
     ending: readEnding(asFields(record.ending, 'the ending')),
     hash: asHash(record.hash),
     screen: { cells, cursor: screen.cursor as number },
+    ...(record.verdict !== undefined && { verdict: asText(record.verdict, 'the verdict') }),
   };
 }
 

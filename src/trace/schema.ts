@@ -49,6 +49,8 @@ export interface TraceEnd {
   ending: Ending;
   hash: string;
   screen: Screen;
+  /** What the checker said, of a test's run that it failed. The run itself may show nothing wrong. */
+  verdict?: string;
 }
 
 /** How a run on another build is held against a trace. */

@@ -41,13 +41,14 @@ const ENDING_RULES = ['panic', 'triple-fault', 'hang'];
 const STALLS: readonly Ending['kind'][] = ['timeout', 'stuck', 'halted'];
 
 /**
- * `verdict` is that of the checker that failed the run. Without one, the run has to show its failure by itself, and the
- * result is null if it shows none.
+ * `verdict` is that of the checker that failed the run. Without one, here or in the trace, the run has to show its
+ * failure by itself, and the result is null if it shows none.
  */
 export function explain(trace: Trace, verdict: Verdict, options?: ExplainOptions): Explanation;
 export function explain(trace: Trace, verdict: Verdict | null, options?: ExplainOptions): Explanation | null;
 export function explain(trace: Trace, verdict: Verdict | null, options: ExplainOptions = {}): Explanation | null {
   const { symbols = symbolsOf(trace.header) } = options;
+  if (trace.end?.verdict !== undefined) verdict ??= { message: trace.end.verdict };
   const replay = new Replay(trace);
   const { machine } = replay;
   const checker = new Checker(machine, symbols, { races: false, ...options });

@@ -56,6 +56,9 @@ test('why takes tests by name, and record takes the same command line', () => {
   const { failures, others } = JSON.parse(repris(['why', '--json', 'fine', 'tests/lab/second'], place).stdout);
   expect(others).toEqual([{ name: 'fine', note: 'passes.' }]);
   expect(failures).toMatchObject([{ name: 'second', certainty: 'shown', trace: 'why/second.trace' }]);
+  // The trace holds the checker's verdict, so it gives the same explanation by itself.
+  const [again] = JSON.parse(repris(['why', '--json', 'why/second.trace'], place).stdout).failures;
+  expect({ ...again, name: 'second' }).toEqual(failures[0]);
   expect(repris(['record', '--test', 'second'], place).stdout).toContain("Executing 'spawners':\nspawners: exit(-1)");
   expect(repris(['record', '--test', 'second', '--', '-q'], place).status).toBe(2);
 });

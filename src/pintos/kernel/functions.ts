@@ -34,6 +34,7 @@ export const FUNCTIONS = {
   disableInterrupts: 'intr_disable',
   sleep: 'timer_sleep',
   takeKey: 'input_getc',
+  dequeue: 'intq_getc',
   print: 'putbuf',
   printByte: 'putchar',
   printFormatted: 'printf',

@@ -5,7 +5,7 @@ import type { KernelModel } from '../../pintos/kernel/model.js';
 import { namedStack, type RuleContext, type Stateful } from '../context.js';
 import type { NamedStack } from '../finding.js';
 import type { MemoryRule } from '../rule-names.js';
-import type { Allocation } from './heap.js';
+import type { Allocation, HeapEvent } from './heap.js';
 
 export interface Report {
   rule: MemoryRule;
@@ -131,9 +131,10 @@ export class MemoryReports implements Stateful {
 
   historyOf({ made, freed }: Allocation): NamedStack[] {
     const { model } = this;
-    return [
-      ...(freed ? [namedStack(model, `${freed.thread} freed it in`, model.codeOfCopy(freed.stack))] : []),
-      namedStack(model, `${made.thread} allocated it in`, model.codeOfCopy(made.stack)),
-    ];
+    const stackOf = (verb: string, { thread, stack, at }: HeapEvent): NamedStack => ({
+      ...namedStack(model, `${thread} ${verb} it in`, model.codeOfCopy(stack)),
+      at,
+    });
+    return [...(freed ? [stackOf('freed', freed)] : []), stackOf('allocated', made)];
   }
 }
