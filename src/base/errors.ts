@@ -8,6 +8,11 @@ export class NotEmulated extends Error {
   override name = 'NotEmulated';
 }
 
+/** A launch that needs a machine of another kind. The message says so by itself. */
+export class OtherMachine extends NotEmulated {}
+
+export const ONLY_32_BITS = 'repris is a 32-bit PC, and cannot run a 64-bit kernel. Use QEMU for it.';
+
 /** Null if the action succeeds, or else the message of its `InputError`. For a failure that must not cost a report. */
 export function problemOf(action: () => void): string | null {
   try {

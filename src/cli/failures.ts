@@ -1,4 +1,4 @@
-import { InputError, NotEmulated } from '../base/errors.js';
+import { InputError, NotEmulated, OtherMachine } from '../base/errors.js';
 import { isOutOfMemory } from '../host/memory-limits.js';
 import { ExitStatus } from './exit-status.js';
 import { status } from './output.js';
@@ -15,6 +15,10 @@ export async function reportingFailure(command: () => Promise<number>): Promise<
     if (error instanceof InputError) {
       status(error.message);
       return ExitStatus.badInput;
+    }
+    if (error instanceof OtherMachine) {
+      status(error.message);
+      return ExitStatus.notEmulated;
     }
     if (isOutOfMemory(error)) {
       status(OUT_OF_MEMORY);

@@ -7,7 +7,7 @@ import {
   LAUNCHER_OPTIONS,
   type LauncherOptions,
   type LaunchPlan,
-  MULTIBOOT_OPTION,
+  MULTIBOOT_OPTIONS,
   type OptionSpec,
   optionSynopsis,
   planLaunch,
@@ -44,7 +44,7 @@ export function helpText(usage: readonly string[], sections: typeof LAUNCHER_OPT
 
 /** The help of a command that has options of its own besides MACHINE. */
 export function machineHelpText(usage: readonly string[], options: readonly OptionSpec[]): string {
-  return helpText(usage, [{ title: 'Options', options: [...options, MULTIBOOT_OPTION] }, ...LAUNCHER_OPTIONS]);
+  return helpText(usage, [{ title: 'Options', options: [...options, ...MULTIBOOT_OPTIONS] }, ...LAUNCHER_OPTIONS]);
 }
 
 /** The last value given for one of the command's own options. */

@@ -8,7 +8,7 @@ import { KEYBOARD_DATA, KEYBOARD_STATUS, KeyboardController } from './devices/ke
 import { LOCAL_APIC_ADDRESS, LocalApic } from './devices/local-apic.js';
 import { Pic, PIC_MASTER, PIC_SLAVE } from './devices/pic.js';
 import { Pit, PIT_PORT, SPEAKER_PORT } from './devices/pit.js';
-import { Power, POWER_PORTS } from './devices/power.js';
+import { Power, POWER_PORTS, RESET_CONTROL_PORT } from './devices/power.js';
 import { Rtc, RTC_PORT } from './devices/rtc.js';
 import { Uart, UART_PORT } from './devices/uart.js';
 import { Vga, VGA_FIRST_PORT, VGA_PORT_COUNT } from './devices/vga.js';
@@ -20,7 +20,10 @@ import { PortBus } from './port-bus.js';
 export const TIMER_IRQ = 0;
 export const KEYBOARD_IRQ = 1;
 export const UART_IRQ = 4;
+export const RTC_IRQ = 8;
+const MOUSE_IRQ = 12;
 export const DISK_COUNT = 4;
+/** The BIOS keeps the last of the 640 for itself. */
 export const BASE_MEMORY_KB = 639;
 
 export function extendedMemoryKb(memory: PhysicalMemory): number {
@@ -39,11 +42,12 @@ export class Board {
   readonly disks: (Disk | null)[];
   readonly uart: Uart;
   readonly keyboard: KeyboardController;
+  readonly rtc: Rtc;
   readonly vga = new Vga();
   /** By the names that the models know them by. */
   readonly devices: Readonly<Record<string, Stateful>>;
-  private readonly pic = new Pic(() => this.updateRequest());
-  private readonly localApic: LocalApic;
+  readonly pic = new Pic(() => this.updateRequest());
+  readonly localApic: LocalApic;
   private readonly ioApic = new IoApic((vector, line) => this.localApic.request(vector, line));
 
   constructor(
@@ -65,16 +69,19 @@ export class Board {
       sent: (byte) => on.serialOutput?.(byte),
       taken: (byte) => on.keyRead?.('serial', byte),
     });
-    this.keyboard = new KeyboardController(this.line(KEYBOARD_IRQ), {
-      taken: (byte) => on.keyRead?.('ps2', byte),
-      reset: () => pins.requestPower('reset'),
-    });
+    this.keyboard = new KeyboardController(
+      this.line(KEYBOARD_IRQ),
+      { taken: (byte) => on.keyRead?.('ps2', byte), reset: () => pins.requestPower('reset') },
+      model.hasFullKeyboard ? { mouseIrq: this.line(MOUSE_IRQ), clock, keyDelay: timing.keyDelay ?? 0 } : null,
+    );
     const pit = new Pit(this.line(TIMER_IRQ), clock, timing.jitterSeed);
-    const rtc = new Rtc(clock, BASE_MEMORY_KB, extendedMemoryKb(memory));
+    const rtc = (this.rtc = model.hasFullClock
+      ? new Rtc(clock, BASE_MEMORY_KB + 1, extendedMemoryKb(memory), this.line(RTC_IRQ))
+      : new Rtc(clock, BASE_MEMORY_KB, extendedMemoryKb(memory)));
     const power = new Power((kind) => pins.requestPower(kind));
     const channels = ATA_CHANNELS.map(({ name, commandPort, controlPort, irq }, index) => {
       const pair = this.disks.slice(index * 2, index * 2 + 2);
-      const channel = new AtaChannel(name, controlPort, pair, this.line(irq), clock, timing.diskDelay);
+      const channel = new AtaChannel(name, controlPort, pair, this.line(irq), clock, timing.diskDelay, model.hasFullAta);
       ports.attach(channel, commandPort, 8);
       ports.attach(channel, controlPort);
       return [name, channel] as const;
@@ -91,6 +98,7 @@ export class Board {
     ports.attach(this.vga, VGA_FIRST_PORT, VGA_PORT_COUNT);
     for (const port of POWER_PORTS) ports.attach(power, port);
     for (const { name, firstPort, portCount } of model.missingHardware) ports.reserve(name, firstPort, portCount);
+    if (model.hasResetControl) ports.attach(power, RESET_CONTROL_PORT);
     memory.mapDevice(LOCAL_APIC_ADDRESS, this.localApic);
     memory.mapDevice(IO_APIC_ADDRESS, this.ioApic);
 
@@ -108,6 +116,11 @@ export class Board {
   restore(states: Record<string, object>): void {
     for (const name in this.devices) this.devices[name].state = states[name];
     this.updateRequest();
+  }
+
+  /** Whether a request on the line is not masked on its way to the CPU. */
+  passes(line: number): boolean {
+    return this.ioApic.passes(line) || (this.pic.passes(line) && this.localApic.passesPic);
   }
 
   /** Only while the interrupt request is high. */

@@ -18,6 +18,8 @@ export interface Timing {
   diskDelay: number;
   /** From a byte written to the UART until it can take the next. */
   serialDelay: number;
+  /** From the read of a key's scan code until the next one is there. None if absent. */
+  keyDelay?: number;
   /** Makes timer ticks irregular, the same way for the same seed. */
   jitterSeed: number | null;
 }
@@ -31,8 +33,12 @@ export const DEFAULT_TIMING: Readonly<Timing> = {
 };
 
 export interface MultibootKernel {
+  /** The kernel's file, which need not be ELF if its header has the address fields. */
   elf: Uint8Array;
+  /** The arguments. `name` comes before them. */
   commandLine: string;
+  name?: string;
+  modules?: { commandLine: string; data: Uint8Array }[];
 }
 
 /** Everything that decides a run, apart from its inputs. */
@@ -66,8 +72,8 @@ export function modelOf({ model }: Pick<MachineConfig, 'model'>): MachineModel {
 /** Refuses settings past the stated limits before anything is allocated for them. */
 export function validateConfig({ memoryMb, timing, disks }: MachineConfig): void {
   requireRange('The memory size in MB', memoryMb, MIN_MEMORY_MB, MAX_MEMORY_MB);
-  const { instructionsPerSecond, diskDelay, serialDelay } = timing;
+  const { instructionsPerSecond, diskDelay, serialDelay, keyDelay = 0 } = timing;
   requireRange('The instruction rate', instructionsPerSecond, MIN_INSTRUCTIONS_PER_SECOND, MAX_INSTRUCTIONS_PER_SECOND);
-  for (const delay of [diskDelay, serialDelay]) requireRange('A device delay', delay, 0, MAX_DELAY);
+  for (const delay of [diskDelay, serialDelay, keyDelay]) requireRange('A device delay', delay, 0, MAX_DELAY);
   for (const disk of disks) requireRange('The size of a disk in bytes', disk?.length ?? 0, 0, MAX_DISK_BYTES);
 }

@@ -1,5 +1,5 @@
 import { NotEmulated } from '../base/errors.js';
-import { Board } from './board.js';
+import { Board, KEYBOARD_IRQ } from './board.js';
 import { Clock, type ClockState } from './clock.js';
 import { type MachineConfig, MEGABYTE, modelOf, validateConfig } from './config.js';
 import { CS, MAX_INSTRUCTION_LENGTH } from './cpu/constants.js';
@@ -113,7 +113,7 @@ export class Machine {
       },
     };
 
-    this.bios = new Bios(cpu, this.board, () => this.halt({ kind: 'boot-failed' }));
+    this.bios = new Bios(cpu, this.board, (kind) => this.halt({ kind }));
     if (config.multiboot) loadMultiboot(cpu, config.multiboot);
     else this.bios.bootFromDisk();
   }
@@ -160,8 +160,11 @@ export class Machine {
   canTakeKey(keyboard: Keyboard): boolean {
     const { uart, keyboard: controller } = this.board;
     if (keyboard === 'serial') return uart.wantsInput;
-    // Setting up the interrupt controller would lose the request of a key that came earlier.
-    return controller.isReady && (this.hasTakenInterrupt || controller.isPolled);
+    // Setting up the interrupt controller would lose the request of a key that came earlier. A boot loader runs with
+    // interrupts on too, so real mode counts only once it has waited.
+    const { interruptsEnabled, isProtected } = this.cpu;
+    const listens = interruptsEnabled && (isProtected || this.idleTime > 0) && this.board.passes(KEYBOARD_IRQ);
+    return controller.isReady && (this.hasTakenInterrupt || controller.isPolled || listens);
   }
 
   apply(input: Input): void {

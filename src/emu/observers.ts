@@ -36,6 +36,14 @@ export interface Observer {
    * pushes and pops for an interrupt may go untold.
    */
   stackOverrun?(address: number): void;
+  /** The CPU is about to look an address up in the page tables, as it does for each page that its TLB lacks. */
+  pageWalk?(address: number, isWrite: boolean, isUser: boolean): void;
+  /** An instruction is about to write to a frame that has been walked as a page table or directory. */
+  pageTableWrite?(physical: number): void;
+  /** An instruction told the CPU to forget the translation of one address, or of all. */
+  tlbFlush?(address: number | null): void;
+  /** The BIOS has no such service, and says so to the caller. `returnsTo` is a linear address. */
+  unknownService?(vector: number, ax: number, returnsTo: number): void;
 }
 
 // What kernel code does for its observers at an access.
@@ -94,6 +102,10 @@ export class Observers {
     kernelData: null,
     markedData: null,
     stackOverrun: null,
+    pageWalk: null,
+    pageTableWrite: null,
+    tlbFlush: null,
+    unknownService: null,
   };
   /** An address stays here once it has had a breakpoint, so that setting one again recompiles nothing. */
   readonly sites = new Map<number, BreakpointSite>();

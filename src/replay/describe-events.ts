@@ -25,6 +25,7 @@ const DEVICES: readonly [device: string, firstPort: number, registers: string][]
   ['uart', 0x3f8, 'rbr/thr ier iir/fcr lcr mcr lsr msr scratch'],
   ['power', 0x501, 'debug-exit'],
   ['power', 0x604, 'acpi'],
+  ['power', 0xcf9, 'reset-control'],
   ['power', 0x8900, 'shutdown'],
   ['power', 0xb004, 'acpi'],
 ];
@@ -33,6 +34,8 @@ const IRQ_DEVICES: Readonly<Record<number, string>> = {
   0: 'pit',
   1: 'ps2',
   4: 'uart',
+  8: 'rtc',
+  12: 'ps2',
   14: 'ata0',
   15: 'ata1',
   24: 'apic',

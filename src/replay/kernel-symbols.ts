@@ -1,6 +1,7 @@
 // A kernel's symbols on their way into a trace.
-import type { MachineConfig } from '../emu/config.js';
-import { InputError } from '../base/errors.js';
+import { type MachineConfig, SECTOR_SIZE } from '../emu/config.js';
+import { isElf } from '../emu/firmware/elf.js';
+import { InputError, problemOf } from '../base/errors.js';
 import { type PackedSymbols, packSymbols, symbolsMatchKernel } from '../symbols/pack.js';
 import { readInputFile } from '../host/input-file.js';
 
@@ -20,6 +21,14 @@ export function loadSymbols(path: string, config: MachineConfig): PackedSymbols 
   return packed;
 }
 
+/** xv6 and its kin put the whole linked kernel after the boot sector. */
+function symbolsOnBootDisk({ disks, multiboot }: MachineConfig): PackedSymbols | null {
+  const kernel = disks[0]?.subarray(SECTOR_SIZE);
+  let symbols: PackedSymbols | null = null;
+  if (kernel && !multiboot && isElf(kernel)) problemOf(() => (symbols = packSymbols(kernel)));
+  return symbols;
+}
+
 /** For a kernel.o that was found rather than named: a run goes on without it. */
 export function tryLoadSymbols(
   path: string | null,
@@ -27,7 +36,7 @@ export function tryLoadSymbols(
   warn: (message: string) => void = () => {},
 ): PackedSymbols | null {
   try {
-    return path === null ? null : loadSymbols(path, config);
+    return path === null ? symbolsOnBootDisk(config) : loadSymbols(path, config);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     warn(`${error.message} Going on without symbols.`);

@@ -39,7 +39,7 @@ export class RecordedSerial implements Bytes {
     private readonly piecesHeld = PIECES_HELD,
   ) {
     let chunk = 0;
-    for (const cursor of trace.cursors()) {
+    for (const cursor of trace.cursors(0, true)) {
       const piece = { chunk: chunk++, start: this.length, isDivisor: this.isDivisor, isLoopback: this.isLoopback };
       const lastAt = this.decode(cursor, (key) => {
         this.keys.push({ ...key, outputLength: piece.start + this.output.length });
@@ -73,7 +73,7 @@ export class RecordedSerial implements Bytes {
   private bytesOf(piece: Piece): Uint8Array {
     if (!this.held.has(piece)) {
       ({ isDivisor: this.isDivisor, isLoopback: this.isLoopback } = piece);
-      for (const cursor of this.trace.cursors(piece.chunk)) {
+      for (const cursor of this.trace.cursors(piece.chunk, true)) {
         this.decode(cursor);
         break;
       }

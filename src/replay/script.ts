@@ -1,5 +1,6 @@
 // A run whose keys come from a program, recorded in memory.
 import { Machine, type MachineOptions } from '../emu/machine.js';
+import { isOtherSystem } from '../pintos/launcher/recipe.js';
 import type { Ending, TraceHeader } from '../trace/schema.js';
 import { type ByteLog } from '../base/byte-log.js';
 import { captureSerial, type Console } from './console.js';
@@ -32,7 +33,7 @@ export class ScriptedRun {
     const run = (this.run = new Run(new Machine(header.config, options)));
     this.recorder = new Recorder(run, header, (bytes) => this.chunks.push(bytes));
     this.serial = captureSerial(run.machine);
-    this.typist = new Typist(run, { endsWhenStarved: true, endsWhenIdle: true });
+    this.typist = new Typist(run, { endsWhenStarved: true, endsWhenIdle: true, isOtherSystem: isOtherSystem(header.recipe) });
     this.typist.add(keys);
     new Watchdog(run, options.timeoutSeconds ?? null);
     options.prepare?.(run);

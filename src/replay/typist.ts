@@ -1,6 +1,7 @@
 import type { Machine } from '../emu/machine.js';
 import type { Keyboard, Observer } from '../emu/observers.js';
 import { Activity, type ActivityState } from './activity.js';
+import { OtherSystem } from './other-system.js';
 import type { Driver, Run } from './run.js';
 
 export interface Key {
@@ -19,6 +20,8 @@ export interface TypistOptions {
   endsWhenStarved?: boolean;
   /** End it when the guest has done nothing at all for a long time. */
   endsWhenIdle?: boolean;
+  /** The guest is not Pintos. What is then learnt of it is not part of `save`. */
+  isOtherSystem?: boolean;
 }
 
 export interface TypistState {
@@ -60,6 +63,7 @@ export class Typist implements Driver, Observer {
   waitsPromptly = false;
   readonly activity: Activity;
   private readonly machine: Machine;
+  private readonly other: OtherSystem | null;
   private keys: Key[] = [];
   private next = 0;
   private keyboard: Keyboard;
@@ -78,6 +82,8 @@ export class Typist implements Driver, Observer {
     this.keyboard = options.keyboard ?? 'serial';
     this.activity = new Activity(run.machine);
     this.stops = [this.activity.attach(), run.machine.observers.add(this)];
+    this.other = options.isOtherSystem ? new OtherSystem(run.machine) : null;
+    if (this.other) this.stops.push(run.machine.observers.add(this.other));
     run.drivers.push(this);
   }
 
@@ -122,7 +128,7 @@ export class Typist implements Driver, Observer {
     const { machine, activity } = this;
     const key: Key | undefined = this.keys[this.next];
     this.keyboard = key?.keyboard ?? this.keyboard;
-    const isWanted = machine.canTakeKey(this.keyboard) && this.isWanted(key);
+    const isWanted = this.canType && this.isWanted(key);
     if (key && isWanted) {
       this.type(run, key);
     } else if (!key && this.isOpen && isWanted && this.waitsPromptly) {
@@ -133,10 +139,28 @@ export class Typist implements Driver, Observer {
     if (run.isWaitingForHost) return;
 
     this.idleTimeAtLastLook = machine.idleTime;
+    this.other?.look();
     const seconds = (count: number): number => Math.ceil(count * machine.clock.instructionsPerSecond);
     const isTyping = this.lastKey !== null && machine.now - this.lastKey.at < seconds(LONG_POLL);
     const isUrgent = isTyping || (activity.isReading && activity.quietSeconds < BUSY_READER_PAUSE);
     this.dueAt = machine.now + seconds(isUrgent ? SHORT_POLL : LONG_POLL);
+  }
+
+  private get canType(): boolean {
+    return this.machine.canTakeKey(this.keyboard) || (this.keyboard === 'ps2' && !!this.other?.listensNowAndThen);
+  }
+
+  private get secondsSinceKey(): number {
+    const { now, clock } = this.machine;
+    return (now - (this.lastKey?.at ?? -Infinity)) / clock.instructionsPerSecond;
+  }
+
+  /** For a guest that is never quiet. */
+  private get hasWaitedLongEnough(): boolean {
+    const { other, lastKey } = this;
+    if (!other) return false;
+    const isInLine = lastKey !== null && !LINE_ENDS.includes(lastKey.byte);
+    return isInLine ? this.secondsSinceKey >= UNASKED_PAUSE : other.hasSettledSince(lastKey?.at ?? 0);
   }
 
   private get isPolled(): boolean {
@@ -146,9 +170,7 @@ export class Typist implements Driver, Observer {
 
   /** The serial port holds keys back while the guest's queue is full, but pasted PS/2 keys would overflow it. */
   private get isInLongPs2Burst(): boolean {
-    const { now, clock } = this.machine;
-    const sinceLastKey = (now - (this.lastKey?.at ?? -Infinity)) / clock.instructionsPerSecond;
-    return this.keyboard === 'ps2' && this.next >= MOST_PS2_KEYS_AHEAD && sinceLastKey < UNASKED_PAUSE;
+    return this.keyboard === 'ps2' && this.next >= MOST_PS2_KEYS_AHEAD && this.secondsSinceKey < UNASKED_PAUSE;
   }
 
   private isWanted(key: Key | undefined): boolean {
@@ -158,7 +180,7 @@ export class Typist implements Driver, Observer {
       return this.machine.idleTime > this.idleTimeAtLastLook || activity.quietSeconds >= BUSY_READER_PAUSE;
     }
     if (key?.prompt && !this.hasPrompted) return activity.quietSeconds >= MISSING_PROMPT_PAUSE;
-    if (this.isPolled) return true;
+    if (this.isPolled || this.hasWaitedLongEnough) return true;
     if (!lastKey || lastKey.wasAskedFor) return activity.quietSeconds >= UNASKED_PAUSE;
     // A guest that answers Enter may have started on a command. One that ignores PS/2 keys may be dropping them.
     const isBusy = this.hasAnswered ? LINE_ENDS.includes(lastKey.byte) : this.keyboard === 'ps2';
@@ -179,6 +201,8 @@ export class Typist implements Driver, Observer {
     const onlyKernelRuns = kernelOnlySeconds >= (isReading ? STARVED_AFTER_KERNEL_WORK : STARVED_IN_ANOTHER_SYSTEM);
     if (isReading)
       return idleSeconds >= STARVED_AFTER_IDLE || onlyKernelRuns || quietSeconds >= STARVED_AFTER_COMPUTING;
+    const hasRested = this.other?.isAsleep || (this.lastKey !== null && idleSeconds >= STARVED_IN_ANOTHER_SYSTEM);
+    if (this.other && hasRested && this.canType) return true;
     // We cannot see another system's reads, and its scheduler may never halt.
     return (this.isPolled && quietSeconds >= STARVED_AFTER_POLLING) || (onlyKernelRuns && !callsLikePintos);
   }

@@ -1,11 +1,12 @@
 // Events as one flat list: a code, the time since the previous event, and the code's fields.
 import { SECTOR_SIZE } from '../emu/config.js';
+import { UART_PORT } from '../emu/devices/uart.js';
 import type { Direction } from '../emu/observers.js';
 import { damaged, packValue } from './chunks.js';
 import { type SectorIndex, sectorOf } from './disk-images.js';
 import { asBytes, asCount, asHash } from './fields.js';
-import type { PackedList, PackedListReader } from './packed-list.js';
-import { MAX_BLOCK_BYTES, type TraceEvent } from './schema.js';
+import type { ListPlace, PackedList, PackedListReader } from './packed-list.js';
+import { MAX_BLOCK_BYTES, type PortEvent, type TraceEvent } from './schema.js';
 
 // A port code is one of these, plus PORT_OUT for a write, plus the size in bytes.
 const PORT_VALUE = 0x10;
@@ -20,27 +21,38 @@ const SERIAL_KEY = 1;
 const PS2_KEY = 2;
 const STALL = 3;
 const HASH = 4;
+/** Not an event: the port values that follow it happen several times over. */
+const LOOP = 5;
+export const MAX_LOOP_LENGTH = 256;
+/** Its code, delay, port and value. */
+export const FIELDS_OF_PORT_VALUE = 4;
 
 function accessCode(direction: Direction, size: number): number {
   return (direction === 'out' ? PORT_OUT : 0) | size;
 }
 
-export function encodePortValue(
-  list: PackedList,
-  delay: number,
-  port: number,
-  direction: Direction,
-  size: number,
-  value: number,
-): void {
-  list.addNumbers(PORT_VALUE | accessCode(direction, size), delay, port, value);
+export function portValueCode(direction: Direction, size: number): number {
+  return PORT_VALUE | accessCode(direction, size);
 }
 
-export function encodeEvent(list: PackedList, event: TraceEvent, delay: number, sectors: SectorIndex): void {
+function writesTo(code: number, port: number, first: number, last: number): boolean {
+  return (code & PORT_OUT) !== 0 && port <= last && port + (code & PORT_SIZE) > first;
+}
+
+/** No loop has such a write, so the serial output can be read without going through any loop's rounds. */
+export function writesSerialData(code: number, port: number): boolean {
+  return writesTo(code, port, UART_PORT, UART_PORT);
+}
+
+export function encodeLoop(list: PackedList, length: number, rounds: number): void {
+  list.addNumbers(LOOP, length, rounds);
+}
+
+/** For all but port values, which are their four numbers as they stand. */
+export function encodeEvent(list: PackedList, event: Exclude<TraceEvent, PortEvent>, delay: number, sectors: SectorIndex): void {
   if (event.type === 'irq') {
     list.addNumbers(IRQ, delay, event.line, event.vector);
   } else if (event.type === 'port') {
-    if ('value' in event) return encodePortValue(list, delay, event.port, event.direction, event.size, event.value);
     const place = sectors.find(event.data);
     list.addNumbers((place ? PORT_SECTOR : PORT_BLOCK) | accessCode(event.direction, event.size), delay, event.port);
     if (place) list.addNumbers(place.disk, place.sector);
@@ -55,6 +67,10 @@ export function encodeEvent(list: PackedList, event: TraceEvent, delay: number, 
   }
 }
 
+function badLoop(): Error {
+  return damaged('a loop of port accesses is malformed');
+}
+
 /** Goes through a list, checking each event. Most are only compared or passed over, so it makes no object unasked. */
 export class EventCursor {
   private code = 0;
@@ -63,12 +79,16 @@ export class EventCursor {
   private second = 0;
   private data: Uint8Array = new Uint8Array(0);
   private hash = '';
+  /** The loop under way. `left` counts the events that its current round still has. */
+  private loop: { length: number; rounds: number; left: number; start: ListPlace; startedAt: number } | null = null;
 
   /** `at` is the time that the list counts from, and then that of the current event. */
   constructor(
     private readonly list: PackedListReader,
     public at: number,
     private readonly disks: readonly (Uint8Array | null)[],
+    /** Gives one round of each loop. Its last event gets the time that it has in the last round. */
+    private readonly skimsLoops = false,
   ) {}
 
   /** As `isCue`, for the current event. */
@@ -80,11 +100,13 @@ export class EventCursor {
   next(): boolean {
     if (this.list.left === 0) return false;
     const code = (this.code = this.count(PORT_SECTOR | PORT_OUT | PORT_SIZE));
+    if (code === LOOP) return this.enterLoop();
     this.at += this.count(Number.MAX_SAFE_INTEGER - this.at);
     if (code > HASH) this.readPortFields(code);
     else if (code === HASH) this.hash = asHash(this.list.next());
     else this.first = this.count(code === STALL ? Number.MAX_SAFE_INTEGER - this.at : 0xff);
     if (code === IRQ) this.second = this.count(0xff);
+    if (this.loop !== null) this.goOnInLoop(this.loop);
     return true;
   }
 
@@ -95,7 +117,7 @@ export class EventCursor {
 
   /** Whether the current event writes to any of the ports from `first` to `last`. */
   isPortWrite(first: number, last: number): boolean {
-    return (this.code & PORT_OUT) !== 0 && this.first <= last && this.first + (this.code & PORT_SIZE) > first;
+    return writesTo(this.code, this.first, first, last);
   }
 
   event(): TraceEvent {
@@ -114,6 +136,25 @@ export class EventCursor {
 
   private count(highest?: number): number {
     return asCount(this.list.next(), 'a field of an event', highest);
+  }
+
+  private enterLoop(): boolean {
+    const [length, rounds] = [this.count(MAX_LOOP_LENGTH), this.count()];
+    if (this.loop || length === 0 || rounds === 0 || this.list.left < length * FIELDS_OF_PORT_VALUE) throw badLoop();
+    this.loop = { length, rounds, left: length, start: this.list.place, startedAt: this.at };
+    return this.next();
+  }
+
+  private goOnInLoop(loop: NonNullable<EventCursor['loop']>): void {
+    if ((this.code & PORT_KIND) !== PORT_VALUE || writesSerialData(this.code, this.first)) throw badLoop();
+    if (--loop.left > 0) return;
+    if (this.skimsLoops) {
+      if (this.at === loop.startedAt) throw badLoop();
+      this.at = asCount(loop.startedAt + loop.rounds * (this.at - loop.startedAt), "a loop's end");
+    }
+    if (this.skimsLoops || --loop.rounds === 0) return void (this.loop = null);
+    loop.left = loop.length;
+    this.list.place = loop.start;
   }
 
   private readPortFields(code: number): void {

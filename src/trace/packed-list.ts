@@ -61,7 +61,7 @@ export class PackedList {
   }
 
   /** Starts a new list. The old one's bytes are only lent. */
-  take(): Uint8Array {
+  take(): Buffer {
     const list = this.bytes.subarray(0, this.size);
     list[0] = ARRAY_32;
     list.writeUInt32BE(this.count, 1);
@@ -73,6 +73,11 @@ export class PackedList {
   private grow(needed: number): void {
     this.bytes = Buffer.concat([this.bytes], 2 * (this.size + needed));
   }
+}
+
+export interface ListPlace {
+  position: number;
+  left: number;
 }
 
 /** Takes plain MessagePack, in any of its encodings. The rare ones are left to msgpackr. */
@@ -89,6 +94,15 @@ export class PackedListReader {
     this.left = countSize === 0 ? token & FIXED_COUNT : bytes.readUIntBE(start + 1, countSize);
     this.bytes = bytes;
     this.position = start + 1 + countSize;
+  }
+
+  get place(): ListPlace {
+    return { position: this.position, left: this.left };
+  }
+
+  set place({ position, left }: ListPlace) {
+    this.position = position;
+    this.left = left;
   }
 
   /** Undefined after the last. */

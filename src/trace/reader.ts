@@ -97,8 +97,11 @@ export class Trace {
     );
   }
 
-  /** A new cursor for each chunk of events, from the one with this index on. Each is good until the next is made. */
-  *cursors(first = 0): Generator<EventCursor, void> {
+  /**
+   * A new cursor for each chunk of events, from the one with this index on. Each is good until the next is made.
+   * `skimsLoops` is for a reader that wants only inputs and serial output.
+   */
+  *cursors(first = 0, skimsLoops = false): Generator<EventCursor, void> {
     // A buffer that lives as long as a cursor does is freed late, so a new one for each chunk would pile up.
     let buffer = this.spareBuffers.pop() ?? Buffer.alloc(0);
     try {
@@ -106,7 +109,7 @@ export class Trace {
         const { chunk, listStart, at } = this.eventChunks[index];
         if (buffer.length < chunk.unpackedLength) buffer = Buffer.alloc(2 * chunk.unpackedLength);
         inflateChunk(chunk).copy(buffer);
-        yield this.cursorIn(new PackedField(buffer, listStart), at);
+        yield this.cursorIn(new PackedField(buffer, listStart), at, skimsLoops);
       }
     } finally {
       this.spareBuffers.push(buffer);
@@ -117,8 +120,8 @@ export class Trace {
     for (const cursor of this.cursors()) while (cursor.next()) yield cursor.event();
   }
 
-  private cursorIn(list: PackedField, at: number): EventCursor {
-    return new EventCursor(new PackedListReader(list, 'the events'), at, this.header.config.disks);
+  private cursorIn(list: PackedField, at: number, skimsLoops: boolean): EventCursor {
+    return new EventCursor(new PackedListReader(list, 'the events'), at, this.header.config.disks, skimsLoops);
   }
 
   private readRecord(chunk: Chunk): void {
@@ -148,7 +151,7 @@ export class Trace {
     const list = record.events;
     if (!(list instanceof PackedField)) throw damaged('a chunk of events has no list of them');
     this.eventChunks.push({ chunk, listStart: list.start, at: this.lastAt });
-    for (const cursor = this.cursorIn(list, this.lastAt); cursor.next();) {
+    for (const cursor = this.cursorIn(list, this.lastAt, true); cursor.next();) {
       if (cursor.at < this.duration) throw damaged('its time runs backwards');
       this.lastAt = cursor.at;
       if (!cursor.isCue) continue;

@@ -6,6 +6,7 @@ import {
   type MachineConfig,
   MAX_DISK_BYTES,
   MAX_MEMORY_MB,
+  type MultibootKernel,
   SECTOR_SIZE,
   validateConfig,
 } from '../emu/config.js';
@@ -31,6 +32,21 @@ function blankDisk(size: unknown): Uint8Array {
   return new Uint8Array(bytes);
 }
 
+function readMultiboot(kernel: unknown): MultibootKernel {
+  const { elf, commandLine, name, modules } = asFields(kernel, 'the Multiboot kernel');
+  return {
+    elf: asBytes(elf, 'the Multiboot kernel'),
+    commandLine: asText(commandLine, 'its command line'),
+    ...(name !== undefined && { name: asText(name, "the kernel's name") }),
+    ...(modules !== undefined && {
+      modules: asList(modules, 'the modules').map((module) => {
+        const { commandLine, data } = asFields(module, 'a module');
+        return { commandLine: asText(commandLine, 'a module'), data: asBytes(data, 'a module') };
+      }),
+    }),
+  };
+}
+
 /** The disks come out blank. */
 export function readConfig(value: unknown): MachineConfig {
   const machine = asFields(value, 'the machine');
@@ -47,13 +63,11 @@ export function readConfig(value: unknown): MachineConfig {
       instructionsPerSecond: asCount(timing.instructionsPerSecond, 'the instruction rate', MAX_INSTRUCTION_RATE),
       diskDelay: asCount(timing.diskDelay, 'the disk delay'),
       serialDelay: asCount(timing.serialDelay, 'the serial delay'),
+      ...(timing.keyDelay !== undefined && { keyDelay: asCount(timing.keyDelay, 'the key delay') }),
       jitterSeed: optional(timing.jitterSeed, (seed) => asCount(seed, 'the jitter seed', MAX_WORD)),
     },
     disks: [],
-    multiboot: optional(machine.multiboot, (kernel) => {
-      const { elf, commandLine } = asFields(kernel, 'the Multiboot kernel');
-      return { elf: asBytes(elf, 'the Multiboot kernel'), commandLine: asText(commandLine, 'its command line') };
-    }),
+    multiboot: optional(machine.multiboot, readMultiboot),
   };
   if (model === 0) throw damaged('its machine model is 0');
   if (config.memoryMb > MAX_MEMORY_MB) throw overLimit(`over ${MAX_MEMORY_MB} MB of RAM`);

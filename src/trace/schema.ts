@@ -107,9 +107,13 @@ export interface BlankArea {
   size: number;
 }
 
-/** A release that knows only format 1 would skip these keys, and then misjudge a kernel. */
-export function formatOf({ expectations: { keepPrograms, outputOnly, course }, withoutKernel }: TraceHeader): number {
-  return keepPrograms || outputOnly || course || withoutKernel ? 2 : 1;
+/**
+ * A release that knows only format 1 would skip these keys, and then misjudge a kernel. It knows no later model either,
+ * so their traces lose no reader by having loops.
+ */
+export function formatOf({ config, expectations, withoutKernel }: TraceHeader): number {
+  const { keepPrograms, outputOnly, course } = expectations;
+  return config.model > 1 || keepPrograms || outputOnly || course || withoutKernel ? 2 : 1;
 }
 
 export function isInput(event: TraceEvent): event is InputEvent {

@@ -3,8 +3,9 @@ import { MAX_DISK_BYTES, type MachineConfig } from '../emu/config.js';
 import type { Direction } from '../emu/observers.js';
 import { fileHeader, packChunk, packValue } from './chunks.js';
 import { SectorIndex, type SectorRun, usedRuns } from './disk-images.js';
-import { encodeEvent, encodePortValue } from './event-codec.js';
+import { encodeEvent, portValueCode } from './event-codec.js';
 import { MAX_CHUNK_VALUES, MAX_EXPECTATIONS, OverLimit, SizeTally } from './limits.js';
+import { isRepetitive, LoopFolder } from './loops.js';
 import { PackedList } from './packed-list.js';
 import { isPlainMessagePack } from './plain-msgpack.js';
 import { readConfig } from './records.js';
@@ -58,6 +59,9 @@ export class TraceWriter {
   private readonly sectors: SectorIndex;
   private readonly tally = new SizeTally();
   private readonly events = new PackedList();
+  private readonly mayHaveLoops: boolean;
+  /** Only while the guest repeats itself, so that other runs do not pay for the search. */
+  private folder: LoopFolder | null = null;
   private chunkStart = 0;
   private lastAt = 0;
 
@@ -70,6 +74,7 @@ export class TraceWriter {
     requireStorableMachine(config);
     this.tally.addChunk(RESERVED_BYTES, RESERVED_BYTES);
     this.sectors = new SectorIndex(config.disks);
+    this.mayHaveLoops = formatOf(header) > 1;
     output(fileHeader(formatOf(header)));
     const machine = { ...config, disks: config.disks.map((disk) => disk?.length ?? null) };
     this.write({
@@ -94,6 +99,8 @@ export class TraceWriter {
   }
 
   add(event: TraceEvent): void {
+    if ('value' in event) return this.addPortValue(event.at, event.port, event.direction, event.size, event.value);
+    this.folder?.flush();
     const delay = this.moveTo(event.at);
     if (isCue(event)) this.withinLimits(() => this.tally.addCue());
     encodeEvent(this.events, event, delay, this.sectors);
@@ -101,20 +108,32 @@ export class TraceWriter {
 
   /** As `add`, for the kind of event that most are. */
   addPortValue(at: number, port: number, direction: Direction, size: number, value: number): void {
-    encodePortValue(this.events, this.moveTo(at), port, direction, size, value);
+    const delay = this.moveTo(at);
+    const code = portValueCode(direction, size);
+    if (this.folder === null) this.events.addNumbers(code, delay, port, value);
+    else this.folder.add(code, delay, port, value);
   }
 
   /** Writes what has been added, which is all that happened before `through`. */
   flush(through: number): void {
+    this.folder?.flush();
+    const isFull = this.events.size >= EVENT_BYTES_PER_CHUNK;
+    const list = this.events.take();
+    if (isFull && this.mayHaveLoops) this.chooseFolder(list);
     // The list takes the place of the record's last byte, which is that null.
     const opening = packValue({ type: 'events', start: this.chunkStart, through, events: null }).subarray(0, -1);
-    this.writeChunk(Buffer.concat([opening, this.events.take()]));
+    this.writeChunk(Buffer.concat([opening, list]));
     this.chunkStart = this.lastAt;
   }
 
   finish(end: TraceEnd): void {
     this.flush(end.at);
     this.write({ type: 'end', ...end });
+  }
+
+  private chooseFolder(lastList: Buffer): void {
+    if (this.folder?.hasFolded) this.folder.hasFolded = false;
+    else this.folder = isRepetitive(lastList) ? new LoopFolder(this.events) : null;
   }
 
   /** Returns the time since the previous event. */

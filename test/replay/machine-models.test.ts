@@ -17,7 +17,7 @@ const NOT_HASHED = {
     Cpu: ['model', 'takesShortcuts'],
     Pit: ['jitterSeed'],
     Uart: ['sendDelay'],
-    AtaChannel: ['controlPort', 'delay'],
+    AtaChannel: ['controlPort', 'delay', 'isFull'],
   },
   'follows from hashed state': {
     Clock: ['nextAlarm'],

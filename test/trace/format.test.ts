@@ -30,7 +30,7 @@ test('a reader written from the documentation sees what the machine did', () => 
 
   expect(Object.keys(read.header)).toEqual(['type', 'machine', 'recipe', 'expectations']);
   expect(read.header.machine).toEqual({
-    model: 1,
+    model: 2,
     memoryMb: 4,
     timing: { ...header.config.timing, jitterSeed: 7 },
     disks: header.config.disks.map((disk) => disk?.length ?? null),

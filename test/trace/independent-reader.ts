@@ -6,7 +6,7 @@ import { brotliDecompressSync, gzipSync } from 'node:zlib';
 const crc32 = (bytes: Buffer) => gzipSync(bytes, { level: 0 }).subarray(-8).readUInt32LE();
 
 function* records(file: Buffer) {
-  if (file.toString('hex', 0, 12) !== '897265707269730d0a1a0a01') throw new Error('not a trace of format 1');
+  if (!/^897265707269730d0a1a0a0[12]$/.test(file.toString('hex', 0, 12))) throw new Error('not a trace of format 1 or 2');
   for (let at = 12; at + 16 <= file.length;) {
     const [length, unpackedLength, payloadSum, headerSum] = [0, 4, 8, 12].map((n) => file.readUInt32LE(at + n));
     if (crc32(file.subarray(at, at + 12)) !== headerSum) throw new Error('damaged');
@@ -18,7 +18,22 @@ function* records(file: Buffer) {
   }
 }
 
-function* eventsOf({ start, events: list }, disks: Buffer[]) {
+/** How many items an event has, by its code. */
+const lengthOf = (code: number) => (code >= 0x30 ? 5 : code === 0 || code >= 0x10 ? 4 : 3);
+
+function withoutLoops(stored) {
+  const list = [];
+  for (let index = 0; index < stored.length;) {
+    const [code, length, rounds] = stored.slice(index, index + 3);
+    if (code === 5) index += 3;
+    const items = stored.slice(index, (index += code === 5 ? 4 * length : lengthOf(code)));
+    for (let round = 0; round < (code === 5 ? rounds : 1); round++) list.push(...items);
+  }
+  return list;
+}
+
+function* eventsOf({ start, events }, disks: Buffer[]) {
+  const list = withoutLoops(events);
   let index = 0;
   const next = () => list[index++];
   for (let at = start; index < list.length;) {

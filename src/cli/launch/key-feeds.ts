@@ -10,6 +10,8 @@ const STDIN = 0;
 const READ_SIZE = 1 << 16;
 const CONTROL_A = 0x01;
 const BACKSPACE = 0x08;
+const LINE_FEED = 0x0a;
+const ENTER = 0x0d;
 const DELETE = 0x7f;
 /**
  * How long guest time stands still for a pipe that has no key ready, so that it is no matter how the writer splits
@@ -43,8 +45,15 @@ function addBytes(typist: Typist, bytes: Uint8Array, keyboard: Keyboard): void {
 /** A pipe or a file. It is read only when the guest wants a key. */
 export function streamFeed(typist: Typist, keyboard: Keyboard): KeyFeed {
   typist.isOpen = typist.waitsPromptly = true;
+  let previous = 0;
+  // A serial port passes any byte, but on a keyboard each kind of line end is one press of Enter.
+  const asKeys = (byte: number): number[] => {
+    const keys = byte !== LINE_FEED ? [byte] : previous === ENTER ? [] : [ENTER];
+    previous = byte;
+    return keys;
+  };
   const take = (bytes: Uint8Array | null): void => {
-    if (bytes) addBytes(typist, bytes, keyboard);
+    if (bytes) addBytes(typist, keyboard === 'ps2' ? Uint8Array.from([...bytes].flatMap(asKeys)) : bytes, keyboard);
     typist.isOpen = bytes !== null;
     typist.waitsPromptly = true;
   };

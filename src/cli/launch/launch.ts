@@ -60,6 +60,7 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   const typist = new Typist(run, {
     keyboard,
     isEager: isLive,
+    isOtherSystem: plan.family === 'plain',
     endsWhenStarved: !isLive && options.endsWhenStarved,
     endsWhenIdle: !isLive && timeoutSeconds === null,
   });

@@ -29,6 +29,7 @@ export const CR0_PG = 1 << 31;
 export const CR4_TSD = 1 << 2;
 export const CR4_PSE = 1 << 4;
 export const CR4_PAE = 1 << 5;
+export const CR4_OSFXSR = 1 << 9;
 
 // Segment registers, in the order of their encoding.
 export const ES = 0;

@@ -100,6 +100,7 @@ export class Mmu {
       this.tlb.enter(address, address, 0, null);
       return address >>> 0;
     }
+    this.observers.on.pageWalk?.(address, isWrite, privilege === USER);
     this.tlb.switchDirectory(cr3);
     const directoryAddress = directoryEntryAddress(cr3, address);
     const directoryEntry = this.memory.word(directoryAddress);
@@ -194,6 +195,8 @@ export class Mmu {
 
   private writeBus(physical: number, size: number, value: number): void {
     if (physical < this.memory.size) {
+      const { pageTableWrite } = this.observers.on;
+      if (pageTableWrite !== null && this.tlb.holdsTable(physical >>> PAGE_SHIFT)) pageTableWrite(physical);
       this.beforeRamWrite(physical, size);
       this.writeRam(physical, size, value);
     } else if (size === 4) {

@@ -129,7 +129,7 @@ export class Tlb {
     for (const slot of this.slots) {
       if (slot.tableFrame !== frame) continue;
       isInUse = true;
-      this.clear((slot.index << DIRECTORY_SHIFT) | (index << PAGE_SHIFT));
+      this.forget((slot.index << DIRECTORY_SHIFT) | (index << PAGE_SHIFT));
     }
     if (!isInUse) this.isTable[frame] = 0;
   }
@@ -151,6 +151,15 @@ export class Tlb {
     this.dropSlots(() => true);
   }
 
+  /** Makes the next access to each page below `end`, a multiple of 4 MB, walk the page tables. */
+  forgetBelow(end: number): void {
+    this.dropSlots((slot) => slot.index * 2 ** DIRECTORY_SHIFT < end);
+  }
+
+  holdsTable(frame: number): boolean {
+    return this.isTable[frame] === 1;
+  }
+
   private guardTable(frame: number): void {
     if (frame >= this.isTable.length) return;
     this.isTable[frame] = 1;
@@ -161,7 +170,7 @@ export class Tlb {
     this.slots = this.slots.filter((slot) => {
       if (!isStale(slot)) return true;
       for (const page of slot.addresses) {
-        this.clear(page << PAGE_SHIFT);
+        this.forget(page << PAGE_SHIFT);
         this.words[tlbEntry(page << PAGE_SHIFT) + TLB_LISTED] = 0;
       }
       this.slotsByIndex[slot.index] = null;
@@ -169,7 +178,8 @@ export class Tlb {
     });
   }
 
-  private clear(address: number): void {
+  /** Makes the next access to the page walk the page tables. */
+  forget(address: number): void {
     const { words } = this;
     const entry = tlbEntry(address);
     if (!words[entry + TLB_LISTED]) return;

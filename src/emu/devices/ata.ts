@@ -45,8 +45,8 @@ const EMPTY_COMMANDS = [0x10, 0x70, 0x91, 0xe0, 0xe1, 0xe7, 0xef];
 /** 48-bit, multiple-sector and DMA transfers. */
 const MISSING_COMMANDS = [0x24, 0x25, 0x29, 0x34, 0x35, 0x39, 0xc4, 0xc5, 0xc6, 0xc8, 0xca];
 
-const HEADS = 16;
-const SECTORS_PER_TRACK = 63;
+export const HEADS = 16;
+export const SECTORS_PER_TRACK = 63;
 const MAX_CYLINDERS = 16_383;
 
 // Words of the IDENTIFY data.
@@ -86,6 +86,8 @@ export class AtaChannel implements PortDevice {
     private readonly irq: IrqLine,
     private readonly clock: DeviceClock,
     private readonly delay: number,
+    /** As `MachineModel.hasFullAta`. */
+    private readonly isFull = true,
   ) {
     this.alarm = clock.createAlarm(name, () => this.finishWork());
   }
@@ -196,6 +198,24 @@ export class AtaChannel implements PortDevice {
     return (cylinder * HEADS + head) * SECTORS_PER_TRACK + registers[LBA_LOW] - 1;
   }
 
+  /** As on QEMU, the registers name the sector that comes next, and count those that are left. */
+  private passSector(): number {
+    const { registers } = this.state;
+    const next = ++this.state.sector;
+    if (!this.isFull) return next - 1;
+    const track = Math.floor(next / SECTORS_PER_TRACK);
+    const [low, cylinder, head] =
+      registers[DEVICE] & DEVICE_LBA
+        ? [next, next >> 8, next >> 24]
+        : [(next % SECTORS_PER_TRACK) + 1, Math.floor(track / HEADS), track % HEADS];
+    registers[COUNT] = (registers[COUNT] - 1) & 0xff;
+    registers[LBA_LOW] = low & 0xff;
+    registers[LBA_MID] = cylinder & 0xff;
+    registers[LBA_HIGH] = (cylinder >> 8) & 0xff;
+    registers[DEVICE] = (registers[DEVICE] & ~0xf) | head;
+    return next - 1;
+  }
+
   private fail(error: number): void {
     this.state.registers[ERROR] = error;
     this.state.status = STATUS_READY | STATUS_ERROR;
@@ -212,8 +232,8 @@ export class AtaChannel implements PortDevice {
   private finishWork(): void {
     const { state } = this;
     const disk = this.disks[state.drive];
-    if (disk && state.transfer === 'read') state.buffer.set(disk.read(state.sector++));
-    if (disk && state.transfer === 'identify') state.buffer.set(identify(disk));
+    if (disk && state.transfer === 'read') state.buffer.set(disk.read(this.passSector()));
+    if (disk && state.transfer === 'identify') state.buffer.set(identify(disk, this.isFull));
     if (state.sectorsLeft === 0) state.transfer = 'none';
     state.position = 0;
     state.status = state.transfer === 'none' ? STATUS_READY : STATUS_READY | STATUS_DATA_REQUEST;
@@ -236,7 +256,7 @@ export class AtaChannel implements PortDevice {
     if (!this.isTransferring('out')) return;
     for (let n = 0; n < size && state.position < SECTOR_SIZE; n++) state.buffer[state.position++] = value >> (n * 8);
     if (state.position < SECTOR_SIZE) return;
-    this.disks[state.drive]?.write(state.sector++, state.buffer);
+    this.disks[state.drive]?.write(this.passSector(), state.buffer);
     state.sectorsLeft--;
     this.startWork();
   }
@@ -247,7 +267,7 @@ function signature(): number[] {
   return [0, ERROR_DIAGNOSTIC_PASSED, 1, 1, 0, 0, DEVICE_ALWAYS_SET];
 }
 
-function identify({ sectorCount }: Disk): Uint8Array {
+function identify({ sectorCount }: Disk, hasWholeCylinders: boolean): Uint8Array {
   const bytes = new Uint8Array(SECTOR_SIZE);
   const view = new DataView(bytes.buffer);
   const setWord = (word: number, value: number): void => view.setUint16(word * 2, value, true);
@@ -255,7 +275,10 @@ function identify({ sectorCount }: Disk): Uint8Array {
     for (let n = 0; n < length; n++) bytes[word * 2 + (n ^ 1)] = text.padEnd(length).charCodeAt(n);
   };
   setWord(WORD_KIND, KIND_FIXED_DISK);
-  setWord(WORD_CYLINDERS, Math.min(MAX_CYLINDERS, Math.ceil(sectorCount / (HEADS * SECTORS_PER_TRACK))));
+  const cylinders = sectorCount / (HEADS * SECTORS_PER_TRACK);
+  // No disk has none, however small.
+  const reported = hasWholeCylinders ? Math.max(1, Math.floor(cylinders)) : Math.ceil(cylinders);
+  setWord(WORD_CYLINDERS, Math.min(MAX_CYLINDERS, reported));
   setWord(WORD_HEADS, HEADS);
   setWord(WORD_SECTORS_PER_TRACK, SECTORS_PER_TRACK);
   setText(WORD_SERIAL, 20, '0');

@@ -43,6 +43,10 @@ export class IoApic implements MappedDevice {
     if (isRising) this.deliver(pin);
   }
 
+  passes(line: number): boolean {
+    return !(this.state.redirection[pinOfLine(line) * 2] & MASKED);
+  }
+
   endOfInterrupt(vector: number): void {
     const { redirection } = this.state;
     for (let pin = 0; pin < PINS; pin++) {

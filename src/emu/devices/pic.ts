@@ -3,7 +3,7 @@ import type { PortDevice } from './device.js';
 
 export const PIC_MASTER = 0x20;
 export const PIC_SLAVE = 0xa0;
-const CASCADE_LINE = 2;
+export const CASCADE_LINE = 2;
 const SPURIOUS_LINE = 7;
 const NONE = -1;
 const LOWEST_PRIORITY = 8;
@@ -14,7 +14,7 @@ const ICW1_SINGLE = 0x02;
 const ICW1_LEVEL = 0x08;
 const ICW4_AUTO_EOI = 0x02;
 const ICW4_FULLY_NESTED = 0x10;
-const OCW2_EOI = 0x20;
+export const OCW2_EOI = 0x20;
 const OCW2_SPECIFIC = 0x40;
 const OCW2_ROTATE = 0x80;
 const OCW3 = 0x08;
@@ -87,6 +87,12 @@ export class Pic implements PortDevice {
   get hasRequest(): boolean {
     const { master } = this.state;
     return (master.requested & ~master.mask) !== 0 && (master.inService === 0 || this.nextLine(master) !== NONE);
+  }
+
+  /** Whether the line is not masked. */
+  passes(line: number): boolean {
+    const { master, slave } = this.state;
+    return line < 8 ? !(master.mask & (1 << line)) : !(slave.mask & (1 << (line & 7))) && this.passes(CASCADE_LINE);
   }
 
   setLine(line: number, level: boolean): void {

@@ -1,15 +1,17 @@
-// The ports by which kernels ask QEMU and Bochs to switch off, and the PC's fast reset port.
+// The ports by which kernels ask QEMU and Bochs to switch off, and the PC's two reset ports.
 import type { PortDevice } from './device.js';
 
 const ACPI_PORTS = [0xb004, 0x604];
 const DEBUG_EXIT_PORTS = [0xf4, 0x501];
 const BOCHS_SHUTDOWN_PORT = 0x8900;
 const SYSTEM_CONTROL_PORT = 0x92;
+export const RESET_CONTROL_PORT = 0xcf9;
 export const POWER_PORTS = [...ACPI_PORTS, ...DEBUG_EXIT_PORTS, BOCHS_SHUTDOWN_PORT, SYSTEM_CONTROL_PORT];
 
 const ACPI_SLEEP_ENABLE = 0x2000;
 const SHUTDOWN_WORD = 'Shutdown';
 const FAST_RESET = 0x01;
+const RESET_CPU = 0x04;
 const A20_ENABLED = 0x02;
 
 export class Power implements PortDevice {
@@ -24,6 +26,7 @@ export class Power implements PortDevice {
   write(port: number, value: number): void {
     if (DEBUG_EXIT_PORTS.includes(port)) this.request('power-off');
     else if (port === SYSTEM_CONTROL_PORT && value & FAST_RESET) this.request('reset');
+    else if (port === RESET_CONTROL_PORT && value & RESET_CPU) this.request('reset');
     else if (port === BOCHS_SHUTDOWN_PORT) this.spell(String.fromCharCode(value));
   }
 

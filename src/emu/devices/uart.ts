@@ -10,8 +10,8 @@ const IER = 1;
 const IIR_FCR = 2;
 export const LCR = 3;
 export const MCR = 4;
-const LSR = 5;
-const MSR = 6;
+export const LSR = 5;
+export const MSR = 6;
 
 const IER_RECEIVED = 0x01;
 const IER_TRANSMIT_EMPTY = 0x02;
@@ -29,9 +29,9 @@ const FCR_KEPT = 0xc1;
 export const LCR_DIVISOR_ACCESS = 0x80;
 export const MCR_LOOPBACK = 0x10;
 const MCR_WRITABLE = 0x1f;
-const LSR_DATA_READY = 0x01;
+export const LSR_DATA_READY = 0x01;
 const LSR_OVERRUN = 0x02;
-const LSR_TRANSMIT_EMPTY = 0x60;
+export const LSR_TRANSMIT_EMPTY = 0x60;
 /** Carrier detect, data set ready and clear to send: a terminal is connected. */
 const MSR_CONNECTED = 0xb0;
 

@@ -1,7 +1,7 @@
 // 32-bit little-endian i386 ELF files, as in the System V ABI: https://refspecs.linuxfoundation.org/elf/elf.pdf
 import { InputError } from '../../base/errors.js';
 
-export const SegmentType = { load: 1 } as const;
+export const SegmentType = { load: 1, note: 4 } as const;
 export const SectionType = { none: 0, programBits: 1, symbolTable: 2, note: 7, noBits: 8 } as const;
 export const SectionFlag = { write: 1, allocated: 2, code: 4, compressed: 0x800 } as const;
 
@@ -34,6 +34,7 @@ export interface Elf {
 
 const MAGIC = [0x7f, 0x45, 0x4c, 0x46];
 const CLASS_32_BIT = 1;
+const CLASS_64_BIT = 2;
 const LITTLE_ENDIAN = 1;
 const MACHINE_I386 = 3;
 const FILE_HEADER_SIZE = 52;
@@ -44,6 +45,10 @@ const LONGEST_SECTION_NAME = 128;
 
 export function isElf(bytes: Uint8Array): boolean {
   return MAGIC.every((byte, index) => bytes[index] === byte);
+}
+
+export function isElf64(bytes: Uint8Array): boolean {
+  return isElf(bytes) && bytes[4] === CLASS_64_BIT;
 }
 
 /** Every segment and section that is returned lies inside `bytes`. Bytes after the file's end are ignored. */

@@ -2,11 +2,10 @@ import type { OptionSpec, OptionTables } from './getopt.js';
 
 export const HELP_OPTION: OptionSpec = { names: ['help', 'h'], help: 'list the options' };
 
-export const MULTIBOOT_OPTION: OptionSpec = {
-  names: ['multiboot'],
-  value: 'ELF',
-  help: 'boot a Multiboot kernel; the kernel arguments become its command line',
-};
+export const MULTIBOOT_OPTIONS: readonly OptionSpec[] = [
+  { names: ['multiboot'], value: 'FILE', help: 'boot a Multiboot kernel; the kernel arguments become its command line' },
+  { names: ['module'], value: 'FILE', help: 'with --multiboot, load this too, such as an initrd; may be repeated' },
+];
 
 const COMMON: readonly OptionSpec[] = [
   { names: ['memory', 'm'], value: 'MB', kind: 'integer', help: 'size of RAM (default 4)' },
@@ -37,6 +36,13 @@ const GDB_PORTS: readonly OptionSpec[] = [
   { names: ['uport'], help: 'a port for gdb that follows from your user id' },
 ];
 const WINDOW: OptionSpec = { names: ['window', 'w'], help: 'accepted; repris opens no window, so use -t' };
+
+/** Those that Virginia Tech's script adds. */
+const MULTIPROCESSOR: readonly OptionSpec[] = [
+  { names: ['smp'], value: 'N', kind: 'integer', help: 'the number of processors, which must be 1' },
+  { names: ['kvm'], help: 'accepted, as --qemu is' },
+  { names: ['vga'], value: 'KIND', kind: 'optional', help: 'accepted; the screen is always 80x25 text' },
+];
 
 /** By what the disk is for, in the order hda to hdd. */
 export const LINKOPING_ROLE_OPTIONS: readonly OptionSpec[] = [
@@ -87,7 +93,7 @@ export function copyOptions(role: string): OptionSpec[] {
 
 /** Every option once, grouped for help. */
 export const LAUNCHER_OPTIONS: readonly { title: string; options: readonly OptionSpec[] }[] = [
-  { title: 'Machine', options: [...COMMON.filter((spec) => spec !== HELP_OPTION), WINDOW, DPORT, ...GDB_PORTS] },
+  { title: 'Machine', options: [...COMMON.filter((spec) => spec !== HELP_OPTION), WINDOW, DPORT, ...GDB_PORTS, ...MULTIPROCESSOR] },
   { title: 'Disks of a kernel built as os.dsk', options: LINKOPING_DISK_OPTIONS },
   { title: 'Disks of a kernel built as kernel.bin and loader.bin', options: STANFORD_DISK_OPTIONS },
   { title: 'Help', options: [HELP_OPTION] },
@@ -98,4 +104,5 @@ export const DIALECTS: OptionTables = [
   [...COMMON, ...LINKOPING_DISK_OPTIONS, DPORT],
   [...COMMON, ...STANFORD_DISK_OPTIONS, WINDOW],
   [...COMMON, ...STANFORD_DISK_OPTIONS, ...GDB_PORTS],
+  [...COMMON, ...STANFORD_DISK_OPTIONS, ...MULTIPROCESSOR],
 ];

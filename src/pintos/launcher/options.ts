@@ -1,6 +1,7 @@
+import { OtherMachine } from '../../base/errors.js';
 import { MAX_MEMORY_MB, MIN_MEMORY_MB } from '../../emu/config.js';
 import { BadOption, scanOptions, splitAtDashes, type FoundOption, type OptionSpec } from './getopt.js';
-import { DIALECTS, MULTIBOOT_OPTION } from './option-table.js';
+import { DIALECTS, MULTIBOOT_OPTIONS } from './option-table.js';
 
 export interface FileCopy {
   /** As typed. */
@@ -34,13 +35,15 @@ export interface LauncherOptions {
   /** In the order typed. What they mean depends on the kernel's family. */
   diskOptions: FoundOption[];
   multiboot: string | null;
+  /** Each is a file, and may go on with arguments for it. */
+  modules: string[];
   kernelArguments: string[];
   warnings: string[];
   /** Each value given to one of the caller's options, by the option's first name. A flag's value is ''. */
   extra: Map<string, string[]>;
 }
 
-const DEFAULT_MEMORY_MB = 4;
+export const DEFAULT_MEMORY_MB = 4;
 export const DEFAULT_GDB_PORT = 1234;
 const FIRST_USER_PORT = 25000;
 const USER_PORT_COUNT = 5000;
@@ -86,7 +89,7 @@ function readOptions(
   const { options } = reader;
   const { found, operands } = scanOptions(
     words,
-    extraOptions ? [...DIALECTS, [MULTIBOOT_OPTION, ...extraOptions]] : DIALECTS,
+    extraOptions ? [...DIALECTS, [...MULTIBOOT_OPTIONS, ...extraOptions]] : DIALECTS,
   );
   for (const option of found) {
     const name = option.meanings[0].names[0];
@@ -105,6 +108,7 @@ function readOptions(
 class OptionReader {
   readonly options: LauncherOptions;
   private vgaChosen = false;
+  private processors = 1;
   private lastCopy: { copy: FileCopy; otherName: keyof FileCopy } | null = null;
 
   constructor(kernelArguments: string[], strict: boolean) {
@@ -128,6 +132,7 @@ class OptionReader {
       gets: [],
       diskOptions: [],
       multiboot: null,
+      modules: [],
       kernelArguments,
       warnings: [],
       extra: new Map(),
@@ -201,6 +206,15 @@ class OptionReader {
       case 'multiboot':
         options.multiboot = value;
         break;
+      case 'module':
+        options.modules.push(value);
+        break;
+      case 'smp':
+        this.processors = Number(value);
+        break;
+      case 'kvm':
+      case 'vga':
+        break;
       default:
         options.diskOptions.push(option);
     }
@@ -212,6 +226,13 @@ class OptionReader {
     const { run, warnings } = options;
     if (run.realtime && options.jitterSeed !== null) {
       throw new BadOption('--realtime conflicts with --jitter. Leave one out.');
+    }
+    if (options.modules.length > 0 && options.multiboot === null) {
+      throw new BadOption('--module is for a Multiboot kernel. Name one with --multiboot.');
+    }
+    if (this.processors < 1) throw new BadOption('--smp needs at least 1 processor.');
+    if (this.processors > 1 && !options.help) {
+      throw new OtherMachine(`repris has one processor, and --smp asks for ${this.processors}. Use --smp 1, or QEMU.`);
     }
     if (options.memoryMb < MIN_MEMORY_MB) throw new BadOption(`-m needs at least ${MIN_MEMORY_MB} (MB).`);
     if (options.memoryMb > MAX_MEMORY_MB) {

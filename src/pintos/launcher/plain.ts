@@ -1,8 +1,11 @@
 // Systems other than Pintos: their disks are attached as they are.
 import { InputError } from '../../base/errors.js';
+import type { MultibootKernel } from '../../emu/config.js';
 import { isElf } from '../../emu/firmware/elf.js';
+import { hasAddressFields } from '../../emu/firmware/multiboot-image.js';
 import { DRIVE_COUNT, type Draft } from './draft.js';
 import { BadOption } from './getopt.js';
+import type { HostFiles } from './host-files.js';
 import { addDrive, namedDrives } from './linkoping.js';
 import { STANFORD_DISK_OPTIONS } from './option-table.js';
 
@@ -30,11 +33,21 @@ export function planPlain(draft: Draft, bootDisk: string | undefined): void {
   }
   if (options.multiboot !== null) {
     const elf = files.read(options.multiboot);
-    if (!isElf(elf))
-      throw new InputError(`${options.multiboot} is not an ELF file. Give --multiboot the linked kernel.`);
+    if (!isElf(elf) && !hasAddressFields(elf)) {
+      throw new InputError(
+        `${options.multiboot} is not an ELF file, and has no Multiboot header that says where it goes. ` +
+          'Give --multiboot the linked kernel.',
+      );
+    }
     draft.kernelArguments = options.kernelArguments;
-    draft.multiboot = { elf, commandLine: options.kernelArguments.join(' ') };
+    draft.multiboot = { elf, commandLine: options.kernelArguments.join(' '), name: options.multiboot };
+    if (options.modules.length > 0) draft.multiboot.modules = options.modules.map((given) => readModule(files, given));
   } else if (options.kernelArguments.length > 0) {
     draft.problem(`The boot sector of ${draft.kernelPath} has no place for kernel arguments. Leave them out.`);
   }
+}
+
+/** As with QEMU's -initrd, words after the file's name are for the kernel to read. */
+function readModule(files: HostFiles, commandLine: string): NonNullable<MultibootKernel['modules']>[number] {
+  return { commandLine, data: files.read(files.stat(commandLine) ? commandLine : commandLine.split(' ')[0]) };
 }

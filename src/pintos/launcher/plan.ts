@@ -48,12 +48,16 @@ const LEAST_INSTRUCTIONS_PER_TICK = 10_000;
 /** The kernel keeps its timer frequency in 16 bits. */
 const HIGHEST_TIMER_HZ = 0xffff;
 const LONGEST_GUEST_NAME = 14;
+/** Many drivers read a scan code twice, and need it to be the same. Pintos's needs the next one at once. */
+const KEY_DELAY = 50_000;
 
 /** Reads the files that the options name and builds the disks in memory. Changes no file. */
 export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir, inMemory }: LaunchPlace): LaunchPlan {
   const files = new HostFiles(resolve(cwd));
   const draft = new Draft(options, files);
   const choice = chooseFamily(draft, fallbackKernelDir);
+  // First, as the options of such a course would only get other errors.
+  if (choice.family === 'linkoping') files.refuse64Bit(files.kernelObjectBeside(choice.osDisk));
   const isPintos = choice.family !== 'plain';
   const usedFallback = choice.family === 'linkoping' && choice.usedFallback;
   if (isPintos) draft.puts = options.puts.map((copy) => readPut(draft, copy, inMemory?.get(copy.hostPath)));
@@ -74,6 +78,9 @@ export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir, i
     isPintos ? kernelArguments : [],
     options.jitterSeed,
   );
+  const kernelObjectPath = isPintos ? files.kernelObjectBeside(kernelPath) : files.linkedKernelOf(kernelPath, !!multiboot);
+  if (choice.family !== 'linkoping') files.refuse64Bit(kernelObjectPath);
+  if (!isPintos) timing.keyDelay = KEY_DELAY;
   return {
     config: { model: MACHINE_MODEL, memoryMb: options.memoryMb, timing, disks, multiboot },
     family: choice.family,
@@ -81,7 +88,7 @@ export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir, i
     puts: draft.puts,
     gets: isPintos ? options.gets : [],
     kernelPath: files.absolute(kernelPath),
-    kernelObjectPath: multiboot ? files.absolute(kernelPath) : files.kernelObjectBeside(kernelPath),
+    kernelObjectPath,
     diskFiles: draft.diskFiles,
     scratch: draft.scratch,
     blanks: draft.blanks,

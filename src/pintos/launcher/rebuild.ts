@@ -1,6 +1,7 @@
 // Makes a recorded launch again with another build. The command line and the files come from the recorded disks.
 import { dirname, join } from 'node:path';
 import { SECTOR_SIZE, type MachineConfig } from '../../emu/config.js';
+import { hasAddressFields } from '../../emu/firmware/multiboot-image.js';
 import { InputError } from '../../base/errors.js';
 import {
   asBuffer,
@@ -88,20 +89,20 @@ class Rebuild {
   private replacePlainKernel(): string | null {
     const { config, files } = this;
     const name = this.recipe.kernel;
-    const isKernel = config.multiboot ? isExecutable : hasBootSignature;
+    const isKernel = (path: string): boolean =>
+      config.multiboot
+        ? isExecutable(files.firstSector(path)) || hasAddressFields(files.read(path))
+        : hasBootSignature(files.firstSector(path));
     const path = DEFAULT_FOLDERS.map((folder) => join(folder, name)).find(
-      (candidate) => files.stat(candidate)?.isFile() && isKernel(files.firstSector(candidate)),
+      (candidate) => files.stat(candidate)?.isFile() && isKernel(candidate),
     );
     if (path === undefined) {
       const kind = config.multiboot ? 'Multiboot kernel' : 'boot disk';
       throw new InputError(`There is no ${kind} "${name}" in ${this.buildDir} or its build/. Build it there first.`);
     }
-    if (!config.multiboot) {
-      config.disks[0] = files.readDisk(path);
-      return files.kernelObjectBeside(path);
-    }
-    config.multiboot = { ...config.multiboot, elf: files.read(path) };
-    return files.absolute(path);
+    if (config.multiboot) config.multiboot = { ...config.multiboot, elf: files.read(path) };
+    else config.disks[0] = files.readDisk(path);
+    return files.linkedKernelOf(path, config.multiboot !== null);
   }
 
   private rebuildLinkoping(kernel: BuiltKernel, commandLine: Uint8Array): void {

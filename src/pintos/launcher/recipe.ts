@@ -55,6 +55,11 @@ export function validateRecipe(value: unknown): LaunchRecipe {
   };
 }
 
+/** Whether a trace's recipe is of a kernel that is not Pintos. */
+export function isOtherSystem(recipe: unknown): boolean {
+  return (recipe as Partial<LaunchRecipe> | null | undefined)?.family === 'plain';
+}
+
 export function damagedRecipe(part: string): InputError {
   return new InputError(`The trace's account of its launch is damaged (${part}). Record it again.`);
 }

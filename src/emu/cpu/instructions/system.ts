@@ -1,8 +1,8 @@
 // Instructions that manage the processor, and those that it does not have.
 import { NotEmulated } from '../../../base/errors.js';
 import { EAX, EBX, ECX, EDX, SYSTEM_FLAGS } from '../../layout.js';
-import { CR0_EM, CR0_ET, CR0_MP, CR0_PE, CR0_PG, CR0_TS, CR0_WP, CR4_PAE, CR4_TSD } from '../constants.js';
-import { IF, INVALID_OPCODE, ZF } from '../constants.js';
+import { CR0_EM, CR0_ET, CR0_MP, CR0_PE, CR0_PG, CR0_TS, CR0_WP } from '../constants.js';
+import { CR4_OSFXSR, CR4_PAE, CR4_TSD, IF, INVALID_OPCODE, ZF } from '../constants.js';
 import { type Cpu, LDTR, type TableRegister, TR } from '../cpu.js';
 import {
   ATTRIBUTES,
@@ -24,7 +24,7 @@ import {
 } from '../descriptors.js';
 import { Fault, protectionFault } from '../fault.js';
 import { changeFlags } from '../flags.js';
-import type { Instruction, Operand, Semantics } from '../instruction.js';
+import { type Instruction, type Operand, REP_NONE, type Semantics } from '../instruction.js';
 import {
   commitNullSegment,
   commitSegment,
@@ -42,6 +42,9 @@ const MACHINE_STATUS_BITS = CR0_PE | CR0_MP | CR0_EM | CR0_TS;
 const CONTROL_REGISTERS = ['cr0', null, 'cr2', 'cr3', 'cr4'] as const;
 const DR7 = 7;
 const DR7_ENABLES = 0xff;
+// Second bytes of two-byte opcodes.
+const FIRST_MMX_OPCODE = 0x60;
+const SSE_AMONG_MMX = [0xc2, 0xc6];
 
 /** Family 6, with an x87, 4 MB pages, rdtsc, cmpxchg8b, an APIC and cmov. */
 const CPUID_SIGNATURE = 0x611;
@@ -80,9 +83,20 @@ function debugRegister({ value }: Operand): number {
   return value === 4 || value === 5 ? value + 2 : value;
 }
 
+function flushTlb(cpu: Cpu): void {
+  cpu.mmu.tlb.flush();
+  cpu.observers.on.tlbFlush?.(null);
+}
+
+/** Whether an instruction of the MMX and SSE ranges needs SSE. A prefix makes an MMX opcode one of SSE2's. */
+export function isSse({ opcode, operandSize, repeat }: Instruction, is32Bit: boolean): boolean {
+  const isMmxOpcode = opcode >= FIRST_MMX_OPCODE && !SSE_AMONG_MMX.includes(opcode);
+  return !isMmxOpcode || repeat !== REP_NONE || operandSize !== (is32Bit ? 4 : 2);
+}
+
 function setCr0(cpu: Cpu, value: number): void {
   if (value & CR0_PG && !(value & CR0_PE)) throw protectionFault();
-  if ((cpu.system.cr0 ^ value) & (CR0_PG | CR0_WP)) cpu.mmu.tlb.flush();
+  if ((cpu.system.cr0 ^ value) & (CR0_PG | CR0_WP)) flushTlb(cpu);
   cpu.system.cr0 = (value & CR0_DEFINED) | CR0_ET;
   cpu.modeChanged();
 }
@@ -153,8 +167,9 @@ export const SYSTEM: Record<string, Semantics> = {
     const value = cpu.words[second.value];
     if (name === 'cr0') return setCr0(cpu, value);
     if (name === 'cr4' && value & CR4_PAE) throw new NotEmulated('PAE paging');
-    if (name === 'cr4') cpu.mmu.tlb.flush();
+    if (name === 'cr4') flushTlb(cpu);
     if (name === 'cr3' && cpu.system.cr0 & CR0_PG) cpu.mmu.tlb.switchDirectory(value);
+    if (name === 'cr3') cpu.observers.on.tlbFlush?.(null);
     cpu.system[name] = value;
   }),
   storedr: privileged((cpu, { first, second }) => {
@@ -172,7 +187,9 @@ export const SYSTEM: Record<string, Semantics> = {
   }),
   clts: privileged((cpu) => setCr0(cpu, cpu.system.cr0 & ~CR0_TS)),
   // There is no cache, and the TLB is never out of date.
-  invlpg: privileged(() => {}),
+  invlpg: privileged((cpu, instruction) => {
+    cpu.observers.on.tlbFlush?.((cpu.segments[instruction.segment].base + cpu.effectiveAddress(instruction)) | 0);
+  }),
   wbinvd: privileged(() => {}),
 
   sgdt: (cpu, instruction) => storeTable(cpu, instruction, cpu.system.gdt),
@@ -230,9 +247,10 @@ export const SYSTEM: Record<string, Semantics> = {
   invalid(cpu) {
     if (!cpu.firmwareCall?.()) throw new Fault(INVALID_OPCODE);
   },
-  simd(cpu) {
-    // With EM set a real CPU refuses these too, so the guest's own handler is right.
-    throw cpu.system.cr0 & CR0_EM ? new Fault(INVALID_OPCODE) : new NotEmulated('an MMX or SSE instruction');
+  simd({ system, model, is32Bit }, instruction) {
+    // Where a real CPU refuses these too, the guest's own handler is right.
+    const isDisabled = model.refusesDisabledSse && !(system.cr4 & CR4_OSFXSR) && isSse(instruction, is32Bit);
+    throw system.cr0 & CR0_EM || isDisabled ? new Fault(INVALID_OPCODE) : new NotEmulated('an MMX or SSE instruction');
   },
   msr: privileged(lacking('a model-specific register')),
   extension: lacking('an instruction newer than the Pentium Pro'),
