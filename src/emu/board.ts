@@ -81,7 +81,15 @@ export class Board {
     const power = new Power((kind) => pins.requestPower(kind));
     const channels = ATA_CHANNELS.map(({ name, commandPort, controlPort, irq }, index) => {
       const pair = this.disks.slice(index * 2, index * 2 + 2);
-      const channel = new AtaChannel(name, controlPort, pair, this.line(irq), clock, timing.diskDelay, model.hasFullAta);
+      const channel = new AtaChannel(
+        name,
+        controlPort,
+        pair,
+        this.line(irq),
+        clock,
+        timing.diskDelay,
+        model.hasFullAta,
+      );
       ports.attach(channel, commandPort, 8);
       ports.attach(channel, controlPort);
       return [name, channel] as const;

@@ -2,7 +2,8 @@
 // A later one is a new entry. Where it behaves otherwise, add a field here, and give the earlier models the old value.
 import type { HashOrder } from './hash.js';
 
-export type AlarmName = 'apicTimer' | 'uartSend' | 'uartTimeout' | 'pit' | 'primaryAta' | 'secondaryAta' | 'rtc' | 'keyboard';
+export type AlarmName =
+  'apicTimer' | 'uartSend' | 'uartTimeout' | 'pit' | 'primaryAta' | 'secondaryAta' | 'rtc' | 'keyboard';
 
 export interface MachineModel {
   /** Alarms for the same moment ring in this order, and their times are hashed in it. */

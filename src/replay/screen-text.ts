@@ -9,7 +9,9 @@ const SPACE = 0x20;
 export function screenLines({ cells }: Screen): string[] {
   const lines = Array.from({ length: ROWS }, (_, row) => {
     const characters = Array.from({ length: COLUMNS }, (_, column) => cells[2 * (row * COLUMNS + column)] || SPACE);
-    return readableLine(Uint8Array.from(characters.slice(0, characters.findLastIndex((character) => character !== SPACE) + 1)));
+    return readableLine(
+      Uint8Array.from(characters.slice(0, characters.findLastIndex((character) => character !== SPACE) + 1)),
+    );
   });
   return lines.slice(0, lines.findLastIndex((line) => line !== '') + 1);
 }

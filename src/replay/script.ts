@@ -33,7 +33,11 @@ export class ScriptedRun {
     const run = (this.run = new Run(new Machine(header.config, options)));
     this.recorder = new Recorder(run, header, (bytes) => this.chunks.push(bytes));
     this.serial = captureSerial(run.machine);
-    this.typist = new Typist(run, { endsWhenStarved: true, endsWhenIdle: true, isOtherSystem: isOtherSystem(header.recipe) });
+    this.typist = new Typist(run, {
+      endsWhenStarved: true,
+      endsWhenIdle: true,
+      isOtherSystem: isOtherSystem(header.recipe),
+    });
     this.typist.add(keys);
     new Watchdog(run, options.timeoutSeconds ?? null);
     options.prepare?.(run);

@@ -49,7 +49,12 @@ export function encodeLoop(list: PackedList, length: number, rounds: number): vo
 }
 
 /** For all but port values, which are their four numbers as they stand. */
-export function encodeEvent(list: PackedList, event: Exclude<TraceEvent, PortEvent>, delay: number, sectors: SectorIndex): void {
+export function encodeEvent(
+  list: PackedList,
+  event: Exclude<TraceEvent, PortEvent>,
+  delay: number,
+  sectors: SectorIndex,
+): void {
   if (event.type === 'irq') {
     list.addNumbers(IRQ, delay, event.line, event.vector);
   } else if (event.type === 'port') {

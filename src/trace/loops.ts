@@ -54,7 +54,8 @@ export class LoopFolder {
     const isLoop = rounds > 1 && (rounds * round.length) / FIELDS >= LEAST_EVIDENCE;
     if (isLoop) {
       encodeLoop(list, round.length / FIELDS, rounds);
-      for (let n = 0; n < round.length; n += FIELDS) list.addNumbers(round[n], round[n + 1], round[n + 2], round[n + 3]);
+      for (let n = 0; n < round.length; n += FIELDS)
+        list.addNumbers(round[n], round[n + 1], round[n + 2], round[n + 3]);
       this.recent.length = 0;
       this.hasFolded = true;
     }

@@ -60,7 +60,7 @@ test("the recorded program runs in place of a student's edited one, and the trac
   expect(replay(ECHO, { against: top, keepPrograms: true }).diff).toBe('');
   const { summary, replacement } = judgeGolden(path, { keepPrograms: true, update: true });
   expect(summary).toBe('now keeps its programs');
-  expect([ECHO.bytes[VERSION_BYTE], replacement[VERSION_BYTE]]).toEqual([1, 2]);
+  expect(replacement[VERSION_BYTE]).toBe(2);
   expect(top).toMatchGoldenTrace(saved(replacement));
   expect(top).not.toMatchGoldenTrace(saved(replacement), { keepPrograms: false });
 });

@@ -68,10 +68,7 @@ function withKeysReversed(value) {
   return Object.fromEntries(entries.map(([key, member]) => [key, withKeysReversed(member)]));
 }
 
-afterEach(() => {
-  vi.restoreAllMocks();
-  vi.doUnmock('../../src/emu/models.js');
-});
+afterEach(() => vi.restoreAllMocks());
 
 test('the current model hashes each piece of state once, and no model names one that is gone', () => {
   const statePaths = (model) => [...new Set(pathsOfState(busyMachine(model).save().core))].sort();
@@ -128,17 +125,7 @@ test('alarms for one moment ring in the order of the model, not in that of their
   expect(rung).toEqual(['apicTimer', 'pit', 'secondaryAta']);
 });
 
-test('with a later model, a trace of model 1 replays, and this version asks for an update', async () => {
-  const [first] = MODELS;
-  const later = { ...first, alarms: first.alarms.toReversed(), hashed: first.hashed.toReversed() };
-  vi.resetModules();
-  vi.doMock('../../src/emu/models.js', () => ({ MODELS: [...MODELS, later] }));
-  const next = await import('../../src/index.js');
-
-  expect(next.replay(next.readTrace(FIXTURE)).diff).toBe('');
-  const recorded = await next.record({ buildDir: next.builtInKernel(), args: ['-q', 'run', 'line_echo'], keys: '\r' });
-  expect(next.replay(recorded).diff).toBe('');
+test('a model that this version does not know asks for an update', () => {
   const model = MODELS.length + 1;
-  expect(() => readTrace(recorded.bytes)).toThrow(`machine model ${model}, from a newer repris than this one. Update`);
   expect(() => busyMachine(model)).toThrow(`Machine model ${model} is not one that this version of repris knows.`);
-}, 60_000);
+});

@@ -6,7 +6,8 @@ import { brotliDecompressSync, gzipSync } from 'node:zlib';
 const crc32 = (bytes: Buffer) => gzipSync(bytes, { level: 0 }).subarray(-8).readUInt32LE();
 
 function* records(file: Buffer) {
-  if (!/^897265707269730d0a1a0a0[12]$/.test(file.toString('hex', 0, 12))) throw new Error('not a trace of format 1 or 2');
+  if (!/^897265707269730d0a1a0a0[12]$/.test(file.toString('hex', 0, 12)))
+    throw new Error('not a trace of format 1 or 2');
   for (let at = 12; at + 16 <= file.length;) {
     const [length, unpackedLength, payloadSum, headerSum] = [0, 4, 8, 12].map((n) => file.readUInt32LE(at + n));
     if (crc32(file.subarray(at, at + 12)) !== headerSum) throw new Error('damaged');

@@ -173,6 +173,8 @@ export class Rtc implements PortDevice {
     // The line stays high until register C is read, so nothing more can happen before that.
     if (interrupts || enabled === 0) return wiring.alarm.cancel();
     const hertz = (enabled & PERIODIC && periodicHz) || 1;
-    wiring.alarm.set(Math.max(now + 1, Math.ceil(((this.periodsUntil(now, hertz) + 1) * instructionsPerSecond) / hertz)));
+    wiring.alarm.set(
+      Math.max(now + 1, Math.ceil(((this.periodsUntil(now, hertz) + 1) * instructionsPerSecond) / hertz)),
+    );
   }
 }

@@ -7,7 +7,10 @@ import { DATA_AREA, KEYS_END, KEYS_HEAD, KEYS_START, KEYS_TAIL, SHIFT_STATE } fr
 
 const SHIFT_IS_DOWN = 0x02;
 const CONTROL_IS_DOWN = 0x04;
-const MODIFIER_BITS: Readonly<Record<number, number>> = { [LEFT_SHIFT]: SHIFT_IS_DOWN, [LEFT_CONTROL]: CONTROL_IS_DOWN };
+const MODIFIER_BITS: Readonly<Record<number, number>> = {
+  [LEFT_SHIFT]: SHIFT_IS_DOWN,
+  [LEFT_CONTROL]: CONTROL_IS_DOWN,
+};
 const CONTROL_CHARACTER_BITS = 0x1f;
 const DELETE = 0x7f;
 

@@ -40,7 +40,18 @@ type Information = Partial<Record<keyof typeof PARTS, number[]>>;
 const FLAT_CODE = { selector: 0x08, address: 0, low: 0xffff, high: 0x00cf9b00 };
 const FLAT_DATA = { selector: 0x10, address: 0, low: 0xffff, high: 0x00cf9300 };
 /** The null descriptor, those two, and 16-bit code and data. */
-const DESCRIPTORS = [0, 0, FLAT_CODE.low, FLAT_CODE.high, FLAT_DATA.low, FLAT_DATA.high, 0xffff, 0x9e00, 0xffff, 0x9200];
+const DESCRIPTORS = [
+  0,
+  0,
+  FLAT_CODE.low,
+  FLAT_CODE.high,
+  FLAT_DATA.low,
+  FLAT_DATA.high,
+  0xffff,
+  0x9e00,
+  0xffff,
+  0x9200,
+];
 
 const pageAfter = (address: number): number => Math.ceil(address / PAGE_SIZE) * PAGE_SIZE;
 

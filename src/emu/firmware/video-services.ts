@@ -26,7 +26,7 @@ export function blankCells(count: number, colours = GREY_ON_BLACK): Uint8Array {
 
 /** The row in the high byte and the column in the low, as DX has them. */
 function positionOf(cell: number): number {
-  return (Math.floor(cell / COLUMNS) << 8) | cell % COLUMNS;
+  return (Math.floor(cell / COLUMNS) << 8) | (cell % COLUMNS);
 }
 
 function cellAt(position: number): number {

@@ -61,7 +61,8 @@ export class HostFiles {
 
   /** A 64-bit kernel would stop in its first instructions, and look as if it had hung. */
   refuse64Bit(kernel: string | null): void {
-    if (kernel && isElf64(this.startOf(kernel))) throw new OtherMachine(`${basename(kernel)} is for x86-64. ${ONLY_32_BITS}`);
+    if (kernel && isElf64(this.startOf(kernel)))
+      throw new OtherMachine(`${basename(kernel)} is for x86-64. ${ONLY_32_BITS}`);
   }
 
   size(path: string): number {

@@ -3,7 +3,11 @@ import type { OptionSpec, OptionTables } from './getopt.js';
 export const HELP_OPTION: OptionSpec = { names: ['help', 'h'], help: 'list the options' };
 
 export const MULTIBOOT_OPTIONS: readonly OptionSpec[] = [
-  { names: ['multiboot'], value: 'FILE', help: 'boot a Multiboot kernel; the kernel arguments become its command line' },
+  {
+    names: ['multiboot'],
+    value: 'FILE',
+    help: 'boot a Multiboot kernel; the kernel arguments become its command line',
+  },
   { names: ['module'], value: 'FILE', help: 'with --multiboot, load this too, such as an initrd; may be repeated' },
 ];
 
@@ -93,7 +97,10 @@ export function copyOptions(role: string): OptionSpec[] {
 
 /** Every option once, grouped for help. */
 export const LAUNCHER_OPTIONS: readonly { title: string; options: readonly OptionSpec[] }[] = [
-  { title: 'Machine', options: [...COMMON.filter((spec) => spec !== HELP_OPTION), WINDOW, DPORT, ...GDB_PORTS, ...MULTIPROCESSOR] },
+  {
+    title: 'Machine',
+    options: [...COMMON.filter((spec) => spec !== HELP_OPTION), WINDOW, DPORT, ...GDB_PORTS, ...MULTIPROCESSOR],
+  },
   { title: 'Disks of a kernel built as os.dsk', options: LINKOPING_DISK_OPTIONS },
   { title: 'Disks of a kernel built as kernel.bin and loader.bin', options: STANFORD_DISK_OPTIONS },
   { title: 'Help', options: [HELP_OPTION] },

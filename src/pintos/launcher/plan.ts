@@ -78,7 +78,9 @@ export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir, i
     isPintos ? kernelArguments : [],
     options.jitterSeed,
   );
-  const kernelObjectPath = isPintos ? files.kernelObjectBeside(kernelPath) : files.linkedKernelOf(kernelPath, !!multiboot);
+  const kernelObjectPath = isPintos
+    ? files.kernelObjectBeside(kernelPath)
+    : files.linkedKernelOf(kernelPath, !!multiboot);
   if (choice.family !== 'linkoping') files.refuse64Bit(kernelObjectPath);
   if (!isPintos) timing.keyDelay = KEY_DELAY;
   return {
