@@ -67,6 +67,11 @@ export function isTestFile(file: string): boolean {
   return /(^|\/)tests\//.test(file);
 }
 
+/** As against a test that runs in the kernel. */
+export function isKernelFile(file: string): boolean {
+  return /(^|\/)(threads|devices|userprog|vm|filesys|lib)\//.test(file) && !isTestFile(file);
+}
+
 /** Whether a test says in this line that it should not have got so far. */
 export function expectsKill(line: string): boolean {
   return /should have (called exit|exited|died|been killed)/.test(line);
@@ -78,7 +83,7 @@ export function isAssertion(panicMessage: string): boolean {
 
 /** The status, if this is the line that is printed as a process ends. */
 export function exitStatusIn(line: string): number | undefined {
-  const status = /^\S+: exit\((-?\d+)\)$/.exec(line)?.[1];
+  const status = /^.+: exit\((-?\d+)\)$/.exec(line)?.[1];
   return status === undefined ? undefined : Number(status);
 }
 

@@ -1,7 +1,7 @@
 // Why a kernel panicked, or ended a process that had not asked for it.
 import { hex } from '../base/hex.js';
 import { listed } from '../base/text.js';
-
+import { USER_RING } from '../emu/cpu/constants.js';
 import { vectorName } from '../emu/cpu/fault.js';
 import { isUserAddress } from '../pintos/addresses.js';
 import { isAssertion, isFileSystemFile, panicWordsIn } from '../pintos/conventions.js';
@@ -14,6 +14,10 @@ import { sharedFrame } from './shared-frame.js';
 import { faultBehind, findingBefore } from './slice.js';
 import type { Lead, Trail } from './trail.js';
 import { storedLinks, trailEvidence, trailSentences, valueText } from './trail-text.js';
+
+// In instructions.
+const LONGEST_WILD_RUN = 3000;
+const LONGEST_TEST = 2;
 
 /** An exception, and the value that raised it. */
 export interface Strike {
@@ -37,6 +41,8 @@ export function strikeOf(scene: Scene, fault: Exception): Strike {
     lead,
     trail: lead && tracer.follow(lead),
   });
+  const jump = wildJumpBefore(scene, fault);
+  if (jump) return strike(`jumped to address ${valueText(tracer.valueOf(jump))}`, jump.at, jump);
   if (address === null) {
     const cell = divisorOf(step);
     return strike(
@@ -45,12 +51,23 @@ export function strikeOf(scene: Scene, fault: Exception): Strike {
       cell && { cell, at: fault.at },
     );
   }
-  const jump = address === fault.eip && targetOf(rewinder.stepAt(fault.at - 1));
-  if (jump) return strike(`jumped to address ${valueText(address)}`, fault.at - 1, { cell: jump, at: fault.at - 1 });
   const access = accessTo(step, address);
   const isWrite = flowsOf(step).some(({ to }) => to.kind === 'memory' && covers(to, address));
   const verb = address === fault.eip ? 'could not fetch its code at' : isWrite ? 'wrote to' : 'read';
   return strike(`${verb} address ${valueText(address)}`, fault.at, access && tracer.pointerOf(access, fault.at));
+}
+
+/** The kernel may run a little way through data before that faults. */
+function wildJumpBefore({ rewinder, symbols }: Scene, fault: Exception): Lead | undefined {
+  const isWild = (time: number): boolean => {
+    const { ring, eip } = rewinder.stepAt(time);
+    return ring !== USER_RING && !symbols.functionAt(eip) && !symbols.lineAt(eip);
+  };
+  if (fault.address !== fault.eip && !isWild(fault.at)) return undefined;
+  let at = fault.at - 1;
+  while (at > fault.at - LONGEST_WILD_RUN && isWild(at)) at--;
+  const cell = isWild(at) ? undefined : targetOf(rewinder.stepAt(at));
+  return cell && { cell, at };
 }
 
 export function explainPanic(scene: Scene, panic: NonNullable<History['panic']>, message: string): Cause {
@@ -92,10 +109,14 @@ export function explainCrash(scene: Scene, moment: Moment, copes: boolean, outco
     const strike = strikeOf(scene, fault);
     const { trail, lead, deed, at } = strike;
     const isUsers = trail?.origin.kind === 'process' && !trail.flaw;
-    const isPaging = isUserAddress(fault.address ?? Infinity) && (isUsers || trail?.origin.kind === 'lost');
+    const isAccess = at === fault.at && isUserAddress(fault.address ?? Infinity);
+    const isPaging = isAccess && (isUsers || trail?.origin.kind === 'lost');
     if (isPaging && (copes || fault !== moment.faults.at(-1))) continue;
     const behind = findingBefore(scene, at) ?? faultBehind(scene, [lead]);
-    if (behind) return { ...behind, details: [...behind.details, `Later the kernel ${deed} in ${scene.placeAt(at)}.`] };
+    if (behind) {
+      const later = behind.at === at ? [] : [`Later the kernel ${deed} in ${scene.placeAt(at)}.`];
+      return { ...behind, details: [...behind.details, ...later] };
+    }
     const details = strikeSentences(scene, strike);
     if (isUsers) details.push('A value from a process must be checked before the kernel makes an address of it.');
     return {
@@ -190,6 +211,9 @@ export function decisionSentences(scene: Scene, decision: Lead | undefined): str
   const other = first.origin.kind === 'local' && first.branches[0] && scene.tracer.follow(first.branches[0]);
   const trail = other && storedLinks(scene, other).length > 0 ? other : first;
   const sentences = trailSentences(scene, trail, `The value tested just before, in ${scene.placeAt(decision.at)},`);
+  const operand = first.branches.find(({ at, use }) => !use && at >= decision.at - LONGEST_TEST);
+  const compared = operand && trail === first ? trailSentences(scene, scene.tracer.follow(operand), 'The other side') : [];
+  if (compared.length > 0) return [...sentences.slice(0, 1), ...compared];
   const earlier = scene.tracer.decisionsBehind(trail).at(-1);
   if (!earlier || !scene.isOwnCode(earlier.at)) return sentences;
   const subject = `The value tested before that, in ${scene.placeAt(earlier.at)},`;

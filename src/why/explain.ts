@@ -117,11 +117,8 @@ function causeIn(
   else cause = explainQuietFailure(scene, verdict);
   if (!cause) return undefined;
 
-  if (
-    inversion &&
-    cause.certainty !== 'shown' &&
-    inversion.seenAt <= (wrong?.line?.times.at(-1) ?? cause.at ?? Infinity)
-  ) {
+  const failedAt = (cause.certainty === 'shown' ? undefined : wrong?.line?.times.at(-1)) ?? cause.at ?? Infinity;
+  if (inversion && inversion.seenAt <= failedAt) {
     const earlier = explainInversion(scene, inversion);
     return { ...earlier, details: [...earlier.details, `Then ${wrong ? sentence(symptomText(wrong)) : cause.cause}`] };
   }

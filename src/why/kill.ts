@@ -6,6 +6,7 @@ import { memoryGiven } from '../pintos/call-pointers.js';
 import { flawOfArguments, isExitFunction, isStackAccess } from '../pintos/conventions.js';
 import { SystemCallNumber } from '../pintos/system-calls.js';
 import { decisionSentences, explainCrash, type Strike, strikeOf, strikeSentences, withContext } from './crash.js';
+import { flowsOf } from './data-flow.js';
 import { type Cause, keyOf } from './explanation.js';
 import type { Actor, Call, Moment } from './history.js';
 import type { Scene } from './scene.js';
@@ -13,6 +14,9 @@ import { sharedFrame } from './shared-frame.js';
 import { faultBehind, findingBefore } from './slice.js';
 import type { Trail } from './trail.js';
 import { handOver, storedLinks, valueText } from './trail-text.js';
+
+/** In instructions. One that takes longer has printed or waited, and is not gone through. */
+const LONGEST_HANDLER = 3000;
 
 /** The end of a process that did not call exit. */
 export function killOf({ start, exit }: Actor): Moment | undefined {
@@ -58,7 +62,7 @@ export function explainKill(scene: Scene, exit: Moment): Cause {
     certainty,
     cause: `${event}.`,
     key: keyOf('killed', scene.pathAt(at), certainty),
-    details: certainty === 'suspect' || isProgramsFault ? details : [...details, ...reasons, ...doubt],
+    details: certainty === 'suspect' || isProgramsFault || details.length > 1 ? details : [...details, ...reasons, ...doubt],
     at: strike?.at ?? at,
     evidence: [scene.stackEvidence('The kill', at)],
   });
@@ -78,14 +82,15 @@ function isNeverMapped(address: number): boolean {
   return address < PAGE_SIZE || !isUserAddress(address);
 }
 
-function judgeFault(scene: Scene, { call }: Moment, strike: Strike): Blame {
+function judgeFault(scene: Scene, exit: Moment, strike: Strike): Blame {
+  const { call } = exit;
   const { fault, trail } = strike;
   const stackPointer = call?.stackPointer ?? fault.stackPointer;
   if (fault.address !== null && isStackAccess(fault.address, stackPointer)) {
     const distance = stackPointer - fault.address;
     const where = distance > 0 ? `${distance} bytes below` : 'not below';
     const detail = `The address is ${where} the stack pointer, so a kernel with virtual memory has to grow the stack.`;
-    return { certainty: 'shown', details: [detail] };
+    return { certainty: 'shown', details: [detail, ...useOfStackPointer(scene, fault.at, verdictOn(scene, exit), stackPointer)] };
   }
   if (!trail) return { certainty: 'unknown', details: [] };
   const { kind, at } = trail.origin;
@@ -104,6 +109,19 @@ function judgeFault(scene: Scene, { call }: Moment, strike: Strike): Blame {
   };
 }
 
+/** Whether to grow the stack is decided where the handler looks at the process's stack pointer. */
+function useOfStackPointer(scene: Scene, start: number, end: number, stackPointer: number): string[] {
+  if (end - start > LONGEST_HANDLER) return [];
+  for (let at = end - 1; at > start; at--) {
+    const step = scene.rewinder.stepAt(at);
+    const reads = flowsOf(step).flatMap(({ from }) => from.filter(({ kind }) => kind === 'memory'));
+    if (reads.some((cell) => scene.tracer.valueOf({ cell, at }) === stackPointer) && scene.isOwnCode(at)) {
+      return [`The last code to look at the process's stack pointer was ${scene.pathAt(at)}.`];
+    }
+  }
+  return ["The handler never looked at the process's stack pointer."];
+}
+
 /** A page that is not mapped may be one that the kernel has yet to load, so that says nothing. */
 function judgeCall(scene: Scene, call: Call): Blame {
   const { inspector } = scene.rewinder.seek(call.at);
@@ -115,6 +133,11 @@ function judgeCall(scene: Scene, call: Call): Blame {
       isProgramsFault: true,
       details: [`The program was at fault: its ${bad.what} is ${valueText(bad.start)}.`],
     };
+  }
+  const onStack = given.find(({ start }) => start >= call.stackPointer && isStackAccess(start, call.stackPointer) && !inspector.mapping(start));
+  if (onStack) {
+    const detail = `Its ${onStack.what} is not below the stack pointer, so a kernel with virtual memory has to grow the stack.`;
+    return { certainty: 'shown', details: [detail] };
   }
   const isGood = given.every(({ start, size, what }) => {
     const length = what === 'string' ? inspector.readString(start, size).length + 1 : size;

@@ -16,6 +16,7 @@ const MOST_LIVES = 1_000_000;
 export class Lives {
   /** Those that have not been freed. */
   readonly open = new Map<Block, Life>();
+  private readonly closed: Life[] = [];
   private readonly byPage = new Map<number, Life[]>();
   private count = 0;
   private knownUntil = Infinity;
@@ -32,8 +33,14 @@ export class Lives {
 
   freed(block: Block, at: number): void {
     const life = this.open.get(block);
-    if (life) life.freedAt = at;
+    if (!life) return;
+    life.freedAt = at;
     this.open.delete(block);
+    this.closed.push(life);
+  }
+
+  lastFreed(time: number): Life | undefined {
+    return this.closed.findLast(({ freedAt }) => freedAt <= time);
   }
 
   /** The block that had the address at that time, or had it last. */

@@ -1,6 +1,6 @@
 // Works out each thread's priority from the calls that set it and the locks that it holds, and notes where the kernel
 // acts otherwise. It reads no field of the kernel's, as a design may keep priorities in any way.
-import { DEFAULT_PRIORITY, HIGHEST_PRIORITY, usesAdvancedScheduler } from '../pintos/conventions.js';
+import { DEFAULT_PRIORITY, HIGHEST_PRIORITY, isKernelFile, usesAdvancedScheduler } from '../pintos/conventions.js';
 import type { KernelListener, KernelModel, KernelThread, SyncObject, SyncOperation } from '../pintos/kernel/model.js';
 import { isIdleThread } from '../pintos/kernel/state.js';
 import { type Cause, keyOf } from './explanation.js';
@@ -27,6 +27,7 @@ export class Priorities implements KernelListener {
   private readonly loweredAt = new Map<KernelThread, number>();
   private readonly signalling = new Map<KernelThread, { object: SyncObject; at: number }>();
   private outranked: Inversion | null = null;
+  /** Only a test of priorities is judged by them. A kernel for another project may pass them and ignore them. */
   private isOn = false;
 
   constructor(
@@ -34,23 +35,27 @@ export class Priorities implements KernelListener {
     private readonly history: History,
   ) {
     model.listen(this);
-    history.onEntry('createThread', ({ thread }) => {
+    history.onEntry('createThread', ({ thread }, site) => {
       // In a kernel without priorities, the argument is something else.
-      this.requested.set(thread, model.argument(1) <= HIGHEST_PRIORITY ? model.argument(1) : DEFAULT_PRIORITY);
+      const priority = model.argument(1) <= HIGHEST_PRIORITY ? model.argument(1) : DEFAULT_PRIORITY;
+      this.requested.set(thread, priority);
+      this.asked(priority, site);
     });
-    history.onEntry('setPriority', ({ thread }) => {
-      this.set(thread, Math.max(0, Math.min(model.argument(0) | 0, HIGHEST_PRIORITY)));
+    history.onEntry('setPriority', ({ thread }, site) => {
+      this.own.set(thread, Math.max(0, Math.min(model.argument(0) | 0, HIGHEST_PRIORITY)));
+      this.asked(this.ownPriority(thread), site);
       this.loweredAt.set(thread, model.machine.now);
       this.review('preemption');
     });
-    history.onReturn('getPriority', (result) => this.reported(result));
+    // The scheduler itself may ask in the middle of a change.
+    history.onReturn('getPriority', (result) => this.isByTest(model.machine.inspector.eip) && this.reported(result));
     history.onEntry('sendByte', () => {
       if (this.outranked && !model.isInInterrupt && !model.hasPanicked) this.found(this.outranked);
     });
   }
 
   threadCreated(thread: KernelThread, parent: KernelThread | null): void {
-    if (parent && !isIdleThread(thread)) this.set(thread, this.requested.get(parent) ?? DEFAULT_PRIORITY);
+    if (parent && !isIdleThread(thread)) this.own.set(thread, this.requested.get(parent) ?? DEFAULT_PRIORITY);
   }
 
   entering(operation: SyncOperation, object: SyncObject): void {
@@ -79,10 +84,13 @@ export class Priorities implements KernelListener {
     this.review('preemption');
   }
 
-  private set(thread: KernelThread, priority: number): void {
+  private isByTest(site: number): boolean {
+    return !isKernelFile(this.model.symbols.lineAt(site - 1)?.file ?? '');
+  }
+
+  private asked(priority: number, site: number): void {
     const { symbols, machine } = this.model;
-    this.own.set(thread, priority);
-    this.isOn ||= priority !== DEFAULT_PRIORITY && !usesAdvancedScheduler(symbols, machine.inspector);
+    this.isOn ||= priority !== DEFAULT_PRIORITY && this.isByTest(site) && !usesAdvancedScheduler(symbols, machine.inspector);
   }
 
   private found(inversion: Inversion): void {

@@ -1,11 +1,15 @@
 // Searches all that a symptom depends on for something that no right kernel does.
 import { hex } from '../base/hex.js';
+import { counted, visible } from '../base/text.js';
 import { pageOf } from '../pintos/addresses.js';
+import { isFileSystemFile } from '../pintos/conventions.js';
 import { isListCode } from '../pintos/kernel/functions.js';
 import type { Finding } from '../rules/finding.js';
 import { covers, flowsOf, type MemoryCell } from './data-flow.js';
 import { type Cause, keyOf, sentence } from './explanation.js';
-import type { Scene } from './scene.js';
+import type { Life } from './lives.js';
+import type { Frame, Scene } from './scene.js';
+import { failedInStaleFree, staleFree } from './stale-free.js';
 import type { Flaw, Lead, Trail } from './trail.js';
 import { blockText, memoryText, otherThreadText, storedLinks } from './trail-text.js';
 
@@ -59,6 +63,8 @@ export function faultBehind(scene: Scene, leads: (Lead | undefined)[]): Cause | 
 /** A finding in a call that had not yet returned when the thread failed, or the overflow of that thread's stack. */
 export function findingBefore(scene: Scene, time: number): Cause | undefined {
   const { history, tracer } = scene;
+  const stale = failedInStaleFree(scene, time);
+  if (stale) return stale;
   const finding = scene.findings.find(({ rule, at, place }) => {
     if (at > time || history.actorAt(at) !== history.actorAt(time)) return false;
     if (rule === 'stack-overflow') return true;
@@ -96,30 +102,35 @@ function isOnTrail(scene: Scene, { rule, at, address, place }: Finding, { links,
 }
 
 export function causeOfFinding(scene: Scene, finding: Finding): Cause {
-  const { rule, message, at, place, advice, stacks = [] } = finding;
+  const { rule, message, at, address, place, advice, stacks = [] } = finding;
   const [first, ...others] = message.split('\n');
   scene.tied.add(finding);
+  const life = address === undefined ? undefined : scene.history.lives.at(address, at);
+  const stale = life && life.freedAt < at && ['use-after-free', 'bad-free'].includes(rule) && staleFree(scene, life);
+  if (stale) return { ...stale, details: [...stale.details, `Then ${first}`] };
   const frames = IMMEDIATE_RULES.includes(rule) ? scene.ownFramesAt(at) : [];
   const index = frames.findIndex(({ text }) => text === place);
-  const caller = index < 0 ? undefined : frames[index + 1];
+  // The file system takes whatever buffer it is given, so the check is due further out.
+  const isDue = ({ file }: Frame): boolean => rule !== 'user-pointer' || !isFileSystemFile(file);
+  const caller = index < 0 ? undefined : frames.slice(index + 1).find(isDue);
+  const how = caller === frames[index + 1] ? 'from' : 'on behalf of';
   return {
     certainty: 'shown',
     cause: sentence(place && first.startsWith(place) ? first : `${rule}: ${first}`),
     key: keyOf(rule, place ?? first.replace(/ \(tid \d+\)/g, '')),
     details: [
       ...others,
-      ...(caller ? [`${frames[index].name} was called from ${caller.text}.`] : []),
+      ...(caller ? [`${frames[index].name} was called ${how} ${caller.text}.`] : []),
       ...(advice?.split('\n') ?? []),
     ],
     at,
     evidence: stacks.map(({ title, frames }) => ({ title, lines: frames })),
-    moments: momentsOf(scene, finding),
+    moments: momentsOf(finding, life),
   };
 }
 
 /** What a finding is about, and the life of the block that it concerns. */
-function momentsOf({ history }: Scene, { at, address, stacks = [] }: Finding): Cause['moments'] {
-  const life = address === undefined ? undefined : history.lives.at(address, at);
+function momentsOf({ at, stacks = [] }: Finding, life?: Life): Cause['moments'] {
   const own = { title: stacks[0]?.title.startsWith('The ') ? stacks[0].title : 'The fault', at };
   if (!life || life.freedAt >= at) return [own];
   return [{ title: 'The allocation', at: life.allocatedAt }, { title: 'The free', at: life.freedAt }, own];
@@ -151,6 +162,17 @@ function causeOfFlaw(scene: Scene, flaw: Flaw): Cause {
     const cause = `${verb} ${memoryText(scene, address, at)}, a local variable that was never given a value`;
     return told(keyOf('unwritten', scene.placeAt(at)), cause, []);
   }
+  if ('variable' in flaw) {
+    const { name, start, end, function: owner } = flaw.variable;
+    const variable = `\`${visible(name)}\`${owner === undefined ? '' : ` of ${visible(owner)}`}`;
+    if (flaw.kind === 'past-array') {
+      const cause = `${verb} at offset ${address - start} of the array ${variable}, which has ${counted(end - start, 'byte')}`;
+      return told(keyOf('past-array', variable), cause, ['Make the array large enough, and check the index or length.']);
+    }
+    const cause = `${verb} the local variable ${variable}${otherThreadText(scene, flaw.madeAt, at)}, after that function had returned`;
+    const detail = 'The function must not return while the variable is in use. Make it wait, or put the variable on the heap.';
+    return told(keyOf('returned', variable), cause, [detail], [['The pointer was made', flaw.madeAt]]);
+  }
   const { life } = flaw;
   const { block, allocatedAt, freedAt } = life;
   const name = scene.nameOfMemory(address, Math.min(at, freedAt));
@@ -172,7 +194,18 @@ function causeOfFlaw(scene: Scene, flaw: Flaw): Cause {
       other?.block.kind === 'heap' ? [`That address, ${hex(address)}, is in ${blockText(scene, other)}.`] : [];
     return told(keyOf('outside', scene.placeAt(allocatedAt)), cause, details, [allocation]);
   }
+  const stale = staleFree(scene, life);
+  if (stale) return { ...stale, details: [...stale.details, `Then ${verb} ${what} of it.`] };
   const freeing = `${scene.pathAt(freedAt, 2)}${otherThreadText(scene, freedAt, at)}`;
+  const pointer = cell && scene.tracer.pointerOf(cell, at);
+  const way = pointer && scene.tracer.follow({ ...pointer, use: undefined });
+  const misuse = way && scene.findings.find((each) => each.rule === 'list-misuse' && isOnTrail(scene, each, way));
+  if (misuse) return causeOfFinding(scene, misuse);
+  const kept = way && storedLinks(scene, way).find(({ store }) => store);
+  const leftOver =
+    kept && kept.at > freedAt && kept.store!.at < freedAt
+      ? [`The pointer to it was still in ${memoryText(scene, kept.address, kept.at)}, where ${scene.placeAt(kept.store!.at)} had stored it.`]
+      : [];
   const first = scene.findings.find(
     (finding) =>
       finding.rule === 'use-after-free' &&
@@ -185,17 +218,10 @@ function causeOfFlaw(scene: Scene, flaw: Flaw): Cause {
     return {
       ...earlier,
       key: keyOf('freed', scene.pathAt(freedAt)),
-      details: [...earlier.details.slice(0, -1), `The free was in ${freeing}.`, ...earlier.details.slice(-1)],
+      details: [...earlier.details.slice(0, -1), `The free was in ${freeing}.`, ...leftOver, ...earlier.details.slice(-1)],
     };
   }
-  const pointer = cell && scene.tracer.pointerOf(cell, at);
-  const kept =
-    pointer && storedLinks(scene, scene.tracer.follow({ ...pointer, use: undefined })).find(({ store }) => store);
-  const details = [`It is ${blockText(scene, life)}, and it was freed in ${freeing}.`];
-  if (kept && kept.at > freedAt && kept.store!.at < freedAt) {
-    const where = memoryText(scene, kept.address, kept.at);
-    details.push(`The pointer to it was still in ${where}, where ${scene.placeAt(kept.store!.at)} had stored it.`);
-  }
+  const details = [`It is ${blockText(scene, life)}, and it was freed in ${freeing}.`, ...leftOver];
   const cause = `${verb} ${what} of memory that ${scene.placeAt(freedAt)} had freed`;
   return told(keyOf('freed', scene.pathAt(freedAt)), cause, details, [['The free', freedAt], allocation]);
 }

@@ -1,14 +1,13 @@
 // Why a run never came to its end.
-
 import { grouped } from '../base/text.js';
-
 import { isFileSystemFile } from '../pintos/conventions.js';
 import { isIn } from '../pintos/kernel/functions.js';
 import { isIdleThread } from '../pintos/kernel/state.js';
+import { SystemCallNumber } from '../pintos/system-calls.js';
 import { codeOf, describeThread } from '../rules/context.js';
 import { explainCrash, faultUnderLock, isUnderLock, PIN, strikeOf, strikeSentences, withContext } from './crash.js';
 import { type Cause, type Evidence, keyOf } from './explanation.js';
-import type { Actor, History } from './history.js';
+import type { Actor, Call, History } from './history.js';
 import { verdictOn } from './kill.js';
 import type { Scene } from './scene.js';
 import { causeOfFinding, faultBehind, findingBefore } from './slice.js';
@@ -131,7 +130,7 @@ function endlessWait(scene: Scene, sleepers: Actor[]): Cause {
   const isWaitedFor = child && object && child.exit!.at > (isForChild ? (waiter.call?.at ?? 0) : blockedAt);
   const details = isWaitedFor
     ? [`Its child ${child.name} ended in ${scene.pathAt(child.exit!.at - 1)}, and did not wake it.`]
-    : [];
+    : repeatedWait(scene, waiter);
   const frames = codeOf(model, thread).map((code) => scene.symbols.describeCode(code));
   return withContext(scene, moment, {
     certainty: object ? 'shown' : 'unknown',
@@ -141,6 +140,13 @@ function endlessWait(scene: Scene, sleepers: Actor[]): Cause {
     at: blockedAt,
     evidence: [{ title: 'The wait', lines: frames }],
   });
+}
+
+function repeatedWait(scene: Scene, { call }: Actor): string[] {
+  const isSame = ({ actor, number, args, end }: Call): boolean =>
+    end !== null && actor === call?.actor && number === call.number && args[0] === call.args[0];
+  const earlier = call?.number === SystemCallNumber.wait ? scene.history.calls.find(isSame) : undefined;
+  return earlier ? [`It had already called ${scene.describeCall(earlier)}. A second wait must return -1 at once.`] : [];
 }
 
 /** A process that is killed in the middle of the file system gives back nothing that it had taken there. */

@@ -4,7 +4,7 @@ import { counted } from '../base/text.js';
 import { USER_RING } from '../emu/cpu/constants.js';
 import { ESP } from '../emu/layout.js';
 import { isUserAddress, pageOf } from '../pintos/addresses.js';
-
+import { isListCode } from '../pintos/kernel/functions.js';
 import type { Evidence } from './explanation.js';
 import type { Life } from './lives.js';
 import type { Scene } from './scene.js';
@@ -103,10 +103,12 @@ function originText(scene: Scene, { origin: { kind, at }, links }: Trail): strin
       return `passed in by ${scene.history.actorAt(at).name}${last?.kind === 'memory' ? `, and fetched by ${scene.pathAt(last.at)}` : ''}`;
     case 'device':
       return 'read from a disk or another device';
-    case 'initial':
-      return last?.kind === 'memory'
-        ? `in ${memoryText(scene, last.address, last.at)}, which nothing has written since the kernel was loaded`
-        : undefined;
+    case 'initial': {
+      if (last?.kind !== 'memory') return undefined;
+      const isList = isListCode(scene.symbols, scene.rewinder.stepAt(last.at).eip);
+      const unset = isList ? 'as the list was never initialised' : 'since the kernel was loaded';
+      return `in ${memoryText(scene, last.address, last.at)}, which nothing has written${isList ? ',' : ''} ${unset}`;
+    }
     default:
       return undefined;
   }

@@ -5,11 +5,13 @@ import { isUserAddress, pageOf } from '../pintos/addresses.js';
 import { isAllocatorFile } from '../pintos/conventions.js';
 import { holds } from '../pintos/kernel/blocks.js';
 import { isIn } from '../pintos/kernel/functions.js';
+import type { Variable } from '../symbols/symbols.js';
 import { type Cell, covers, type Flow, flowsOf, type MemoryCell, register, targetOf } from './data-flow.js';
 import type { Life } from './lives.js';
 import type { Step, Write } from './rewinder.js';
 import { storeOf } from './stores.js';
 import type { Scene } from './scene.js';
+import { judgeIndex, judgeVariable } from './variables.js';
 
 /** A value, as the instruction of a moment found it. */
 export interface Lead {
@@ -35,6 +37,8 @@ export type Link =
 export type Flaw = { at: number; address: number } & (
   | { kind: 'freed' | 'outside' | 'unwritten'; life: Life }
   | { kind: 'unwritten-local' }
+  /** `returned`: its function had returned. `past-array`: the access went beyond its end. */
+  | { kind: 'returned' | 'past-array'; variable: Variable; madeAt: number }
   /** A system call gave back what its caller had left in EAX. */
   | { kind: 'no-result' }
 );
@@ -87,12 +91,16 @@ export class Tracer {
     if (known) return known;
     const trail: Trail = { lead, links: [], branches: [], origin: { kind: 'lost', at: lead.at } };
     this.trails.set(JSON.stringify(lead), trail);
+    trail.flaw = lead.use && judgeIndex(this.scene, lead.use);
     let next: Lead | Origin = lead;
+    let use: Lead['use'];
     for (let hops = 0; 'cell' in next && hops < MOST_HOPS && !trail.flaw; hops++) {
+      use = next.use;
       next =
         next.cell.kind === 'memory' ? this.throughMemory(next, next.cell, trail) : this.throughRegister(next, trail);
     }
     trail.origin = 'cell' in next ? { kind: 'lost', at: next.at } : next;
+    trail.flaw ??= use && judgeVariable(this.scene, use, trail.origin);
     return trail;
   }
 
@@ -109,6 +117,12 @@ export class Tracer {
     const { symbols, rewinder } = this.scene;
     const owner = (time: number): unknown => symbols.functionAt(rewinder.stepAt(time).eip);
     return decisions.filter((lead): lead is Lead => lead !== undefined && owner(lead.at) === owner(origin.at));
+  }
+
+  /** The first argument of the function that is entered at that time. */
+  argumentAt(at: number, size = WORD): Lead {
+    const address = this.scene.rewinder.stepAt(at).registers[ESP] + WORD;
+    return { cell: { kind: 'memory', address, size, pointers: [] }, at };
   }
 
   /** When the call that has this frame was made. */

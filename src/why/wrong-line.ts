@@ -1,12 +1,13 @@
 // Why a line of output is wrong, or missing.
 import { counted } from '../base/text.js';
 import { USER_RING } from '../emu/cpu/constants.js';
-import { EAX, ESP } from '../emu/layout.js';
+import { EAX } from '../emu/layout.js';
 import { exitStatusIn, expectsKill, isTestFile, TEST_FAILS } from '../pintos/conventions.js';
 import { isIn } from '../pintos/kernel/functions.js';
 import { FAILURE_MARK, mentionsExitOf } from '../pintos/output.js';
 import { STDOUT, SystemCallNumber } from '../pintos/system-calls.js';
 import { acceptedBadPointer, blameOf, explainKill, killOf, wrongArguments } from './kill.js';
+import { decisionSentences } from './crash.js';
 import { register } from './data-flow.js';
 import { type Cause, type Evidence, keyOf } from './explanation.js';
 import type { Call, Line, Moment } from './history.js';
@@ -15,11 +16,10 @@ import { sharedFrame } from './shared-frame.js';
 import { causeOfFinding, faultBehind } from './slice.js';
 import { quoted, symptomText, type WrongLine } from './symptom.js';
 import type { Lead, Trail } from './trail.js';
-import { trailEvidence, trailSentences } from './trail-text.js';
+import { storedLinks, trailEvidence, trailSentences } from './trail-text.js';
 
 const CALLS_SHOWN = 5;
 const MOST_COMPARISONS = 3;
-const WORD = 4;
 
 export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const { line, expected, at } = wrong;
@@ -58,8 +58,18 @@ export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   if (accepted) return then(accepted);
 
   const details = trail ? valueSentences(scene, trail, line) : [];
-  if (call && !trail?.links.some(({ kind }) => kind === 'result')) {
+  const isOfCall = trail?.links.some(({ kind }) => kind === 'result');
+  if (call && !isOfCall) {
     details.push(`The last system call before it was ${scene.describeCall(call)}${scene.callerOf(call)}.`);
+  }
+  // A zero is printed with no digit made of it, so its trail stays in the program.
+  const quotedResult = !isOfCall && isQuoted && result ? scene.tracer.follow(result) : undefined;
+  if (quotedResult) {
+    details.push(...trailSentences(scene, { ...quotedResult, links: quotedResult.links.slice(1) }, 'That result'));
+  }
+  const kernels = quotedResult ?? (isOfCall ? trail : undefined);
+  if (kernels && madeInKernel(scene, kernels)) {
+    details.push(...decisionSentences(scene, scene.tracer.decisionsBehind(kernels).at(-1)));
   }
   if (shouldHaveDied && line && !isKernelsOwn(scene, line)) {
     details.push('The test expects the kernel to have ended the process by then, with status -1.');
@@ -167,7 +177,8 @@ function valueSentences(scene: Scene, trail: Trail, line: Line): string[] {
   // The program's own text, as it was loaded, says nothing.
   const isOwn = isProgramsOwn(scene, trail);
   if (isTest && isOwn) return [];
-  if (!isTest && (isOwn || ['device', 'initial'].includes(trail.origin.kind)))
+  const wasKept = isKernelsOwn(scene, line) && storedLinks(scene, trail).some(({ store }) => store);
+  if (!isTest && !wasKept && (isOwn || ['device', 'initial'].includes(trail.origin.kind)))
     return isKernelsOwn(scene, line)
       ? []
       : [`It was printed by ${scene.placeAt(line.moment.call?.at ?? line.moment.at)}.`];
@@ -226,7 +237,5 @@ function wrongCharacter(scene: Scene, { text, times }: Line, expected: string | 
   while (index < text.length && text[index] === expected[index]) index++;
   index += Math.max(0, /^-?\d*/.exec(text.slice(index))![0].length - 1);
   const at = times[Math.min(index, times.length - 1)];
-  if (at === undefined) return undefined;
-  const address = scene.rewinder.stepAt(at).registers[ESP] + WORD;
-  return { cell: { kind: 'memory', address, size: 1, pointers: [] }, at };
+  return at === undefined ? undefined : scene.tracer.argumentAt(at, 1);
 }
