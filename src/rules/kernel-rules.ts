@@ -65,6 +65,7 @@ export class KernelRules implements RuleSet<KernelRulesState> {
   private readonly crashes: Crashes;
   private readonly hang: Hang;
   private readonly parts: Stateful[];
+  private readonly locks?: LockRules;
   private readonly memory?: MemoryRules;
   private readonly reports?: RaceReports;
   private readonly detector?: RaceDetector;
@@ -89,7 +90,7 @@ export class KernelRules implements RuleSet<KernelRulesState> {
 
     const suppressions = new Suppressions(model.symbols, [...defaultSuppressions(), ...(options.suppressions ?? [])]);
     const context = { model, log, suppressions };
-    const lockRules = [new LockRules(context), new LockOrder(context)];
+    const lockRules = [(this.locks = new LockRules(context)), new LockOrder(context)];
     for (const listener of [this.crashes, ...lockRules]) model.listen(listener);
     this.parts.push(...lockRules);
     if (MEMORY_RULE_NAMES.some(log.isOn)) {
@@ -123,6 +124,11 @@ export class KernelRules implements RuleSet<KernelRulesState> {
 
   /** What the rules that are on have to do without, a sentence each. */
   get notes(): string[] {
+    const unjudged = this.log.isOn('lock-held-at-exit') ? this.locks?.notes : undefined;
+    return [...this.notesOnSymbols, ...(unjudged ?? [])];
+  }
+
+  private get notesOnSymbols(): string[] {
     const problem = this.model?.symbols.debugInfoProblem;
     if (problem)
       return [`The kernel's debug information cannot all be read, so reports lack lines or fields: ${problem}.`];
@@ -133,6 +139,7 @@ export class KernelRules implements RuleSet<KernelRulesState> {
   finish(ending: Ending | null): void {
     this.crashes.finish(ending);
     this.hang.finish(ending);
+    this.locks?.finish(ending);
     if (this.log.isOn('leak')) this.memory?.finish(ending);
   }
 

@@ -3,6 +3,7 @@ import { PAGE_FAULT, USER_RING } from '../emu/cpu/constants.js';
 import { EAX, ESP } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import type { InterruptSource, Observer } from '../emu/observers.js';
+import { asksForUserPages } from '../pintos/kernel/blocks.js';
 import type { Role } from '../pintos/kernel/functions.js';
 import { Hooks } from '../pintos/kernel/hooks.js';
 import type {
@@ -94,7 +95,7 @@ export class History implements Observer, KernelListener {
   readonly lives = new Lives();
   readonly repeats: RepeatedFaults;
   /** The calls of an allocator that returned NULL. */
-  readonly refusals: Moment[] = [];
+  readonly refusals: { at: number; isForUser: boolean }[] = [];
   /** `retaken` is the lock that the thread was acquiring though it held it, and `unheld` the converse. */
   panic: (Moment & { retaken?: HeldLock; unheld?: SyncObject }) | null = null;
   /** The first of the page faults that `repeats` counts, and when its handler returned. */
@@ -128,7 +129,11 @@ export class History implements Observer, KernelListener {
       );
     }
     for (const role of ['allocate', 'getPages'] as const) {
-      this.onReturn(role, (result) => result === 0 && keep(this.refusals, this.now()));
+      this.onReturn(role, (result) => {
+        // The call's first argument is now on top of the stack.
+        const isForUser = role === 'getPages' && asksForUserPages(model.argument(-1));
+        if (result === 0) keep(this.refusals, { at: machine.now, isForUser });
+      });
     }
   }
 

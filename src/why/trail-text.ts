@@ -104,7 +104,7 @@ function originText(scene: Scene, { origin: { kind, at }, links }: Trail): strin
     case 'device':
       return 'read from a disk or another device';
     case 'initial': {
-      if (last?.kind !== 'memory') return undefined;
+      if (last?.kind !== 'memory' || scene.nameOfMemory(last.address, last.at) === undefined) return undefined;
       const isList = isListCode(scene.symbols, scene.rewinder.stepAt(last.at).eip);
       const unset = isList ? 'as the list was never initialised' : 'since the kernel was loaded';
       return `in ${memoryText(scene, last.address, last.at)}, which nothing has written${isList ? ',' : ''} ${unset}`;

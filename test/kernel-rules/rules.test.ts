@@ -65,6 +65,17 @@ describe('each faulty kernel breaks its own rule, and no other', () => {
     expect(stacks[1].frames).toContain(`sys_read (${lineOf('faults/lock-held-at-exit.c', 'check_buffer')})`);
   });
 
+  it('lock-held-at-exit judges a thread that turns the machine off, and only notes one that has yet to finish', () => {
+    const prepare = (run, symbols, { model }) =>
+      run.machine.observers.breakAt(symbols.addressOf('thread_exit'), { reached: () => model.current.held[0] && run.end('power-off') });
+    expect(check('lock-held-at-exit', ['syscall_test'], SYSCALL_TEST_KEYS, { prepare }).rules).toContain(
+      'lock-held-at-exit',
+    );
+    const { rules, notes } = check('slow-exit', ['line_echo'], '\r');
+    expect(rules).toEqual([]);
+    expect(notes).toEqual([expect.stringContaining(lineOf('faults/slow-exit.c', 'lock_acquire'))]);
+  });
+
   it('sleep-in-interrupt is reported once, with a count, though the lock is always free', () => {
     const { findings, rules } = check('sleep-in-interrupt', ['line_echo'], LINES);
     expect(rules).toEqual(['sleep-in-interrupt']);
@@ -81,6 +92,7 @@ describe('each faulty kernel breaks its own rule, and no other', () => {
     const assertion = lineOf('kernel/synch.c', 'ASSERT(lock->holder == thread_current())');
     expect(findings[0].message).toContain(`Kernel PANIC at ${assertion} in lock_release(): assertion`);
     expect(findings[0].thread).toBe('line_echo (tid 3)');
+    expect(findings[0].place).toBe(`sys_exit (${lineOf('faults/panic.c', 'lock_release')})`);
     expect(findings[0].stacks[0].frames.slice(1, 3)).toEqual([
       `lock_release (${assertion})`,
       `sys_exit (${lineOf('faults/panic.c', 'lock_release')})`,

@@ -35,6 +35,9 @@ describe('the cause is the line with the mistake', () => {
   test.each([
     ['kernel-fault', 'file_find(command_line)', /The 0 was returned by file_find[^]*made in file_find/],
     ['unset-status', 'return outcome->status', /`outcome.status`.*nothing had written it since/],
+    ['stale-free', 'free(copy)', /a second time[^]*first free was in sys_exec \(faults\/stale-free.c:9\)/],
+    ['small-array', 'to[i] =', /array `command` of start, which has 24 bytes[^]*jumped to address 0/],
+    ['kept-local', '*latest != tid', /variable `tid` of start, after that function had returned/],
     ['no-result', '}', /never set the result of wait\(\d+\)/],
     ['bad-arguments', 'top[2] =', /argv, at esp\+8, is 0xc0/],
     ['endless-fault', 'command_line[-4096]', /repeats for ever.*count_exception/],

@@ -40,3 +40,10 @@ export function removeBlock(index: BlockIndex, kind: Block['kind'], address: num
 export function blockAt(index: BlockIndex, address: number): Block | undefined {
   return index.get(address >>> PAGE_SHIFT)?.findLast((block) => holds(block, address));
 }
+
+const PAL_USER = 4;
+
+/** `flags` is the first argument of the page allocator. */
+export function asksForUserPages(flags: number): boolean {
+  return (flags & PAL_USER) !== 0;
+}

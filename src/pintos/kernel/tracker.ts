@@ -6,7 +6,7 @@ import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Observer } from '../../emu/observers.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { threadOnCpu } from '../threads.js';
-import { addBlock, blockAt, holds, removeBlock } from './blocks.js';
+import { addBlock, asksForUserPages, blockAt, holds, removeBlock } from './blocks.js';
 import { INITIALISERS, type Role, SYNC_OPERATIONS } from './functions.js';
 import { Hooks } from './hooks.js';
 import { THREAD_DYING, THREAD_READY, type ThreadLayout } from './layout.js';
@@ -23,7 +23,6 @@ import {
 } from './state.js';
 
 const WORD = 4;
-const PAL_USER = 4;
 const MOST_THREADS = 16_384;
 const MOST_OBJECTS = 100_000;
 const MOST_ACTIVATIONS = 64;
@@ -276,7 +275,7 @@ export class Tracker implements Observer {
       case 'getPage':
       case 'getPages': {
         // The call's first argument is now on top of the stack.
-        const isForUser = (this.hooks.argument(-1) & PAL_USER) !== 0;
+        const isForUser = asksForUserPages(this.hooks.argument(-1));
         return this.allocate({ kind: 'pages', address: result, size: value, site, isForUser });
       }
     }

@@ -10,19 +10,26 @@ import type {
   SyncOperation,
 } from '../../pintos/kernel/model.js';
 import { userFramesOf } from '../../pintos/stacks.js';
+import type { Ending } from '../../trace/schema.js';
 import { codeOf, describeThread, namedStack, type RuleContext, type Stateful, withUserFrames } from '../context.js';
 
 const MAY_SLEEP: readonly SyncOperation[] = ['acquire', 'down', 'wait'];
 
+/** A lock in the thread's own page goes with it. */
+function sharedLocksOf({ held, page }: KernelThread): SyncObject[] {
+  return held.filter(({ address }) => address >>> PAGE_SHIFT !== page >>> PAGE_SHIFT);
+}
+
 export class LockRules implements KernelListener, Stateful {
   /** By the id of a thread that began to exit with a lock held. Its program's memory is gone before the thread is. */
-  state = { userFrames: new Map<number, string[]>() };
+  state = { exits: new Map<number, { userFrames: string[]; locks: number[] }>() };
 
   constructor(private readonly context: RuleContext) {
     const { model } = context;
     const keepFrames = ({ id, held }: KernelThread): void => {
-      const { userFrames } = this.state;
-      if (held.length > 0 && !userFrames.has(id)) userFrames.set(id, userFramesOf(model));
+      const { exits } = this.state;
+      if (held.length === 0 || exits.has(id)) return;
+      exits.set(id, { userFrames: userFramesOf(model), locks: held.map((lock) => lock.id) });
     };
     // Either may call the other.
     for (const role of ['exitProcess', 'exitThread'] as const) model.onCall(role, keepFrames);
@@ -47,10 +54,33 @@ export class LockRules implements KernelListener, Stateful {
 
   switched(from: KernelThread, _to: KernelThread, reason: SwitchReason): void {
     if (reason !== 'exited' || this.context.model.hasPanicked) return;
-    // A lock in the thread's own page goes with it.
-    for (const lock of from.held)
-      if (lock.address >>> PAGE_SHIFT !== from.page >>> PAGE_SHIFT) this.reportHeld(from, lock);
-    this.state.userFrames.delete(from.id);
+    for (const lock of sharedLocksOf(from)) this.reportHeld(from, lock);
+    this.state.exits.delete(from.id);
+  }
+
+  /** A thread that turns the machine off on its way out is never switched from. */
+  finish(ending: Ending | null): void {
+    const { current, hasPanicked } = this.context.model;
+    if (ending?.kind !== 'power-off' || hasPanicked || !current) return;
+    for (const lock of this.locksTakenIntoExit(current)) this.reportHeld(current, lock);
+  }
+
+  /** Many a kernel releases a dying thread's locks last of all, so one that had yet to get there is not judged. */
+  get notes(): string[] {
+    const { model } = this.context;
+    const others = model.hasPanicked ? [] : model.threads().filter((thread) => thread !== model.current);
+    return others.flatMap((thread) =>
+      this.locksTakenIntoExit(thread).map(
+        (lock) =>
+          `The run ended while ${model.nameOf(thread)} was exiting. It had not released ${model.nameOfObject(lock)}, ` +
+          `which it took in ${visible(model.symbols.describeCall(lock.site))}, and repris cannot tell whether it would have.`,
+      ),
+    );
+  }
+
+  private locksTakenIntoExit(thread: KernelThread): SyncObject[] {
+    const taken = this.state.exits.get(thread.id)?.locks ?? [];
+    return sharedLocksOf(thread).filter(({ id, isReported }) => taken.includes(id) && !isReported);
   }
 
   private reportDeadlock(cycle: KernelThread[]): void {
@@ -70,7 +100,7 @@ export class LockRules implements KernelListener, Stateful {
     const { model, log, suppressions } = this.context;
     const [name, code] = [model.nameOfObject(lock), codeOf(model)];
     if (lock.isReported || suppressions.covers('lock-held-at-exit', [name], [lock.site - 1, ...code])) return;
-    const exit = withUserFrames(namedStack(model, 'It exits in', code), this.state.userFrames.get(thread.id) ?? []);
+    const exit = withUserFrames(namedStack(model, 'It exits in', code), this.state.exits.get(thread.id)?.userFrames ?? []);
     log.add(String(lock.site), {
       rule: 'lock-held-at-exit',
       message:
