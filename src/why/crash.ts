@@ -212,7 +212,8 @@ export function decisionSentences(scene: Scene, decision: Lead | undefined): str
   const trail = other && storedLinks(scene, other).length > 0 ? other : first;
   const sentences = trailSentences(scene, trail, `The value tested just before, in ${scene.placeAt(decision.at)},`);
   const operand = first.branches.find(({ at, use }) => !use && at >= decision.at - LONGEST_TEST);
-  const compared = operand && trail === first ? trailSentences(scene, scene.tracer.follow(operand), 'The other side') : [];
+  const compared =
+    operand && trail === first ? trailSentences(scene, scene.tracer.follow(operand), 'The other side') : [];
   if (compared.length > 0) return [...sentences.slice(0, 1), ...compared];
   const earlier = scene.tracer.decisionsBehind(trail).at(-1);
   if (!earlier || !scene.isOwnCode(earlier.at)) return sentences;

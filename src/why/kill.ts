@@ -62,7 +62,8 @@ export function explainKill(scene: Scene, exit: Moment): Cause {
     certainty,
     cause: `${event}.`,
     key: keyOf('killed', scene.pathAt(at), certainty),
-    details: certainty === 'suspect' || isProgramsFault || details.length > 1 ? details : [...details, ...reasons, ...doubt],
+    details:
+      certainty === 'suspect' || isProgramsFault || details.length > 1 ? details : [...details, ...reasons, ...doubt],
     at: strike?.at ?? at,
     evidence: [scene.stackEvidence('The kill', at)],
   });
@@ -90,7 +91,10 @@ function judgeFault(scene: Scene, exit: Moment, strike: Strike): Blame {
     const distance = stackPointer - fault.address;
     const where = distance > 0 ? `${distance} bytes below` : 'not below';
     const detail = `The address is ${where} the stack pointer, so a kernel with virtual memory has to grow the stack.`;
-    return { certainty: 'shown', details: [detail, ...useOfStackPointer(scene, fault.at, verdictOn(scene, exit), stackPointer)] };
+    return {
+      certainty: 'shown',
+      details: [detail, ...useOfStackPointer(scene, fault.at, verdictOn(scene, exit), stackPointer)],
+    };
   }
   if (!trail) return { certainty: 'unknown', details: [] };
   const { kind, at } = trail.origin;
@@ -134,7 +138,9 @@ function judgeCall(scene: Scene, call: Call): Blame {
       details: [`The program was at fault: its ${bad.what} is ${valueText(bad.start)}.`],
     };
   }
-  const onStack = given.find(({ start }) => start >= call.stackPointer && isStackAccess(start, call.stackPointer) && !inspector.mapping(start));
+  const onStack = given.find(
+    ({ start }) => start >= call.stackPointer && isStackAccess(start, call.stackPointer) && !inspector.mapping(start),
+  );
   if (onStack) {
     const detail = `Its ${onStack.what} is not below the stack pointer, so a kernel with virtual memory has to grow the stack.`;
     return { certainty: 'shown', details: [detail] };

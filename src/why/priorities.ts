@@ -90,7 +90,8 @@ export class Priorities implements KernelListener {
 
   private asked(priority: number, site: number): void {
     const { symbols, machine } = this.model;
-    this.isOn ||= priority !== DEFAULT_PRIORITY && this.isByTest(site) && !usesAdvancedScheduler(symbols, machine.inspector);
+    this.isOn ||=
+      priority !== DEFAULT_PRIORITY && this.isByTest(site) && !usesAdvancedScheduler(symbols, machine.inspector);
   }
 
   private found(inversion: Inversion): void {

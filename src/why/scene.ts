@@ -116,7 +116,10 @@ export class Scene {
   }
 
   stackEvidence(title: string, time: number): TimedEvidence {
-    return { title, at: time, lines: [...new Set(this.stackAt(time).map(({ text }) => text))].slice(0, FRAMES_SHOWN) };
+    const own = [...new Set(this.stackAt(time).map(({ text }) => text))];
+    const goesOn = own.length <= FRAMES_SHOWN && this.rewinder.stepAt(time).ring !== USER_RING;
+    const program = goesOn ? userPlaces(this.rewinder.seek(time)).map(({ text }) => visible(text)) : [];
+    return { title, at: time, lines: [...own.slice(0, FRAMES_SHOWN), ...program.slice(0, FRAMES_SHOWN)] };
   }
 
   isPrinting(time: number): boolean {

@@ -20,7 +20,9 @@ export function explainShortage(scene: Scene, cause: Cause): Cause | undefined {
 
 function explainInPool(scene: Scene, cause: Cause, isForUser: boolean): Cause | undefined {
   const { history, symbols } = scene;
-  const refusal = history.refusals.findLast((each) => each.isForUser === isForUser && each.at <= (cause.at ?? Infinity));
+  const refusal = history.refusals.findLast(
+    (each) => each.isForUser === isForUser && each.at <= (cause.at ?? Infinity),
+  );
   if (!refusal) return undefined;
   const bySite = new Map<number, Life[]>();
   for (const life of history.lives.open.values()) {

@@ -167,10 +167,13 @@ function causeOfFlaw(scene: Scene, flaw: Flaw): Cause {
     const variable = `\`${visible(name)}\`${owner === undefined ? '' : ` of ${visible(owner)}`}`;
     if (flaw.kind === 'past-array') {
       const cause = `${verb} at offset ${address - start} of the array ${variable}, which has ${counted(end - start, 'byte')}`;
-      return told(keyOf('past-array', variable), cause, ['Make the array large enough, and check the index or length.']);
+      return told(keyOf('past-array', variable), cause, [
+        'Make the array large enough, and check the index or length.',
+      ]);
     }
     const cause = `${verb} the local variable ${variable}${otherThreadText(scene, flaw.madeAt, at)}, after that function had returned`;
-    const detail = 'The function must not return while the variable is in use. Make it wait, or put the variable on the heap.';
+    const detail =
+      'The function must not return while the variable is in use. Make it wait, or put the variable on the heap.';
     return told(keyOf('returned', variable), cause, [detail], [['The pointer was made', flaw.madeAt]]);
   }
   const { life } = flaw;
@@ -204,7 +207,9 @@ function causeOfFlaw(scene: Scene, flaw: Flaw): Cause {
   const kept = way && storedLinks(scene, way).find(({ store }) => store);
   const leftOver =
     kept && kept.at > freedAt && kept.store!.at < freedAt
-      ? [`The pointer to it was still in ${memoryText(scene, kept.address, kept.at)}, where ${scene.placeAt(kept.store!.at)} had stored it.`]
+      ? [
+          `The pointer to it was still in ${memoryText(scene, kept.address, kept.at)}, where ${scene.placeAt(kept.store!.at)} had stored it.`,
+        ]
       : [];
   const first = scene.findings.find(
     (finding) =>
@@ -218,7 +223,12 @@ function causeOfFlaw(scene: Scene, flaw: Flaw): Cause {
     return {
       ...earlier,
       key: keyOf('freed', scene.pathAt(freedAt)),
-      details: [...earlier.details.slice(0, -1), `The free was in ${freeing}.`, ...leftOver, ...earlier.details.slice(-1)],
+      details: [
+        ...earlier.details.slice(0, -1),
+        `The free was in ${freeing}.`,
+        ...leftOver,
+        ...earlier.details.slice(-1),
+      ],
     };
   }
   const details = [`It is ${blockText(scene, life)}, and it was freed in ${freeing}.`, ...leftOver];

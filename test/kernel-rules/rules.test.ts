@@ -67,7 +67,9 @@ describe('each faulty kernel breaks its own rule, and no other', () => {
 
   it('lock-held-at-exit judges a thread that turns the machine off, and only notes one that has yet to finish', () => {
     const prepare = (run, symbols, { model }) =>
-      run.machine.observers.breakAt(symbols.addressOf('thread_exit'), { reached: () => model.current.held[0] && run.end('power-off') });
+      run.machine.observers.breakAt(symbols.addressOf('thread_exit'), {
+        reached: () => model.current.held[0] && run.end('power-off'),
+      });
     expect(check('lock-held-at-exit', ['syscall_test'], SYSCALL_TEST_KEYS, { prepare }).rules).toContain(
       'lock-held-at-exit',
     );

@@ -3,7 +3,7 @@ import { hex } from '../../base/hex.js';
 import { visible } from '../../base/text.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Observer } from '../../emu/observers.js';
-import { isSuppliedFrame } from '../../pintos/kernel/functions.js';
+import { isPassingCode, isSuppliedFrame } from '../../pintos/kernel/functions.js';
 import type { KernelListener, KernelModel } from '../../pintos/kernel/model.js';
 import { callStackIn, panicMessageIn } from '../../pintos/output.js';
 import { userFramesOf } from '../../pintos/stacks.js';
@@ -104,6 +104,7 @@ export class Crashes implements Observer, KernelListener, Stateful {
 function placeOfPanic(model: KernelModel): string | undefined {
   const code = model.framesOf().map((frame) => frame.code);
   const fault = model.current!.activations.find(({ kind, site }) => kind === 'trap' && code.includes(site));
-  const frames = model.symbols.describeStack(code.slice(fault ? code.indexOf(fault.site) : 0)).map(visible);
+  const own = code.slice(fault ? code.indexOf(fault.site) : 0).filter((each) => !isPassingCode(model.symbols, each));
+  const frames = model.symbols.describeStack(own).map(visible);
   return frames.find((frame) => !isSuppliedFrame(frame));
 }

@@ -100,7 +100,10 @@ export class LockRules implements KernelListener, Stateful {
     const { model, log, suppressions } = this.context;
     const [name, code] = [model.nameOfObject(lock), codeOf(model)];
     if (lock.isReported || suppressions.covers('lock-held-at-exit', [name], [lock.site - 1, ...code])) return;
-    const exit = withUserFrames(namedStack(model, 'It exits in', code), this.state.exits.get(thread.id)?.userFrames ?? []);
+    const exit = withUserFrames(
+      namedStack(model, 'It exits in', code),
+      this.state.exits.get(thread.id)?.userFrames ?? [],
+    );
     log.add(String(lock.site), {
       rule: 'lock-held-at-exit',
       message:
