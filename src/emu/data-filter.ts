@@ -1,5 +1,7 @@
 // Lets compiled code skip the calls that no `kernelData` observer needs.
-import { DATA_FLOOR, KNOWN_READS, KNOWN_READS_MASK, knownReadSlot, STAMP_MASK, STAMP_WANTED } from './layout.js';
+import { type Routine, shared, type Value } from './jit/routine.js';
+import { DATA_FLOOR, KNOWN_READS, KNOWN_READS_FACTOR, KNOWN_READS_MASK } from './layout.js';
+import { OWN_STAMP_MASK, OWN_STAMP_WANTED, STAMP_MASK, STAMP_WANTED } from './layout.js';
 
 export const HIGHEST_ADDRESS = 0xffff_ffff;
 
@@ -27,32 +29,23 @@ export class KnownReads {
   isSelected = false;
   /** Whether compiled code may act on the cache: no other observer wants the reads. */
   isInForce = false;
-  private mask = 0;
-  private stamp = 0;
-
-  constructor(private readonly words: Int32Array) {}
-
-  has(address: number): boolean {
-    const slot = knownReadSlot(address);
-    return this.isSelected && this.words[slot] === address && (this.words[slot + 1] & this.mask) === this.stamp;
-  }
-
-  add(address: number): void {
-    const slot = knownReadSlot(address);
-    this.words[slot] = address;
-    this.words[slot + 1] = this.stamp | ~this.mask;
+  
+  constructor(private readonly words: Int32Array) {
+    this.deselect();
+    this.clear();
   }
 
   select(mask: number, stamp: number): void {
     this.isSelected = true;
-    this.mask = mask;
-    this.stamp = stamp;
+    this.words[OWN_STAMP_MASK] = mask;
+    this.words[OWN_STAMP_WANTED] = stamp + 1;
     this.publish();
   }
 
   /** No read is known until the next `select`. */
   deselect(): void {
     this.isSelected = false;
+    this.words[OWN_STAMP_MASK] = this.words[OWN_STAMP_WANTED] = 0;
     this.publish();
   }
 
@@ -61,10 +54,30 @@ export class KnownReads {
   }
 
   publish(): void {
-    const skips = this.isSelected && this.isInForce;
-    this.words[STAMP_MASK] = skips ? this.mask : 0;
-    this.words[STAMP_WANTED] = skips ? this.stamp + 1 : 0;
+    const { words, isInForce } = this;
+    words[STAMP_MASK] = isInForce ? words[OWN_STAMP_MASK] : 0;
+    words[STAMP_WANTED] = isInForce ? words[OWN_STAMP_WANTED] : 0;
   }
+}
+
+function knownReadOffset(address: Value): Value {
+  return address.times(KNOWN_READS_FACTOR).shiftedRight(16).and(KNOWN_READS_MASK);
+}
+
+/** For the routine of the cache's owner. */
+export function isKnownRead(self: Routine, address: Value): Value {
+  const entry = self.variable(knownReadOffset(address));
+  const stamp = entry.word(KNOWN_READS + 4).and(shared(OWN_STAMP_MASK));
+  return entry.word(KNOWN_READS).is(address).and(stamp.plus(1).is(shared(OWN_STAMP_WANTED)));
+}
+
+/** Likewise. It adds nothing while no stamp is selected. */
+export function addKnownRead(self: Routine, address: Value): void {
+  self.if(shared(OWN_STAMP_WANTED), () => {
+    const entry = self.variable(knownReadOffset(address));
+    self.storeWord(entry, KNOWN_READS, address);
+    self.storeWord(entry, KNOWN_READS + 4, shared(OWN_STAMP_WANTED).minus(1).or(shared(OWN_STAMP_MASK).xor(-1)));
+  });
 }
 
 /** Combines the filters of all observers into the words that compiled code tests. */
@@ -84,9 +97,9 @@ export class DataFilters {
     return filter;
   }
 
-  /** Compiled code has one cache. An observer that asks when it is taken gets one that only it looks in. */
+  /** There is one cache, and DATA_OBSERVER_AREA goes with it. The last to ask has both. */
   knownReadsFor(owner: object): KnownReads {
-    if (this.cache) return new KnownReads(new Int32Array((KNOWN_READS + KNOWN_READS_MASK + 8) >> 2));
+    if (this.cache && this.listeners.includes(this.cache.owner)) throw new Error('The cache of known reads is in use.');
     this.cache = { owner, reads: new KnownReads(this.words) };
     this.setListeners(this.listeners);
     return this.cache.reads;

@@ -118,6 +118,12 @@ export class DataMarks {
     this.unmute();
   }
 
+  /** As on a new machine. */
+  clear(): void {
+    this.restore({ pages: new Map(), stackFloor: 0, stackSpan: ALL_ADDRESSES });
+    this.mute();
+  }
+
   private offsetOf(address: number): number {
     return (address - this.words[MARKS_BASE]) >>> 0;
   }

@@ -56,6 +56,12 @@ export const MARKS_IN_FORCE = 60;
 /** The lowest address that the kernel's stack may use, and how many bytes it has from there. */
 export const STACK_FLOOR = 61;
 export const STACK_SPAN = 62;
+/** The physical address and the value of the device register, last read, that never changes. */
+export const CONSTANT_ADDRESS = 63;
+export const CONSTANT_VALUE = 64;
+/** STAMP_WANTED and STAMP_MASK as the owner of KNOWN_READS has them, whether or not other observers want the reads. */
+export const OWN_STAMP_WANTED = 65;
+export const OWN_STAMP_MASK = 66;
 
 // Indexes of 64-bit floats, which hold instruction counts exactly up to 2^53.
 export const SLICE_END = 16;
@@ -102,11 +108,6 @@ export const KNOWN_READS = 0xf0000;
 export const KNOWN_READS_MASK = 0xfff8;
 export const KNOWN_READS_FACTOR = 0x9e3779b1 | 0;
 
-/** The word index of the entry for a linear address. */
-export function knownReadSlot(address: number): number {
-  return (KNOWN_READS + ((Math.imul(address, KNOWN_READS_FACTOR) >>> 16) & KNOWN_READS_MASK)) >> 2;
-}
-
 /** Byte address of the TLB: one entry for every linear page, so there are no conflicts. Untouched ones cost no RAM. */
 export const TLB = CODE_PAGES + MAX_CODE_PAGES * CODE_PAGE_SIZE;
 export const TLB_ENTRY_SHIFT = 5;
@@ -118,6 +119,8 @@ export const TLB_WRITE = 1;
 export const TLB_CODE = 2;
 /** Added to the three above in ring 3. */
 export const TLB_USER = 3;
+/** Cleared in the read tag of a page beyond RAM, so that the fast path misses it. */
+export const DEVICE_TAG = 1;
 /** Physical address minus linear address. */
 export const TLB_DELTA = 6;
 
@@ -125,8 +128,13 @@ export const TLB_DELTA = 6;
 export const MARKS = TLB + (1 << (32 - PAGE_SHIFT + TLB_ENTRY_SHIFT));
 export const MARKS_SIZE = 0x400_0000;
 
+/** Byte addresses of what observers keep for their routines. Untouched parts cost no RAM. */
+export const GUARD_AREA = MARKS + MARKS_SIZE + PAGE_SIZE;
+export const DATA_OBSERVER_AREA = GUARD_AREA + PAGE_SIZE;
+export const DATA_OBSERVER_AREA_SIZE = 0xc40_0000;
+
 /** Byte address of guest RAM. */
-export const RAM = MARKS + MARKS_SIZE + PAGE_SIZE;
+export const RAM = DATA_OBSERVER_AREA + DATA_OBSERVER_AREA_SIZE;
 
 /** The word index of the TLB entry for a linear address. */
 export function tlbEntry(address: number): number {

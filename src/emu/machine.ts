@@ -75,7 +75,8 @@ export class Machine {
   lastInterruptAt = -1;
   private readonly interpreter: Interpreter;
   private readonly fastForward: FastForward;
-  private readonly bios: Bios;
+  /** As it is before the firmware has done anything. */
+  private readonly blank: Snapshot;
   private stalledUntil = 0;
   private hasTakenInterrupt = false;
 
@@ -100,22 +101,23 @@ export class Machine {
     this.inspector = new Inspector(cpu, this.board.vga);
     this.interpreter = new Interpreter(cpu);
     const { jit = true } = options;
-    if (jit)
-      this.interpreter.accelerator = new Jit(cpu, this.interpreter, shared, jit === true ? undefined : jit.threshold);
+    const compiler = jit ? new Jit(cpu, this.interpreter, jit === true ? undefined : jit.threshold) : null;
+    this.interpreter.accelerator = compiler;
     this.fastForward = new FastForward(cpu, this.interpreter, options.fastForward ?? true);
     this.dataFilters = new DataFilters(shared.words);
     this.observers.changes = {
       breakpointAddressAdded: (address) => cpu.code.noteSite(address),
+      siteChanged: (site) => compiler?.host.siteChanged(site),
       watchChanged: ({ start, end, kernelOnly }) => cpu.mmu.tlb.revokeRange(start, end, !kernelOnly),
       kernelDataChanged: (listeners, isToggled) => {
         this.dataFilters.setListeners(listeners);
-        if (isToggled) cpu.code.forgetAll();
+        compiler?.host.dataListenersChanged();
+        if (isToggled) cpu.code.unbindAll();
       },
     };
 
-    this.bios = new Bios(cpu, this.board, (kind) => this.halt({ kind }));
-    if (config.multiboot) loadMultiboot(cpu, config.multiboot);
-    else this.bios.bootFromDisk();
+    this.blank = this.save();
+    this.boot();
   }
 
   get now(): number {
@@ -213,14 +215,22 @@ export class Machine {
   }
 
   /**
-   * Boots again from other disks in the same drives, with otherwise the same settings. `powerOn` was saved before the
-   * first instruction. The guest cannot tell this from a new machine, but the observers and the compiled code stay.
+   * Boots again from other disks in the same drives, or another Multiboot kernel, with otherwise the same settings. The
+   * guest cannot tell this from a new machine, but the observers and the compiled code stay.
    */
-  restart(config: MachineConfig, powerOn: Snapshot): void {
-    this.restore(powerOn);
+  restart(config: MachineConfig): void {
+    validateConfig(config);
+    this.restore(this.blank);
     this.config = config;
     for (const [drive, disk] of this.board.disks.entries()) if (disk) disk.image = config.disks[drive]!;
-    this.bios.bootFromDisk();
+    this.boot();
+  }
+
+  private boot(): void {
+    const { cpu, config } = this;
+    const bios = new Bios(cpu, this.board, (kind) => this.halt({ kind }));
+    if (config.multiboot) loadMultiboot(cpu, config.multiboot);
+    else bios.bootFromDisk();
   }
 
   private coreState(): CoreState {

@@ -5,6 +5,8 @@ export interface MappedDevice {
   readRegister(offset: number): number;
   /** Otherwise reading it tells no more than reading RAM, and fast-forward may skip that. */
   changesWithTime?(offset: number): boolean;
+  /** Compiled code may then read it without a call. */
+  isConstant?(offset: number): boolean;
   writeRegister(offset: number, value: number): void;
 }
 

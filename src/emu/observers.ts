@@ -1,3 +1,5 @@
+import type { WasmFunction } from './jit/wasm.js';
+
 export type Direction = 'in' | 'out';
 export type Keyboard = 'serial' | 'ps2';
 export type InterruptSource = 'hardware' | 'software' | 'exception';
@@ -27,6 +29,11 @@ export interface Observer {
    */
   kernelData?(address: number, size: number, isWrite: boolean): void;
   /**
+   * Does the same as `kernelData`, in WebAssembly. It takes EIP, and finds the access in DATA_ADDRESS and DATA_KIND.
+   * Compiled code calls it instead, while no other observer listens.
+   */
+  readonly kernelDataRoutine?: WasmFunction;
+  /**
    * A ring 0 instruction is about to touch a byte that is marked in `cpu.marks`. Other accesses cost no call. This comes
    * before `kernelData`. The general registers are up to date, and EIP has moved on. `address` is unsigned.
    */
@@ -50,7 +57,7 @@ export interface Observer {
 export const TELLS_DATA = 1;
 export const TESTS_MARKS = 2;
 
-export type ObserverEvent = keyof Observer;
+export type ObserverEvent = Exclude<keyof Observer, 'kernelDataRoutine'>;
 export type Unsubscribe = () => void;
 
 /** A range of linear addresses, `end` excluded. Only the pages that it touches leave the fast path. */
@@ -70,16 +77,21 @@ export interface Breakpoint {
   shouldPause?(): boolean;
   /** Called when the instruction is about to run. */
   reached?(): void;
+  /** A routine that gives 0 if the two above would do nothing. Compiled code can then pass without leaving WebAssembly. */
+  guard?: WasmFunction;
 }
 
 /** All that are set at one address. A decoded instruction keeps this. */
 export interface BreakpointSite {
   breakpoints: readonly Breakpoint[];
+  /** The one that they all have. */
+  guard: WasmFunction | null;
 }
 
 /** How the CPU learns that its caches no longer fit what is being watched. */
 export interface ObserverChanges {
   breakpointAddressAdded(address: number): void;
+  siteChanged(site: BreakpointSite): void;
   watchChanged(watch: Watch): void;
   /** `isToggled` if `kernelData` or `markedData` has got its first listener, or lost its last. */
   kernelDataChanged(listeners: readonly Observer[], isToggled: boolean): void;
@@ -113,6 +125,9 @@ export class Observers {
   /** Counts events that fast-forward must not swallow. */
   sightings = 0;
 
+  /** That of the only listener for `kernelData`. */
+  kernelDataRoutine: WasmFunction | undefined;
+
   changes: ObserverChanges | null = null;
   private observers: readonly Observer[] = [];
 
@@ -129,26 +144,23 @@ export class Observers {
   breakAt(linearAddress: number, breakpoint: Breakpoint): Unsubscribe {
     const address = linearAddress | 0;
     const present = this.sites.get(address);
-    const site = present ?? { breakpoints: [] };
-    site.breakpoints = [...site.breakpoints, breakpoint];
+    const site = present ?? { breakpoints: [], guard: null };
+    this.setBreakpoints(site, [...site.breakpoints, breakpoint]);
     this.sites.set(address, site);
     this.sightings++;
     if (!present) this.changes?.breakpointAddressAdded(address);
-    return () => {
-      site.breakpoints = site.breakpoints.filter((other) => other !== breakpoint);
-    };
+    return () =>
+      this.setBreakpoints(
+        site,
+        site.breakpoints.filter((other) => other !== breakpoint),
+      );
   }
 
-  /** Lets the code at an address run at full speed past its breakpoints, until the result is called. */
-  suspendBreakpoints(linearAddress: number): () => void {
-    const address = linearAddress | 0;
-    const site = this.sites.get(address);
-    if (!site) return () => {};
-    this.sites.delete(address);
-    this.changes?.breakpointAddressAdded(address);
-    return () => {
-      for (const breakpoint of site.breakpoints) this.breakAt(address, breakpoint);
-    };
+  /** Ends every subscription. */
+  clear(): void {
+    for (const site of this.sites.values()) this.setBreakpoints(site, []);
+    this.watches = [];
+    this.setObservers([]);
   }
 
   watch(watch: Watch): Unsubscribe {
@@ -160,6 +172,13 @@ export class Observers {
     };
   }
 
+  private setBreakpoints(site: BreakpointSite, breakpoints: readonly Breakpoint[]): void {
+    const guard = breakpoints.at(0)?.guard ?? null;
+    site.breakpoints = breakpoints;
+    site.guard = breakpoints.every((each) => each.guard === guard) ? guard : null;
+    this.changes?.siteChanged(site);
+  }
+
   private setObservers(observers: readonly Observer[]): void {
     const wasHeard = this.dataEvents;
     this.observers = observers;
@@ -168,6 +187,7 @@ export class Observers {
       this.on[event] = handlers.length > 0 ? handlers.reduce(chain) : null;
     }
     const listeners = observers.filter((observer) => observer.kernelData);
+    this.kernelDataRoutine = listeners.length === 1 ? listeners[0].kernelDataRoutine : undefined;
     this.changes?.kernelDataChanged(listeners, wasHeard !== this.dataEvents);
   }
 }

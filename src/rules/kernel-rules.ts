@@ -13,6 +13,7 @@ import { LockOrder } from './locking/lock-order.js';
 import { LockRules } from './locking/lock-rules.js';
 import { RaceDetector } from './locking/race/detector.js';
 import { type Race, RaceReports } from './locking/race/reports.js';
+import type { ShadowState } from './locking/race/shadow.js';
 import { TornReads } from './locking/torn-reads.js';
 import { MemoryRules, type MemoryState } from './memory/memory-rules.js';
 import { MEMORY_RULE_NAMES } from './rule-names.js';
@@ -33,6 +34,7 @@ export interface KernelRulesState {
   model: KernelState | null;
   parts: unknown[];
   memory?: MemoryState;
+  shadow?: ShadowState;
 }
 
 const LOCKING = ['acquire', 'release'] as const;
@@ -145,14 +147,15 @@ export class KernelRules implements RuleSet<KernelRulesState> {
 
   save(): KernelRulesState {
     const parts = structuredClone(this.parts.map((part) => part.state));
-    return { model: this.model?.save() ?? null, parts, memory: this.memory?.save() };
+    return { model: this.model?.save() ?? null, parts, memory: this.memory?.save(), shadow: this.detector?.shadow.save() };
   }
 
   /** The state must come from rules with the same symbols and options. */
-  restore({ model, parts, memory }: KernelRulesState): void {
+  restore({ model, parts, memory, shadow }: KernelRulesState): void {
     if (model) this.model?.restore(model);
     structuredClone(parts).forEach((state, index) => (this.parts[index].state = state));
     if (memory) this.memory?.restore(memory);
+    if (shadow) this.detector?.shadow.restore(shadow);
     this.detector?.resume();
   }
 

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { routine, shared } from '../../src/emu/jit/routine.js';
 import { machineWithRandomProgram } from './random-program.js';
 
 const RUNS = Number(process.env.REPRIS_RUNS ?? 40);
@@ -93,6 +94,40 @@ describe('a generated program, with faults, interrupts and rewritten code', () =
       { numRuns: RUNS / 5, endOnFailure: true },
     );
     expect(Math.min(counts.markedData, counts.stackOverrun)).toBeGreaterThan(0);
+  }, 600_000);
+
+  it('reaches the same breakpoints once each, past the same guards, and pauses at the same moments', () => {
+    let count = 0;
+    fc.assert(
+      fc.property(programs, ({ seed, ring, step }) => {
+        const [interpreted, compiled] = [false, { threshold: 2 }].map((jit) => {
+          const machine = machineWithRandomProgram(seed, ring, { jit, fastForward: false });
+          const { inspector, observers } = machine;
+          const events = [];
+          const isOdd = routine(machine.cpu.wasm, (self) => self.return(shared(0).and(1)));
+          const reached = () => events.push(`${machine.now} ${inspector.eip} ${inspector.register(0)}`);
+          const kinds = [
+            { reached },
+            { reached: () => inspector.register(0) & 1 && reached(), guard: isOdd },
+            { reached: () => reached() % 3 || machine.pause() },
+            { reached, shouldPause: () => machine.now % 2 === 0 },
+          ];
+          for (let n = 0; n < 24; n++) {
+            machine.run(machine.now + 101);
+            observers.breakAt(inspector.eip, kinds[n % kinds.length]);
+          }
+          while (machine.now < 6 * step && !machine.stop) {
+            machine.run(6 * step);
+            events.push(`returned at ${machine.now}`);
+          }
+          count += events.length;
+          return [...events, machine.hash()].join('\n');
+        });
+        expect(compiled).toBe(interpreted);
+      }),
+      { numRuns: RUNS / 5, endOnFailure: true },
+    );
+    expect(count).toBeGreaterThan(1000);
   }, 600_000);
 
   it('is not changed by observers, breakpoints, watches or being restored', () => {

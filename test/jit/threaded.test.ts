@@ -125,3 +125,16 @@ describe('threaded code', () => {
     expect(reached).toEqual([unused + 2, used + 2, unused + 2]);
   });
 });
+
+it("compiled code reads the APIC's id by itself, and no other register in its place", () => {
+  const [ID, VERSION] = [0xfee00020, 0xfee00030];
+  const sumOf = (address) =>
+    // mov edx, address; mov ecx, 1000; call the loop
+    [code('ba'), dword(address), code('b9 e8030000  bb 00002000  ffd3')];
+  const loop = code('8b32  01f0  49  75f9  c3'); // 1: mov esi, [edx]; add eax, esi; dec ecx; jnz 1b; ret
+  const [compiled, interpreted] = [{ threshold: 2 }, false].map((jit) =>
+    machineWith([...sumOf(ID), ...sumOf(VERSION), ...sumOf(0x200000), ...sumOf(ID)], [[0x200000, loop]], jit),
+  );
+  expect(finalEax(compiled)).toBe(finalEax(interpreted));
+  expect(compiled.cpu.mmu.deviceAccesses).toBeLessThan(interpreted.cpu.mmu.deviceAccesses - 900);
+});

@@ -2,6 +2,8 @@ import { describe, expect, it } from 'vitest';
 import { Checker } from '../../src/rules/checker.js';
 import { RaceDetector } from '../../src/rules/locking/race/detector.js';
 import { Sites } from '../../src/rules/locking/race/sites.js';
+import { writeFind } from '../../src/rules/locking/race/site-code.js';
+import { routine } from '../../src/emu/jit/routine.js';
 import { Suppressions } from '../../src/rules/suppressions.js';
 import { Machine } from '../../src/emu/machine.js';
 import { Run } from '../../src/replay/run.js';
@@ -108,12 +110,18 @@ describe('data-race', () => {
     let sites;
     const prepare = ({ machine }, symbols, { model }) => {
       sites = new Sites({ model, suppressions: new Suppressions(symbols, []) });
+      const calls = { ramBytes: machine.memory.size, returnSlotOf: sites.returnSlotOf.bind(sites), lookUp: sites.lookUp.bind(sites) };
+      const find = routine(machine.cpu.wasm, (self) => {
+        const site = self.variable(0);
+        writeFind(self, calls, site);
+        self.return(site.shiftedRight(1));
+      });
       machine.observers.add({
         kernelData() {
           // A handler's stack is cut at its interrupt.
           if (model.current?.activations.length !== 0) return;
           const instruction = machine.cpu.instructionStart;
-          const { code } = sites.state.list[sites.find(instruction)];
+          const { code } = sites.state.list[find(instruction)];
           const unwound = model.framesFrom(instruction).map((frame) => frame.code);
           if (String(code) !== String(unwound)) wrong.push({ code, unwound });
         },

@@ -1,11 +1,12 @@
 // A launch from start to finish, as `record` and `pintos` both make it.
 import type { LiveDebugger } from '../../debug/live.js';
 import { hex } from '../../base/hex.js';
-import { Machine, type MachineOptions } from '../../emu/machine.js';
+import type { Machine, MachineOptions } from '../../emu/machine.js';
 import type { Keyboard } from '../../emu/observers.js';
 import { finishLaunch, type FinishReport, type LaunchPlan } from '../../pintos/launcher/index.js';
 import { describeEnding } from '../../replay/endings.js';
 import { FailureWatch } from '../../replay/failure-watch.js';
+import { returnMachine, takeMachine } from '../../replay/machine-cache.js';
 import { mentionsPanic } from '../../pintos/output.js';
 import { screenLines } from '../../replay/screen-text.js';
 import { Run } from '../../replay/run.js';
@@ -52,7 +53,7 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   const { timeoutSeconds, realtime, killOnFailure, vga } = plan.run;
   if (plan.run.debugger === 'monitor') status('There is no monitor, so --monitor has no effect. Use --gdb.');
   if (vga === 'window') status('There is no window. -t shows the VGA screen in this terminal.');
-  const machine = new Machine(plan.config, options.engine);
+  const machine = takeMachine(plan.config, options.engine);
   const run = new Run(machine);
   const gdb = plan.run.debugger === 'gdb' ? await listenForGdb(run, plan) : null;
 
@@ -114,10 +115,12 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   if (ending.kind !== 'power-off') status(await explain(ending, plan, machine));
   if (keys && typist.keysLeft > 0) status(`${counted(typist.keysLeft, 'key was', 'keys were')} never typed.`);
   await gdb?.finish();
+  const hasPanicked = screenLines(machine.inspector.screen()).some(mentionsPanic);
+  returnMachine(machine);
   return {
     ending,
     cause: failures?.cause ?? null,
-    hasPanicked: screenLines(machine.inspector.screen()).some(mentionsPanic),
+    hasPanicked,
     signalStatus: signals.received && signalStatus(signals.received),
     progress: report.progress,
     traceNote,

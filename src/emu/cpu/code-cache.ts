@@ -4,7 +4,7 @@ import { CodePage } from './code-page.js';
 import { MAX_INSTRUCTION_LENGTH } from './constants.js';
 import { decode, tryDecode } from './decoder.js';
 import type { Instruction } from './instruction.js';
-import type { CodeGuard, Mmu } from './mmu.js';
+import { type CodeGuard, type Mmu, SUPERVISOR } from './mmu.js';
 
 /** Every user program starts at the same address, so an address has several candidates. */
 const MAX_PAGES_PER_ADDRESS = 12;
@@ -54,7 +54,7 @@ export class CodeCache implements CodeGuard {
   likelyPage(address: number, privilege: number): CodePage | undefined {
     const mapped = this.mappedPage(address, privilege);
     if (mapped) return mapped.is32Bit ? mapped : undefined;
-    return this.pagesByAddress.get(address & ~PAGE_MASK)?.find((page) => page.privilege === privilege && page.is32Bit);
+    return this.pagesByAddress.get(address & ~PAGE_MASK)?.find((page) => this.serves(page, privilege, true));
   }
 
   /** The instruction at an offset, if all its bytes are among those that the page has. Disturbs nothing. */
@@ -94,7 +94,7 @@ export class CodeCache implements CodeGuard {
     }
   }
 
-  /** For when RAM has changed behind the cache's back. Pages are kept, and compared again when they are next needed. */
+  /** For when RAM or the observers' `dataEvents` have changed. Pages are kept, and compared again when they are next needed. */
   unbindAll(): void {
     for (const [frame, pages] of this.pagesByFrame) for (const page of pages) this.unbind(page, frame);
   }
@@ -107,8 +107,12 @@ export class CodeCache implements CodeGuard {
     }
   }
 
-  forgetAll(): void {
-    for (const page of this.pages) if (page) this.evict(page);
+  private serves(page: CodePage, privilege: number, is32Bit: boolean): boolean {
+    return page.privilege === privilege && page.is32Bit === is32Bit && page.dataEvents === this.dataEventsOf(privilege);
+  }
+
+  private dataEventsOf(privilege: number): number {
+    return privilege === SUPERVISOR ? this.observers.dataEvents : 0;
   }
 
   private pageById(id: number): CodePage | null {
@@ -165,7 +169,7 @@ export class CodeCache implements CodeGuard {
     if (frame >= this.mmu.memory.frameCount) return { frame, page: null };
     const pageAddress = address & ~PAGE_MASK;
     const fits = (page: CodePage): boolean =>
-      page.address === pageAddress && page.privilege === privilege && page.is32Bit === is32Bit;
+      page.address === pageAddress && this.serves(page, privilege, is32Bit);
     let page = this.pagesByFrame.get(frame)?.find(fits);
     if (!page) {
       page =
@@ -182,7 +186,7 @@ export class CodeCache implements CodeGuard {
     if (oldest) this.evict(oldest);
     const leastUsed = this.pagesByAddress.get(address)?.[MAX_PAGES_PER_ADDRESS - 1];
     if (leastUsed) this.evict(leastUsed);
-    const page = new CodePage(this.words.buffer, this.lastId, address, privilege, is32Bit);
+    const page = new CodePage(this.words.buffer, this.lastId, address, privilege, is32Bit, this.dataEventsOf(privilege));
     for (const site of this.observers.sites.keys())
       if ((site & ~PAGE_MASK) === address) page.markSite(site & PAGE_MASK);
     this.pages[page.id % MAX_CODE_PAGES] = page;

@@ -36,6 +36,8 @@ export class CodePage {
     readonly address: number,
     readonly privilege: number,
     readonly is32Bit: boolean,
+    /** What its compiled code does for observers: TELLS_DATA, TESTS_MARKS, both or neither. */
+    readonly dataEvents: number,
   ) {
     const slot = codePageSlot(id);
     this.slot = new Uint8Array(shared, slot, CODE_PAGE_SIZE);

@@ -75,6 +75,7 @@ export interface CpuState {
 /** The processor's registers, and its ways to reach operands. Values under 32 bits are zero-extended. */
 export class Cpu {
   readonly words: Int32Array;
+  readonly wasm: WebAssembly.Memory;
   readonly mmu: Mmu;
   readonly code: CodeCache;
   readonly marks: DataMarks;
@@ -123,6 +124,7 @@ export class Cpu {
     readonly observers: Observers,
   ) {
     this.words = shared.words;
+    this.wasm = shared.wasm;
     this.counts = shared.counts;
     this.segments = Array.from({ length: TR + 1 }, (_, index) => new Segment(shared.words, index));
     this.mmu = new Mmu(this.words, memory, this.system, observers);

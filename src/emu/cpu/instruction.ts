@@ -57,6 +57,8 @@ export interface Instruction {
   breakpointSite: BreakpointSite | null;
   /** It has reached a memory-mapped device, which compiled code cannot. */
   touchesDevice: boolean;
+  /** The last time that it did, it read a register that never changes. */
+  readsConstant: boolean;
   /** How often the interpreter has started a block here in real mode. */
   heat: number;
 }
@@ -86,6 +88,7 @@ export function blankInstruction(mnemonic: string, run: Semantics, size = 4): In
     tailPageId: 0,
     breakpointSite: null,
     touchesDevice: false,
+    readsConstant: false,
     heat: 0,
   };
 }

@@ -28,6 +28,8 @@ export class Interpreter {
   private readonly words: Int32Array;
   /** When a breakpoint last paused, so that going on from there does not pause again. */
   private pausedAt = -1;
+  /** When compiled code last told a site's breakpoints. It may leave the instruction to us after all. */
+  private toldAt = -1;
 
   constructor(private readonly cpu: Cpu) {
     this.words = cpu.words;
@@ -54,7 +56,15 @@ export class Interpreter {
   }
 
   forgetPause(): void {
-    this.pausedAt = -1;
+    this.pausedAt = this.toldAt = -1;
+  }
+
+  /** For compiled code that is about to run the instruction at a site. Says whether the machine has paused before it. */
+  reachAhead(site: BreakpointSite): boolean {
+    this.cpu.instructionStart = this.words[EIP];
+    if (this.pausesAt(site)) return true;
+    this.toldAt = this.cpu.clock.now;
+    return false;
   }
 
   /** Runs an instruction that has been fetched from EIP. Throws its fault. */
@@ -62,13 +72,17 @@ export class Interpreter {
     const { cpu, words } = this;
     const eip = words[EIP];
     cpu.instructionStart = eip;
-    if (instruction.breakpointSite !== null && this.pausesAt(instruction.breakpointSite)) return;
+    const site = instruction.breakpointSite;
+    if (site !== null && this.hasToTell(site) && this.pausesAt(site)) return;
     words[EIP] = (eip + instruction.length) | 0;
     if (!(words[SYSTEM_FLAGS] & TF)) {
       const { mmu } = cpu;
       const { deviceAccesses } = mmu;
       instruction.run(cpu, instruction);
-      if (mmu.deviceAccesses !== deviceAccesses) instruction.touchesDevice = true;
+      if (mmu.deviceAccesses !== deviceAccesses) {
+        instruction.touchesDevice = true;
+        instruction.readsConstant = mmu.lastConstantRead === mmu.deviceAccesses;
+      }
       words[BUDGET]--;
       return;
     }
@@ -120,9 +134,12 @@ export class Interpreter {
     words[BUDGET]--;
   }
 
+  private hasToTell({ breakpoints, guard }: BreakpointSite): boolean {
+    return breakpoints.length > 0 && this.toldAt !== this.cpu.clock.now && (guard === null || guard(0) !== 0);
+  }
+
   private pausesAt({ breakpoints }: BreakpointSite): boolean {
     const { clock, observers } = this.cpu;
-    if (breakpoints.length === 0) return false;
     observers.sightings++;
     if (this.pausedAt !== clock.now) {
       let pauses = false;

@@ -1,4 +1,4 @@
-import { PAGE_MASK, PAGE_SHIFT, PAGE_SIZE, TLB_DELTA, TLB_READ, TLB_USER, TLB_WRITE, tlbEntry } from '../layout.js';
+import { CONSTANT_ADDRESS, CONSTANT_VALUE, PAGE_MASK, PAGE_SHIFT, PAGE_SIZE, TLB_DELTA, TLB_READ, TLB_USER, TLB_WRITE, tlbEntry } from '../layout.js';
 import type { PhysicalMemory } from '../memory.js';
 import type { Observers, Watch } from '../observers.js';
 import { CR0_PG, CR0_WP, PAGE_FAULT } from './constants.js';
@@ -45,6 +45,8 @@ export class Mmu {
   deviceAccesses = 0;
   /** Counts those of them that write, or whose result depends on the time. */
   deviceEffects = 0;
+  /** The value of `deviceAccesses` after the last read of a whole register that never changes. */
+  lastConstantRead = -1;
   private readonly view: DataView;
 
   constructor(
@@ -190,6 +192,11 @@ export class Mmu {
     this.deviceAccesses++;
     if (device?.changesWithTime?.(physical & PAGE_MASK)) this.deviceEffects++;
     const word = device ? device.readRegister(physical & PAGE_MASK & ~3) >> ((physical & 3) * 8) : -1;
+    if (size === 4 && device?.isConstant?.(physical & PAGE_MASK)) {
+      this.lastConstantRead = this.deviceAccesses;
+      this.words[CONSTANT_ADDRESS] = physical;
+      this.words[CONSTANT_VALUE] = word;
+    }
     return word & (-1 >>> (32 - size * 8));
   }
 

@@ -1,11 +1,9 @@
-import { PAGE_MASK, PAGE_SHIFT, TLB_CODE, TLB_DELTA, TLB_READ, TLB_USER, TLB_WRITE, tlbEntry } from '../layout.js';
+import { DEVICE_TAG, PAGE_MASK, PAGE_SHIFT, TLB_CODE, TLB_DELTA, TLB_READ, TLB_USER, TLB_WRITE, tlbEntry } from '../layout.js';
 import type { PhysicalMemory } from '../memory.js';
 import { DIRECTORY_SHIFT, directoryEntryAddress, ENTRIES_PER_TABLE } from './paging.js';
 
 /** The spare word of an entry says that it is on its slot's list. */
 const TLB_LISTED = 7;
-/** Cleared in the read tag of a page beyond RAM, so that the fast path misses it. */
-const DEVICE_TAG = 1;
 const NO_TABLE = -1;
 
 /** The entries that came through one page directory entry. */

@@ -9,6 +9,7 @@ export const LOCAL_APIC_VERSION = 0x50014;
 export const LOCAL_APIC_LINE = 24;
 
 // Registers, by offset / 16.
+const ID = 0x02;
 const VERSION = 0x03;
 const TASK_PRIORITY = 0x08;
 const PROCESSOR_PRIORITY = 0x0a;
@@ -100,6 +101,11 @@ export class LocalApic implements MappedDevice {
       );
     }
     return registers[register] ?? 0;
+  }
+
+  /** xv6 reads it for each lock that it takes. */
+  isConstant(offset: number): boolean {
+    return offset === ID << 4;
   }
 
   changesWithTime(offset: number): boolean {

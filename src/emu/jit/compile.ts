@@ -1,14 +1,16 @@
 // A region as one WebAssembly function: guest loops are real loops, and guest registers are locals.
 import type { Instruction } from '../cpu/instruction.js';
 import { BUDGET, EDI, EIP, PAGE_MASK, TLB_CODE, tlbEntry } from '../layout.js';
+import type { BreakpointSite } from '../observers.js';
 import { arrangeBlocks, type Block } from './blocks.js';
 import { Exit, GO_ON } from './dispatcher.js';
 import { type Emitter, EXIT_BITS, NOTHING_KNOWN, type PathState, type StackPointer } from './emitter.js';
 import { UNKNOWN_FLAGS } from './flag-code.js';
+import type { HostCalls } from './host-calls.js';
 import { DECLARE_LOCALS, loadState, RESULT, storeState, WIDE } from './locals.js';
 import type { Step } from './region.js';
 import { INDIRECT_BRANCHES, TRANSLATIONS } from './translate.js';
-import { Code, I64, INTERPRET_FUNCTION, NO_RESULT, Op } from './wasm.js';
+import { Code, I64, INTERPRET_FUNCTION, NO_RESULT, Op, REACH_FUNCTION, type WasmFunction } from './wasm.js';
 
 const ALL_REGISTERS = (2 << EDI) - 1;
 
@@ -17,27 +19,31 @@ export function stateAtEntry({ page }: Step): PathState {
   return { ...NOTHING_KNOWN, uncounted: 0, checkedPages: [page.id] };
 }
 
-/** The body of the function. Its parameter is unused, and serves as the first local. */
-export function compileRegion(steps: Step[], emitter: Emitter): Code {
-  new RegionWriter(emitter).writeTree(arrangeBlocks(steps[0]));
+/** The function's parameter is unused, and serves as the first local. */
+export function compileRegion(steps: Step[], emitter: Emitter, host: HostCalls): WasmFunction {
+  new RegionWriter(emitter, (site) => host.numberOf(site)).writeTree(arrangeBlocks(steps[0]));
 
   const body = new Code().append(DECLARE_LOCALS);
-  body.callsHost = emitter.code.callsHost;
+  body.functionsUsed = emitter.code.functionsUsed;
   loadState(body, emitter.usedRegisters | emitter.writtenRegisters);
   body.op(Op.block).op(I64).append(emitter.code.bytes).op(Op.unreachable).op(Op.end).set(WIDE);
   body.const(0).get(WIDE).const64(0, 32).op(Op.i64ShrU).op(Op.wrap).memory(Op.store, EIP * 4);
   body.get(BUDGET).get(WIDE).op(Op.wrap).with(Op.shrU, EXIT_BITS).op(Op.sub).set(BUDGET);
   storeState(body, emitter.writtenRegisters);
-  return body.get(WIDE).op(Op.wrap).with(Op.and, (1 << EXIT_BITS) - 1).op(Op.end);
+  return host.instantiate(body.get(WIDE).op(Op.wrap).with(Op.and, (1 << EXIT_BITS) - 1).op(Op.end));
+}
+
+export function callInterpreter(emitter: Emitter, instruction: Instruction, registers: number): void {
+  callHost(emitter, registers, () => emitter.nextEip(instruction).call(INTERPRET_FUNCTION));
 }
 
 /** No local that is stored lives across the call, so the call does not slow the code round it. */
-export function callInterpreter(emitter: Emitter, instruction: Instruction, registers: number): void {
+function callHost(emitter: Emitter, registers: number, call: () => Code): void {
   const { code } = emitter;
   storeState(code, registers);
   code.const(0);
   emitter.currentEip().memory(Op.store, EIP * 4);
-  emitter.nextEip(instruction).call(INTERPRET_FUNCTION).tee(RESULT).with(Op.ne, GO_ON);
+  call().tee(RESULT).with(Op.ne, GO_ON);
   code.op(Op.if).op(NO_RESULT).get(RESULT).op(Op.return).op(Op.end);
   loadState(code, registers);
 }
@@ -63,7 +69,10 @@ class RegionWriter {
   /** What is known where several paths meet, from those written so far. */
   private readonly joinStates = new Map<Block, PathState>();
 
-  constructor(private readonly emitter: Emitter) {
+  constructor(
+    private readonly emitter: Emitter,
+    private readonly numberOf: (site: BreakpointSite) => number,
+  ) {
     this.code = emitter.code;
   }
 
@@ -119,6 +128,7 @@ class RegionWriter {
     this.checkPage(eip, step.page.id);
     if (instruction.tailPageId) this.checkPage((eip | PAGE_MASK) + 1, instruction.tailPageId);
     if (!step.isCompiled) return this.callInterpreter(step);
+    if (instruction.breakpointSite) this.reach(instruction.breakpointSite);
 
     TRANSLATIONS[instruction.mnemonic]?.emit(emitter, instruction);
     emitter.state.uncounted++;
@@ -149,6 +159,15 @@ class RegionWriter {
     callInterpreter(emitter, instruction, ALL_REGISTERS);
     emitter.state = { ...emitter.state, ...NOTHING_KNOWN };
     return edges.length > 0 || this.leave(eip + instruction.length, Exit.dispatch);
+  }
+
+  /** A breakpoint may set a watch, or move the stack's bounds. */
+  private reach(site: BreakpointSite): void {
+    const { emitter, code } = this;
+    this.settleBudget();
+    emitter.writtenRegisters = ALL_REGISTERS;
+    callHost(emitter, ALL_REGISTERS, () => code.const(this.numberOf(site)).call(REACH_FUNCTION));
+    emitter.state = { ...emitter.state, esp: null, ebp: null };
   }
 
   private leave(eip: number, exit: number): boolean {

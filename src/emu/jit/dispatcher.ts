@@ -1,6 +1,7 @@
 // The loop that goes from one compiled region to the next without returning to JavaScript.
 import { EIP, ENTRY_TABLE, LAST_REGION, PAGE_SHIFT, PRIVILEGE, TLB, TLB_CODE, TLB_ENTRY_SHIFT } from '../layout.js';
-import { Code, I32, NO_RESULT, Op, THE_TYPE } from './wasm.js';
+import { type Routine, shared, type Value } from './routine.js';
+import { type Code, Op } from './wasm.js';
 
 /** Why a region, or the dispatcher, returned. */
 export const Exit = {
@@ -47,47 +48,51 @@ export function tlbOffset(code: Code): Code {
   return code.with(Op.shrU, PAGE_SHIFT).with(Op.shl, TLB_ENTRY_SHIFT);
 }
 
-export function entryField(code: Code, entry: number, word: number): Code {
-  return code.get(entry).memory(Op.load, ENTRY_TABLE + word * 4);
+/** The offset of the TLB entry for a linear address. */
+export function tlbOffsetOf(address: Value): Value {
+  return address.shiftedRight(PAGE_SHIFT).shiftedLeft(TLB_ENTRY_SHIFT);
 }
 
-/** Pushes the offset of the entry for the address in the local `eip`. */
-export function entryOffset(code: Code, eip: number): Code {
-  return code.get(eip).get(eip).with(Op.shrU, ENTRY_BITS).op(Op.xor).with(Op.and, ENTRY_MASK).with(Op.shl, ENTRY_SHIFT);
+/** The offset in ENTRY_TABLE of the entry for an address. */
+export function entryOffsetOf(eip: Value): Value {
+  return eip.xor(eip.shiftedRight(ENTRY_BITS)).and(ENTRY_MASK).shiftedLeft(ENTRY_SHIFT);
 }
 
-/** Pushes the id of the code page that is mapped at the address in the local `eip`, or 0. */
-export function mappedPageId(code: Code, eip: number): Code {
-  return tlbOffset(code.get(eip)).word(PRIVILEGE).with(Op.shl, 2).op(Op.add).memory(Op.load, TLB + TLB_CODE * 4);
+export function entryField(entry: Value, word: number): Value {
+  return entry.word(ENTRY_TABLE + word * 4);
 }
 
-/** Sets the local `entry` for the address in the local `eip`. `ifMissing` takes a condition off the stack. */
-export function findEntry(code: Code, eip: number, entry: number, ifMissing: () => void): void {
-  entryOffset(code, eip).set(entry);
-  entryField(code, entry, ENTRY_EIP).get(eip).op(Op.ne);
-  ifMissing();
-  entryField(mappedPageId(code, eip), entry, ENTRY_PAGE_ID).op(Op.ne);
-  ifMissing();
+/** The id of the code page that is mapped at an address, or 0. */
+export function mappedPageId(eip: Value): Value {
+  return tlbOffsetOf(eip).plus(shared(PRIVILEGE).shiftedLeft(2)).word(TLB + TLB_CODE * 4);
 }
 
-/** The function gives an `Exit`. */
-export function compileDispatcher(): Code {
-  const [eip, entry, region, countdown, value] = [0, 1, 2, 3, 4];
-  const code = new Code().append([1, 4, I32]);
-  const returnIf = (exit: number): Code => code.op(Op.if).op(NO_RESULT).const(exit).op(Op.return).op(Op.end);
+/** If either of these holds, the entry is not that of `eip`. */
+export function entryMisses(entry: Value, eip: Value): Value[] {
+  return [entryField(entry, ENTRY_EIP).isNot(eip), mappedPageId(eip).isNot(entryField(entry, ENTRY_PAGE_ID))];
+}
 
-  code.op(Op.loop).op(NO_RESULT).word(EIP).set(eip);
-  code.op(Op.block).op(NO_RESULT).op(Op.block).op(NO_RESULT);
-  findEntry(code, eip, entry, () => code.op(Op.brIf).op(0));
-  code.op(Op.br).op(1).op(Op.end);
-  code.get(eip).const(BLOCK_FINDER).op(Op.callIndirect).op(THE_TYPE).op(0).op(Op.eqz);
-  returnIf(Exit.dispatch).op(Op.end);
-  entryField(code.const(0), entry, ENTRY_REGION).tee(region).memory(Op.store, LAST_REGION * 4);
-  code.get(region).with(Op.shl, 2).tee(countdown);
-  code.get(countdown).memory(Op.load, COUNTDOWNS * 4).with(Op.sub, 1).tee(value).memory(Op.store, COUNTDOWNS * 4);
-  code.get(value).with(Op.ltS, 0);
-  returnIf(Exit.hot);
+/** The routine gives an `Exit`. Its table holds the regions. */
+export function writeDispatcher(self: Routine): void {
+  self.loop((nextRegion) => {
+    const eip = self.variable(shared(EIP));
+    const entry = self.variable(entryOffsetOf(eip));
+    self.block((found) => {
+      self.block((missing) => {
+        for (const misses of entryMisses(entry, eip)) missing.goIf(misses);
+        found.go();
+      });
+      self.returnIf(self.callInTable(BLOCK_FINDER, eip).isZero(), Exit.dispatch);
+    });
 
-  entryField(code, entry, ENTRY_BLOCK).get(region).op(Op.callIndirect).op(THE_TYPE).op(0);
-  return code.tee(value).op(Op.eqz).op(Op.brIf).op(0).op(Op.end).get(value).op(Op.end);
+    const region = self.variable(entryField(entry, ENTRY_REGION));
+    self.setShared(LAST_REGION, region);
+    const countdown = self.variable(region.shiftedLeft(2).word(COUNTDOWNS * 4).minus(1));
+    self.storeWord(region.shiftedLeft(2), COUNTDOWNS * 4, countdown);
+    self.returnIf(countdown.isLessThan(0), Exit.hot);
+
+    const exit = self.variable(self.callInTable(region, entryField(entry, ENTRY_BLOCK)));
+    nextRegion.goIf(exit.is(Exit.dispatch));
+    self.return(exit);
+  });
 }

@@ -3,15 +3,18 @@ import { SS } from '../cpu/constants.js';
 import { type Instruction, MEMORY, NO_REGISTER, type Operand, REGISTER } from '../cpu/instruction.js';
 import {
   BUDGET,
+  CONSTANT_ADDRESS,
+  CONSTANT_VALUE,
   DATA_ADDRESS,
   DATA_FLOOR,
   DATA_KIND,
+  DEVICE_TAG,
   EBP,
   ESP,
   KNOWN_READS,
   KNOWN_READS_FACTOR,
   KNOWN_READS_MASK,
-    MARKS,
+  MARKS,
   PAGE_MASK,
   PAGE_SIZE,
   RAM,
@@ -186,7 +189,7 @@ export class Emitter {
     const isOnStack = (base === ESP || base === EBP) && index === NO_REGISTER;
     if (isOnStack && !isObserved) return this.locateStack(base, displacement, size, isWrite);
     this.effectiveAddress(instruction);
-    const place = this.check(size, isWrite);
+    const place = instruction.readsConstant ? this.checkConstant() : this.check(size, isWrite);
     if (this.dataEvents & TESTS_MARKS) this.testMarks(size, segment === SS, true);
     if (isObserved) this.tellObserver(size, isWrite);
     return place;
@@ -302,6 +305,18 @@ export class Emitter {
     this.exitIf();
     code.get(ENTRY).memory(Op.load, TLB + TLB_DELTA * 4).get(ADDRESS).op(Op.add).set(PHYSICAL);
     return { local: PHYSICAL, offset: RAM };
+  }
+
+  /** The same for a read of the device register whose value the MMU has put among the shared words. */
+  private checkConstant(): Place {
+    tlbOffset(this.code.tee(ADDRESS)).set(ENTRY);
+    this.bailIf((code) => {
+      code.get(ADDRESS).with(Op.or, PAGE_MASK).with(Op.xor, DEVICE_TAG).get(ENTRY);
+      this.loadTag(TLB_READ).op(Op.ne);
+      code.get(ENTRY).memory(Op.load, TLB + TLB_DELTA * 4).get(ADDRESS).op(Op.add).word(CONSTANT_ADDRESS).op(Op.ne).op(Op.or);
+    });
+    this.code.const(0).set(PHYSICAL);
+    return { local: PHYSICAL, offset: CONSTANT_VALUE * 4 };
   }
 
   private openWindow(register: number, distance: number): StackWindow {

@@ -1,41 +1,31 @@
 import type { CodePage } from '../cpu/code-page.js';
-import { TF } from '../cpu/constants.js';
 import type { Cpu } from '../cpu/cpu.js';
 import type { Instruction } from '../cpu/instruction.js';
 import type { Accelerator, Interpreter } from '../cpu/interpreter.js';
-import {
-  DATA_ADDRESS,
-  DATA_KIND,
-  EIP,
-  ENTRY_TABLE,
-  LAST_REGION,
-  PAGE_MASK,
-  type SharedMemory,
-  SYSTEM_FLAGS,
-  THRESHOLD,
-} from '../layout.js';
+import { EIP, ENTRY_TABLE, LAST_REGION, PAGE_MASK, THRESHOLD } from '../layout.js';
 import { TELLS_DATA, TESTS_MARKS } from '../observers.js';
 import { compileRegion, stateAtEntry } from './compile.js';
 import {
   BLOCK_FINDER,
-  compileDispatcher,
   COUNTDOWNS,
   ENTRY_PAGE_ID,
   entryOf,
   Exit,
   FIRST_REGION,
-  GO_ON,
   MAX_REGIONS,
   THREADED_REGION,
+  writeDispatcher,
 } from './dispatcher.js';
 import { Emitter } from './emitter.js';
+import { HostCalls } from './host-calls.js';
 import { RealModeLoops } from './real-mode.js';
 import { discoverRegion, type Step } from './region.js';
-import { compileBlockFinder } from './threaded/block-finder.js';
+import { routine } from './routine.js';
+import { writeBlockFinder } from './threaded/block-finder.js';
 import { compileEngine } from './threaded/engine.js';
 import { ThreadedCode } from './threaded/threaded-code.js';
 import { dataEventsOf } from './translate.js';
-import { type Imports, instantiate, type WasmFunction } from './wasm.js';
+import type { WasmFunction } from './wasm.js';
 
 /** Compiling an instruction costs about as much as running it this often as threaded code. */
 const DEFAULT_THRESHOLD = 16_000;
@@ -72,8 +62,10 @@ interface Region {
 
 /** Compiles hot code to WebAssembly and runs it. The guest cannot tell: not even the instruction counts differ. */
 export class Jit implements Accelerator {
+  readonly host: HostCalls;
   private readonly words: Int32Array;
-  private readonly imports: Imports;
+  /** The regions' functions. */
+  private readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
   private readonly threaded: ThreadedCode;
   private readonly realMode: RealModeLoops;
   /** The data events that the engine can serve. */
@@ -89,32 +81,13 @@ export class Jit implements Accelerator {
   constructor(
     private readonly cpu: Cpu,
     interpreter: Interpreter,
-    shared: SharedMemory,
     private readonly threshold = DEFAULT_THRESHOLD,
   ) {
-    const words = (this.words = shared.words);
-    const { tlb } = cpu.mmu;
-    this.imports = {
-      memory: shared.wasm,
-      regions: new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS }),
-      interpret(nextEip) {
-        const { codeGeneration } = tlb;
-        const { privilege } = cpu;
-        interpreter.step();
-        if (!cpu.isFlat || words[SYSTEM_FLAGS] & TF) return Exit.leave;
-        const isSameCode = cpu.privilege === privilege && tlb.codeGeneration === codeGeneration;
-        return isSameCode && words[EIP] === nextEip ? GO_ON : Exit.dispatch;
-      },
-      observe(eip) {
-        cpu.instructionStart = words[EIP] = eip;
-        cpu.observers.on.kernelData?.(words[DATA_ADDRESS], words[DATA_KIND] >> 1, (words[DATA_KIND] & 1) !== 0);
-        return 0;
-      },
-      learn: (address) => this.threaded.stencils.learn(address),
-    };
+    const words = (this.words = cpu.words);
+    this.host = new HostCalls(cpu, interpreter);
     cpu.takesShortcuts = true;
     this.threaded = new ThreadedCode(cpu);
-    this.realMode = new RealModeLoops(cpu, this.imports, threshold * REAL_MODE_SHARE);
+    this.realMode = new RealModeLoops(cpu, this.host, threshold * REAL_MODE_SHARE);
     words[THRESHOLD] = threshold;
     // An empty entry would otherwise match an unmapped address 0.
     words[entryOf(0) + ENTRY_PAGE_ID] = NO_PAGE;
@@ -138,8 +111,10 @@ export class Jit implements Accelerator {
 
   private start(): WasmFunction {
     this.words[COUNTDOWNS + THREADED_REGION] = MAX_COUNTDOWN;
-    this.imports.regions.set(BLOCK_FINDER, instantiate(compileBlockFinder(), this.imports));
-    return instantiate(compileDispatcher(), this.imports, true);
+    const { wasm } = this.cpu;
+    const learn = (address: number): number => this.threaded.stencils.learn(address);
+    this.table.set(BLOCK_FINDER, routine(wasm, (self) => writeBlockFinder(self, learn)));
+    return routine(wasm, writeDispatcher, this.table);
   }
 
   /** An engine that can tell an observer of data accesses is slower, so it is made only when there is one. */
@@ -150,7 +125,7 @@ export class Jit implements Accelerator {
     const needed = this.dataEvents === 0 ? 0 : TELLS_DATA | TESTS_MARKS;
     if (this.engineEvents !== null && this.engineEvents >= needed) return;
     this.engineEvents = needed;
-    this.imports.regions.set(THREADED_REGION, instantiate(compileEngine(needed), this.imports));
+    this.table.set(THREADED_REGION, this.host.instantiate(compileEngine(needed)));
   }
 
   /** Removes what may have kept the finder from writing a block at EIP. */
@@ -214,7 +189,7 @@ export class Jit implements Accelerator {
     if (fingerprint === region.fingerprint && fingerprint !== 0) return;
     region.fingerprint = fingerprint;
     const emitter = new Emitter(stateAtEntry(steps[0]), this.cpu.privilege, region.usesWindows, dataEventsOf(this.cpu));
-    this.imports.regions.set(index, instantiate(compileRegion(steps, emitter), this.imports));
+    this.table.set(index, compileRegion(steps, emitter, this.host));
   }
 
   private noteWindowFailure(index: number): void {

@@ -7,11 +7,12 @@ import { ECX, EIP, PAGE_SIZE } from '../layout.js';
 import { compileRegion, stateAtEntry } from './compile.js';
 import { Exit } from './dispatcher.js';
 import { Emitter, type Place } from './emitter.js';
+import type { HostCalls } from './host-calls.js';
 import { A, ADDRESS } from './locals.js';
 import type { Step } from './region.js';
 import { ARITHMETIC } from './translate-arithmetic.js';
 import { TRANSLATIONS } from './translate.js';
-import { type Code, type Imports, instantiate, Op, type WasmFunction } from './wasm.js';
+import { type Code, Op, type WasmFunction } from './wasm.js';
 
 /** These reach memory through their operands alone, and never through the stack. */
 const IN_BODY = new Set([...Object.keys(ARITHMETIC), 'mov', 'movzx', 'movsx', 'xchg', 'nop']);
@@ -32,7 +33,7 @@ export class RealModeLoops {
 
   constructor(
     private readonly cpu: Cpu,
-    private readonly imports: Imports,
+    private readonly host: HostCalls,
     private readonly threshold: number,
   ) {}
 
@@ -58,7 +59,7 @@ export class RealModeLoops {
   private compile(): WasmFunction | null {
     const steps = this.discover();
     if (!steps) return null;
-    return instantiate(compileRegion(steps, new RealModeEmitter(steps[0], this.cpu)), this.imports);
+    return compileRegion(steps, new RealModeEmitter(steps[0], this.cpu), this.host);
   }
 
   private discover(): Step[] | null {

@@ -26,7 +26,7 @@ export function isCompilable(instruction: Instruction, cpu: Cpu): boolean {
   const { mnemonic, first, second, segment } = instruction;
   const translation = TRANSLATIONS[mnemonic];
   if (!translation || instruction.addressSize !== 4) return false;
-  if (instruction.breakpointSite || instruction.touchesDevice) return false;
+  if (instruction.touchesDevice && !(instruction.readsConstant && mnemonic === 'mov')) return false;
   const touchesMemory = (first.kind === MEMORY || second.kind === MEMORY) && mnemonic !== 'lea' && mnemonic !== 'nop';
   if (touchesMemory && segment !== SS && segment !== DS && segment !== ES) return false;
   const isTold = touchesMemory && segment !== SS && (dataEventsOf(cpu) & TELLS_DATA) !== 0;

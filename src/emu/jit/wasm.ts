@@ -61,6 +61,7 @@ export const Op = {
   i64ShrU: 0x88,
   f64Sub: 0xa1,
   wrap: 0xa7,
+  i64FromF64: 0xb0,
   extendS: 0xac,
   extendU: 0xad,
   f64FromS: 0xb7,
@@ -81,7 +82,8 @@ const PATCHABLE_LENGTH = 5;
 /** A function body being written. Methods chain in the order of the stack machine. */
 export class Code {
   length = 0;
-  callsHost = false;
+  /** How many of the imported functions it needs, counting from the first. */
+  functionsUsed = 0;
   private buffer = new Uint8Array(1 << 12);
 
   get bytes(): Uint8Array {
@@ -167,7 +169,7 @@ export class Code {
 
   /** `index` is that of an imported function. */
   call(index: number): this {
-    this.callsHost = true;
+    this.functionsUsed = Math.max(this.functionsUsed, index + 1);
     return this.op(Op.call).op(index);
   }
 
@@ -211,50 +213,46 @@ function name(text: string): number[] {
 
 function section(id: number, ...entries: number[][]): number[] {
   const contents = [entries.length, ...entries.flat()];
-  return [id, contents.length, ...contents];
+  return [id, ...new Code().unsigned(contents.length).bytes, ...contents];
 }
 
 /** Every function takes one i32 and gives one. */
 export const THE_TYPE = 0;
+// What host-calls.ts gives to compiled guest code.
 export const INTERPRET_FUNCTION = 0;
 export const OBSERVE_FUNCTION = 1;
-export const LEARN_FUNCTION = 2;
+export const REACH_FUNCTION = 2;
 export type WasmFunction = (argument: number) => number;
 
-export type Imports = {
-  memory: WebAssembly.Memory;
-  interpret: WasmFunction;
-  observe: WasmFunction;
-  learn: WasmFunction;
-  regions: WebAssembly.Table;
-};
-
 const MEMORY_IMPORT = [...name('host'), ...name('memory'), Kind.memory, NO_MAXIMUM, 0];
-const HOST_FUNCTIONS = ['interpret', 'observe', 'learn'];
-const FUNCTION_IMPORTS = HOST_FUNCTIONS.map((each) => [...name('host'), ...name(each), Kind.function, THE_TYPE]);
-const TABLE_IMPORT = [...name('host'), ...name('regions'), Kind.table, FUNCTION_REFERENCE, NO_MAXIMUM, 0];
+const TABLE_IMPORT = [...name('host'), ...name('table'), Kind.table, FUNCTION_REFERENCE, NO_MAXIMUM, 0];
+const preambles = new Map<string, Uint8Array>();
 
-function preamble(functions: number[][], tables: number[][]): Uint8Array {
-  return Uint8Array.from([
+function preambleFor(functionCount: number, hasTable: boolean): Uint8Array {
+  const key = `${functionCount} ${hasTable}`;
+  if (preambles.has(key)) return preambles.get(key)!;
+  const functions = Array.from({ length: functionCount }, (_, n) => [...name('host'), ...name(`${n}`), Kind.function, THE_TYPE]);
+  const preamble = Uint8Array.from([
     ...MAGIC_AND_VERSION,
     ...section(Section.type, [FUNCTION_TYPE, 1, I32, 1, I32]),
-    ...section(Section.import, MEMORY_IMPORT, ...functions, ...tables),
+    ...section(Section.import, MEMORY_IMPORT, ...functions, ...(hasTable ? [TABLE_IMPORT] : [])),
     ...section(Section.function, [THE_TYPE]),
-    ...section(Section.export, [...name('run'), Kind.function, functions.length]),
+    ...section(Section.export, [...name('run'), Kind.function, functionCount]),
   ]);
+  preambles.set(key, preamble);
+  return preamble;
 }
 
-// A module imports only what it uses: V8 compiles a wrapper for its functions, and keeps it a copy of a table.
-const PLAIN_PREAMBLE = preamble([], []);
-const CALLING_PREAMBLE = preamble(FUNCTION_IMPORTS, []);
-const DISPATCHING_PREAMBLE = preamble([], [TABLE_IMPORT]);
-
-/** `body` starts with its declaration of locals. */
-export function instantiate(body: Code, host: Imports, importsTable = false): WasmFunction {
+/** `body` starts with its declaration of locals. V8 keeps a copy of a table for each module that imports it. */
+export function instantiate(
+  body: Code,
+  memory: WebAssembly.Memory,
+  functions: readonly WasmFunction[],
+  table?: WebAssembly.Table,
+): WasmFunction {
   const header = new Code().op(1).unsigned(body.length);
-  const opening = importsTable ? DISPATCHING_PREAMBLE : body.callsHost ? CALLING_PREAMBLE : PLAIN_PREAMBLE;
-  const module = new Code().append(opening).op(Section.code);
+  const module = new Code().append(preambleFor(functions.length, table !== undefined)).op(Section.code);
   module.unsigned(header.length + body.length).append(header.bytes).append(body.bytes);
-  const instance = new WebAssembly.Instance(new WebAssembly.Module(module.bytes as Uint8Array<ArrayBuffer>), { host });
-  return instance.exports.run as WasmFunction;
+  const host = { ...Object.fromEntries(functions.entries()), memory, ...(table && { table }) };
+  return new WebAssembly.Instance(new WebAssembly.Module(module.bytes as Uint8Array<ArrayBuffer>), { host }).exports.run as WasmFunction;
 }

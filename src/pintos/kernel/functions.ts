@@ -60,6 +60,9 @@ export const SYNC_OPERATIONS = {
   condition: ['wait', 'signal', 'broadcast'],
 } as const satisfies Record<string, Role[]>;
 
+export const ALLOCATOR_OPERATIONS = [
+'allocate', 'allocateZeroed', 'reallocate', 'free', 'getPage', 'getPages', 'freePages'] as const satisfies Role[];
+
 export const INITIALISERS = { lock: 'initLock', semaphore: 'initSemaphore', condition: 'initCondition' } as const;
 
 /** Whether the code is in one of these functions, or in an inlined copy of one. */

@@ -1,5 +1,6 @@
 // Breakpoints on a kernel's functions and on the places that they return to.
 import { NOT_DIRECT, SUPERVISOR } from '../../emu/cpu/mmu.js';
+import type { WasmFunction } from '../../emu/jit/wasm.js';
 import { ESP, PAGE_MASK, PAGE_SIZE, TLB_READ } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Unsubscribe } from '../../emu/observers.js';
@@ -10,7 +11,7 @@ import { FUNCTIONS, type Role } from './functions.js';
 const WORD = 4;
 const CALL = 0xe8;
 const CALL_LENGTH = 5;
-/** A real kernel has a few hundred. Each costs a recompilation. */
+/** A real kernel has a few hundred. */
 const MOST_RETURN_SITES = 20_000;
 
 export class Hooks {
@@ -25,39 +26,35 @@ export class Hooks {
     private readonly machine: Machine,
     private readonly symbols: Symbols,
     private readonly returned: (site: number) => void,
+    /** Called after each hook that keeps the model's state. */
+    private readonly after = (): void => {},
   ) {}
 
   /** `entered` gets the return address. A boot loader or user program at the same address is not a call. */
-  onEntry(role: Role, entered: (site: number) => void): void {
+  onEntry(role: Role, entered: (site: number) => void, guard?: WasmFunction): void {
     const address = this.entryOf(role);
     if (address === undefined) return;
-    this.breakAt(address, () => {
+    const action = (): void => {
       const site = this.argument(-1);
       if (this.returnSites.has(site | 0) || this.addReturnSite(site)) entered(site);
-    });
+    };
+    this.breakAt(address, action, guard);
   }
 
   /** A hook that is none of the model's business. It runs after the model's own, if there is one. */
-  onCall(role: Role, entered: () => void): void {
+  onCall(role: Role, entered: () => void, guard?: WasmFunction): void {
     const address = this.entryOf(role);
-    if (address !== undefined) this.breakQuietlyAt(address, entered);
+    if (address !== undefined) this.breakQuietlyAt(address, entered, guard);
   }
 
-  /**
-   * The same at the `call` instructions that `wants` picks, for a function that others call too often. The kernel must
-   * be in memory. Bytes that only look like a call are never run as one.
-   */
-  onCallsOf(role: Role, wants: (call: number) => boolean, calling: () => void): void {
-    const target = this.entryOf(role) ?? -1;
-    const code = this.symbols.packed.sections.find((section) => holds(section, target));
-    if (!code) return;
-    const bytes = this.machine.inspector.readAvailable(code.address, code.size);
-    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    for (let at = bytes.indexOf(CALL); at >= 0 && at + CALL_LENGTH <= bytes.length; at = bytes.indexOf(CALL, at + 1)) {
-      const call = code.address + at;
-      if (call + CALL_LENGTH + view.getInt32(at + 1, true) === target && wants(call))
-        this.breakQuietlyAt(call, calling);
-    }
+  /** The same at the `call` instructions that `wants` picks, for a function that others call too often. */
+  onCallsOf(role: Role, wants: (call: number) => boolean, calling: () => void, guard?: WasmFunction): void {
+    for (const call of this.callsOf([role])) if (wants(call)) this.breakQuietlyAt(call, calling, guard);
+  }
+
+  /** A new breakpoint costs its page all its compiled code, so the places for those that will come are made at once. */
+  expectReturns(roles: readonly Role[], isWatched: (call: number) => boolean): void {
+    for (const call of this.callsOf(roles)) if (isWatched(call)) this.machine.observers.breakAt(call + CALL_LENGTH, {})();
   }
 
   entryOf(role: Role): number | undefined {
@@ -97,20 +94,35 @@ export class Hooks {
     return true;
   }
 
-  private breakQuietlyAt(address: number, action: () => void): void {
+  /** The kernel must be in memory. Bytes that only look like a call are never run as one. */
+  private callsOf(roles: readonly Role[]): number[] {
+    const targets = roles.flatMap((role) => this.entryOf(role) ?? []);
+    const code = this.symbols.packed.sections.find((section) => holds(section, targets[0]));
+    if (!code) return [];
+    const bytes = this.machine.inspector.readAvailable(code.address, code.size);
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const calls: number[] = [];
+    for (let at = bytes.indexOf(CALL); at >= 0 && at + CALL_LENGTH <= bytes.length; at = bytes.indexOf(CALL, at + 1)) {
+      if (targets.includes(code.address + at + CALL_LENGTH + view.getInt32(at + 1, true))) calls.push(code.address + at);
+    }
+    return calls;
+  }
+
+  private breakQuietlyAt(address: number, action: () => void, guard?: WasmFunction): void {
     const { cpu, observers } = this.machine;
     const reached = (): void => {
       if (cpu.ring === 0 && cpu.isFlat) action();
     };
-    this.subscriptions.push(observers.breakAt(address, { reached }));
+    this.subscriptions.push(observers.breakAt(address, { reached, guard }));
   }
 
-  private breakAt(address: number, action: () => void): void {
+  private breakAt(address: number, action: () => void, guard?: WasmFunction): void {
     const { cpu, observers } = this.machine;
     const reached = (): void => {
       for (const each of this.before) each();
       if (cpu.ring === 0 && cpu.isFlat) action();
+      this.after();
     };
-    this.subscriptions.push(observers.breakAt(address, { reached }));
+    this.subscriptions.push(observers.breakAt(address, { reached, guard }));
   }
 }

@@ -1,6 +1,8 @@
 // Reads Pintos's lists, and the lists inside its locks, from memory that may be garbage.
+import type { WasmFunction } from '../../emu/jit/wasm.js';
 import type { DataType } from '../../symbols/symbols.js';
 import { isUserAddress } from '../addresses.js';
+import { guard, isKernelAddress } from './guards.js';
 import type { KernelModel, SyncKind } from './model.js';
 
 /** The tags of the structs. */
@@ -23,6 +25,26 @@ export class Lists {
     const { model } = this;
     const hasEnds = model.word(list + PREVIOUS) === 0 && model.word(list + TAIL + NEXT) === 0;
     return hasEnds && !isUserAddress(model.word(list + NEXT)) && !isUserAddress(model.word(list + TAIL + PREVIOUS));
+  }
+
+  /** For a `call` whose argument is a list. It passes if that `isInitialised`. */
+  guardUse(): WasmFunction {
+    return guard(this.model.machine, (self) => {
+      const list = self.onStack(0);
+      self.tellIf(self.word(list, PREVIOUS).or(self.word(list, TAIL + NEXT)));
+      self.tellIf(isKernelAddress(self.word(list, NEXT)).and(isKernelAddress(self.word(list, TAIL + PREVIOUS))).isZero());
+    });
+  }
+
+  /** For the entry of an insertion. It passes if the place is linked and the new element is not. */
+  guardInsertion(): WasmFunction {
+    return guard(this.model.machine, (self) => {
+      const [before, element] = [self.onStack(1), self.onStack(2)];
+      self.tellIf(self.word(self.word(before, PREVIOUS), NEXT).isNot(before));
+      const previous = self.word(element, PREVIOUS);
+      self.passIf(isKernelAddress(previous).isZero());
+      self.tellIf(self.word(previous, NEXT).is(element));
+    });
   }
 
   isEmpty(list: number): boolean {

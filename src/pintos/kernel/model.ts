@@ -1,4 +1,5 @@
 import { visible } from '../../base/text.js';
+import type { WasmFunction } from '../../emu/jit/wasm.js';
 import { EBP, EBX, EDI, ESI, ESP, PAGE_MASK } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Unsubscribe } from '../../emu/observers.js';
@@ -102,14 +103,14 @@ export class KernelModel {
   }
 
   /** Called at a function's first instruction, once the model has taken note of the call. */
-  onCall(role: Role, action: (thread: KernelThread) => void): void {
-    this.tracker.hooks.onCall(role, () => this.current && action(this.current));
+  onCall(role: Role, action: (thread: KernelThread) => void, guard?: WasmFunction): void {
+    this.tracker.hooks.onCall(role, () => this.current && action(this.current), guard);
   }
 
   /** Called before each `call` of a function from outside the code that Pintos supplies. Ask once the kernel runs. */
-  onOwnCall(role: Role, action: (firstArgument: number) => void): void {
+  onOwnCall(role: Role, action: (firstArgument: number) => void, guard?: WasmFunction): void {
     const isOwn = (call: number): boolean => !isSuppliedCode(this.symbols, call);
-    this.tracker.hooks.onCallsOf(role, isOwn, () => this.current && action(this.argument(-1)));
+    this.tracker.hooks.onCallsOf(role, isOwn, () => this.current && action(this.argument(-1)), guard);
   }
 
   /** 0 where nothing is mapped. */

@@ -1,6 +1,6 @@
 // What the model knows of a running kernel. It is plain data, so that it can be cloned and sent to a worker.
 
-import type { Role, SYNC_OPERATIONS } from './functions.js';
+import type { ALLOCATOR_OPERATIONS, SYNC_OPERATIONS } from './functions.js';
 import { IDLE_THREAD } from './layout.js';
 
 export type SyncKind = 'lock' | 'semaphore' | 'condition';
@@ -38,10 +38,7 @@ export interface SyncObject {
 }
 
 export type SyncOperation = (typeof SYNC_OPERATIONS)[SyncKind][number];
-export type AllocatorOperation = Extract<
-  Role,
-  'allocate' | 'allocateZeroed' | 'reallocate' | 'free' | 'getPage' | 'getPages' | 'freePages'
->;
+export type AllocatorOperation = (typeof ALLOCATOR_OPERATIONS)[number];
 
 /** A followed call or an interrupt that a thread is inside. */
 export interface Activation {

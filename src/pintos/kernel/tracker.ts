@@ -1,13 +1,16 @@
 // Keeps a KernelState in step with the machine. All that it reads from the guest may be garbage, so all is bounded.
 import { escaped } from '../../base/text.js';
 import { USER_RING } from '../../emu/cpu/constants.js';
-import { EAX, EBP, EBX, EDI, ESI, ESP, PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
+import { shared } from '../../emu/jit/routine.js';
+import type { WasmFunction } from '../../emu/jit/wasm.js';
+import { EAX, EBP, EBX, EDI, ESI, ESP, GUARD_AREA, PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Observer } from '../../emu/observers.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { threadOnCpu } from '../threads.js';
 import { addBlock, asksForUserPages, blockAt, holds, removeBlock } from './blocks.js';
-import { INITIALISERS, type Role, SYNC_OPERATIONS } from './functions.js';
+import { ALLOCATOR_OPERATIONS, INITIALISERS, type Role, SYNC_OPERATIONS } from './functions.js';
+import { guard } from './guards.js';
 import { Hooks } from './hooks.js';
 import { THREAD_DYING, THREAD_READY, type ThreadLayout } from './layout.js';
 import {
@@ -22,6 +25,8 @@ import {
   type SyncObject,
 } from './state.js';
 
+/** A shared word: 1 while the running thread's innermost activation is an operation on a lock. */
+const IS_IN_LOCK = GUARD_AREA >> 2;
 const WORD = 4;
 const MOST_THREADS = 16_384;
 const MOST_OBJECTS = 100_000;
@@ -30,6 +35,10 @@ const MOST_HELD_LOCKS = 1024;
 
 export function isInterrupt({ kind }: Activation): boolean {
   return kind === 'device' || kind === 'preempted' || kind === 'trap';
+}
+
+function isInLock({ activations }: KernelThread): boolean {
+  return activations.length > 0 && activations[activations.length - 1].object?.kind === 'lock';
 }
 
 export class Tracker implements Observer {
@@ -41,15 +50,16 @@ export class Tracker implements Observer {
 
   constructor(
     private readonly machine: Machine,
-    symbols: Symbols,
+    private readonly symbols: Symbols,
     private readonly layout: ThreadLayout,
   ) {
-    this.hooks = new Hooks(machine, symbols, (site) => this.returned(site));
+    this.hooks = new Hooks(machine, symbols, (site) => this.returned(site), () => this.tellGuards());
+    this.seesSwitches = this.hooks.entryOf('switchThreads') !== undefined;
+    this.seesExits = this.hooks.entryOf('exitThread') !== undefined;
+    this.tellGuards();
     this.followThreads();
     this.followSynchronisation();
     this.followAllocators();
-    this.seesSwitches = this.hooks.entryOf('switchThreads') !== undefined;
-    this.seesExits = this.hooks.entryOf('exitThread') !== undefined;
   }
 
   restore(state: KernelState): void {
@@ -57,6 +67,7 @@ export class Tracker implements Observer {
     for (const { activations } of state.threads.values()) {
       for (const activation of activations) if (!isInterrupt(activation)) this.hooks.watchReturn(activation.site);
     }
+    this.tellGuards();
   }
 
   interrupt(vector: number, source: InterruptSource): void {
@@ -68,12 +79,14 @@ export class Tracker implements Observer {
     const kind = source === 'hardware' ? 'device' : 'trap';
     const stackPointer = isFromUser ? page + PAGE_SIZE - 2 * WORD : inspector.register(ESP);
     activations.push({ kind, site: inspector.eip, stackPointer, object: null, value: vector });
+    this.tellGuards();
   }
 
   interruptReturn(): void {
     if (!this.state.current) return;
     const { activations } = this.running();
     while (activations.length > 0 && !isInterrupt(activations.pop()!));
+    this.tellGuards();
   }
 
   readIdentity(thread: KernelThread): void {
@@ -85,8 +98,21 @@ export class Tracker implements Observer {
     thread.tid = this.hooks.word(thread.page + this.layout.tid) | 0;
   }
 
-  private on(role: Role, entered: (thread: KernelThread, first: number, site: number) => void): void {
-    this.hooks.onEntry(role, (site) => entered(this.running(), this.hooks.argument(0), site));
+  private tellGuards(): void {
+    const { current } = this.state;
+    this.machine.cpu.words[IS_IN_LOCK] = current && this.seesSwitches && isInLock(current) ? 1 : 0;
+  }
+
+  private on(role: Role, entered: (thread: KernelThread, first: number, site: number) => void, guard?: WasmFunction): void {
+    this.hooks.onEntry(role, (site) => entered(this.running(), this.hooks.argument(0), site), guard);
+  }
+
+  /** A semaphore inside a lock is not followed. */
+  private expectReturns(): void {
+    const { hooks, symbols } = this;
+    const { lock, semaphore, condition } = SYNC_OPERATIONS;
+    hooks.expectReturns([...lock, ...condition, ...ALLOCATOR_OPERATIONS], () => true);
+    hooks.expectReturns(semaphore, (call) => !lock.some((role) => hooks.entryOf(role) === symbols.functionAt(call)?.start));
   }
 
   private followThreads(): void {
@@ -118,20 +144,22 @@ export class Tracker implements Observer {
   }
 
   private followSynchronisation(): void {
+    const outsideLocks = guard(this.machine, (self) => self.tellIf(shared(IS_IN_LOCK).isZero()));
     for (const kind of Object.keys(SYNC_OPERATIONS) as SyncKind[]) {
       this.on(INITIALISERS[kind], (_thread, address) =>
         this.initialise(kind, address, kind === 'semaphore' ? this.hooks.argument(1) : 0, true),
       );
       for (const operation of SYNC_OPERATIONS[kind]) {
-        this.on(operation, (thread, address, site) => {
-          if (kind === 'semaphore' && thread.activations.at(-1)?.object?.kind === 'lock') return;
+        const entered = (thread: KernelThread, address: number, site: number): void => {
+          if (kind === 'semaphore' && isInLock(thread)) return;
           if (operation === 'down') this.releaseForWait(thread);
           const object = this.objectAt(kind, address);
           const lockAddress = operation === 'wait' ? this.hooks.argument(1) : 0;
           this.enter(thread, operation, site, object, lockAddress);
           for (const listener of this.listeners) listener.entering?.(operation, object, site);
           if (operation === 'release') this.release(object, thread);
-        });
+        };
+        this.on(operation, entered, kind === 'semaphore' ? outsideLocks : undefined);
       }
     }
   }
@@ -163,6 +191,7 @@ export class Tracker implements Observer {
     if (state.current && this.seesSwitches) return state.current;
     const page = threadOnCpu(this.machine);
     if (!state.current) {
+      this.expectReturns();
       state.current = this.addThread(page, null);
       state.current.status = 'running';
     } else if (page !== state.current.page) {

@@ -23,7 +23,7 @@ export class ListMisuse implements KernelListener {
   followLoops(): void {
     if (this.followsLoops) return;
     this.followsLoops = true;
-    this.reports.model.onOwnCall('beginList', (list) => this.checkList(list));
+    this.reports.model.onOwnCall('beginList', (list) => this.checkList(list), this.lists.guardUse());
   }
 
   /** A list function that is given a list of zeros or garbage soon faults or panics, with the list still its argument. */

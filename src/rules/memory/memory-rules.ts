@@ -3,6 +3,7 @@ import { USER_RING } from '../../emu/cpu/constants.js';
 import type { DataMarks, MarksState } from '../../emu/data-marks.js';
 import type { InterruptSource, Observer } from '../../emu/observers.js';
 import { toKernelAddress } from '../../pintos/addresses.js';
+import { ALLOCATOR_OPERATIONS } from '../../pintos/kernel/functions.js';
 import { Lists } from '../../pintos/kernel/lists.js';
 import type { Activation, KernelListener, KernelModel, KernelThread } from '../../pintos/kernel/model.js';
 import { isInterrupt } from '../../pintos/kernel/tracker.js';
@@ -31,15 +32,7 @@ export interface Consequences {
   stackOverflowed(): void;
 }
 
-const ALLOCATOR_CALLS: ReadonlySet<Activation['kind']> = new Set([
-  'allocate',
-  'allocateZeroed',
-  'reallocate',
-  'free',
-  'getPage',
-  'getPages',
-  'freePages',
-] as const);
+const ALLOCATOR_CALLS = new Set<Activation['kind']>(ALLOCATOR_OPERATIONS);
 
 /** Leaves out the last `skipped` activations. */
 function isInAllocator({ activations }: KernelThread, skipped = 0): boolean {
@@ -84,7 +77,7 @@ export class MemoryRules implements Observer, KernelListener {
     if (!context.log.isOn('list-misuse')) return;
     const listMisuse = (this.listMisuse = new ListMisuse(lists, heap, reports));
     model.listen(listMisuse);
-    model.onCall('insert', (thread) => isInAllocator(thread) || listMisuse.inserting());
+    model.onCall('insert', (thread) => isInAllocator(thread) || listMisuse.inserting(), lists.guardInsertion());
   }
 
   markedData(address: number, size: number, isWrite: boolean): void {

@@ -2,15 +2,19 @@
 import { blankInstruction, type Instruction, MEMORY, NO_OPERAND, type Operand, REGISTER } from '../../cpu/instruction.js';
 import { BUDGET, EIP, LAST_TARGETS, LAST_TARGETS_MASK, PRIVILEGE, THRESHOLD } from '../../layout.js';
 import { callInterpreter } from '../compile.js';
-import { ENTRY_BLOCK, ENTRY_REGION, entryField, Exit, findEntry, THREADED_REGION } from '../dispatcher.js';
+import { ENTRY_BLOCK, ENTRY_REGION, entryField, entryMisses, entryOffsetOf, Exit, THREADED_REGION } from '../dispatcher.js';
 import { NOTHING_KNOWN } from '../emitter.js';
 import { A, B, DECLARE_LOCALS, loadState, RESULT, storeState } from '../locals.js';
+import { Variable } from '../routine.js';
 import { DIRECT_BRANCHES, INDIRECT_BRANCHES, TRANSLATIONS } from '../translate.js';
 import { type Code, Op } from '../wasm.js';
 import { Field, FIRST_SHAPE_HANDLER, HANDLED, HEADER_SIZE, RECORD_SIZE } from './format.js';
 import { FIRST_OPERAND, HandlerEmitter, PRIVILEGE_OFFSET, RECORD, TO_INTERPRETER } from './handler-emitter.js';
 
 const [TO_EXIT, TO_BLOCK, TO_TARGET, TO_RECORD, TO_CONTINUE] = ['exit', 'block', 'target', 'record', 'continue'];
+
+/** Between two blocks, A holds the offset of an entry. */
+const ENTRY = new Variable(A);
 
 /** The function takes the address of a block, and gives an `Exit`. */
 export function compileEngine(dataEvents: number): Code {
@@ -29,9 +33,12 @@ export function compileEngine(dataEvents: number): Code {
 
   // The next block is in RESULT. Anything but threaded code there is the dispatcher's business.
   code.const(0).get(RESULT).memory(Op.store, EIP * 4);
-  findEntry(code, RESULT, A, () => emitter.branch(TO_EXIT, Op.brIf));
-  entryField(code, A, ENTRY_REGION).with(Op.ne, THREADED_REGION);
-  emitter.branch(TO_EXIT, Op.brIf);
+  const target = new Variable(RESULT);
+  entryOffsetOf(target).push(code).set(A);
+  for (const leaves of [...entryMisses(ENTRY, target), entryField(ENTRY, ENTRY_REGION).isNot(THREADED_REGION)]) {
+    leaves.push(code);
+    emitter.branch(TO_EXIT, Op.brIf);
+  }
   followEntry(emitter);
   emitter.close();
   emitter.close();
@@ -43,9 +50,9 @@ export function compileEngine(dataEvents: number): Code {
 function followEntry(emitter: HandlerEmitter): void {
   const { code } = emitter;
   code.get(RECORD).tee(B).memory(Op.load, Field.nextBlock).tee(RECORD);
-  entryField(code, A, ENTRY_BLOCK).op(Op.eq);
+  entryField(ENTRY, ENTRY_BLOCK).push(code).op(Op.eq);
   emitter.branch(TO_BLOCK, Op.brIf);
-  entryField(code.get(B), A, ENTRY_BLOCK).tee(RECORD).memory(Op.store, Field.nextBlock);
+  entryField(ENTRY, ENTRY_BLOCK).push(code.get(B)).tee(RECORD).memory(Op.store, Field.nextBlock);
   emitter.branch(TO_BLOCK);
 }
 

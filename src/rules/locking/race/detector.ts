@@ -1,39 +1,36 @@
-// data-race: decides which accesses to kernel memory count, and who makes them.
+// data-race: tells the routines of access-code.ts who is running, and which of its accesses count.
 import type { Cpu } from '../../../emu/cpu/cpu.js';
-import { SCREEN_BYTES, TEXT_MEMORY } from '../../../emu/devices/vga.js';
-import { PAGE_MASK } from '../../../emu/layout.js';
+import { routine } from '../../../emu/jit/routine.js';
+import type { WasmFunction } from '../../../emu/jit/wasm.js';
+import { DATA_ADDRESS, DATA_KIND, EIP, PAGE_MASK } from '../../../emu/layout.js';
 import type { Observer } from '../../../emu/observers.js';
 import { isUserAddress, toPhysical } from '../../../pintos/addresses.js';
 import { FUNCTIONS } from '../../../pintos/kernel/functions.js';
 import type { Activation, Block, KernelListener, KernelModel, KernelThread } from '../../../pintos/kernel/model.js';
-import { contains } from '../../../symbols/spans.js';
+import { isInterrupt } from '../../../pintos/kernel/tracker.js';
 import type { NamedSpan } from '../../../symbols/symbols.js';
 import { endsBoot, type RuleContext, type Stateful } from '../../context.js';
-import { Judge, NO_SITE } from './judge.js';
+import { type DetectorCalls, writeAccess, writeFree } from './access-code.js';
+import { BEGUN_FOR, IGNORED_FROM, IS_ATOMIC, IS_OWN_PAGE, MUTING_CODE, MUTING_CODE_SIZE, NOT_BEGUN } from './area.js';
+import { STACK_LIMIT, THREAD_PAGE, UNPREPARED } from './area.js';
+import { Judge } from './judge.js';
 import { Ordering } from './ordering.js';
 import { Repeats } from './repeats.js';
 import type { RaceReports } from './reports.js';
-import { BYTE_BITS, IS_FREE, IS_WRITE, Shadow } from './shadow.js';
+import { Shadow } from './shadow.js';
 import { Sites } from './sites.js';
-
-// What `begin` depends on that can change between two hooks.
-const IS_ATOMIC = 1;
-const IS_OWN_PAGE = 2;
-const NOT_BEGUN = -1;
-
-/** Scrolling is half of all that a kernel touches while it prints, and drivers do it with interrupts off. */
-function isOnScreen(physical: number): boolean {
-  return physical >= TEXT_MEMORY && physical < TEXT_MEMORY + SCREEN_BYTES;
-}
 
 export class RaceDetector implements Observer, KernelListener, Stateful {
   /** Nothing is watched while the kernel boots with one thread. */
   state = { isWatching: false, whyStopped: null as string | null };
   readonly parts: Stateful[];
+  /** It is too large to be cloned with `parts`. */
+  readonly shadow: Shadow;
+  readonly kernelDataRoutine: WasmFunction;
+  private readonly freeRoutine: WasmFunction;
   private readonly model: KernelModel;
   private readonly ordering: Ordering;
   private readonly sites: Sites;
-  private readonly shadow: Shadow;
   private readonly repeats: Repeats;
   private readonly ramBytes: number;
   /** The physical end of the kernel's globals. */
@@ -41,8 +38,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   private readonly memset: Readonly<NamedSpan> | undefined;
   private readonly judge: Judge;
   private readonly cpu: Cpu;
-  /** The mode that `begin` has been called for since the last hook or interrupt. */
-  private begunFor = NOT_BEGUN;
+  private readonly words: Int32Array;
   private isSubscribed = false;
 
   constructor(context: RuleContext, reports: RaceReports) {
@@ -51,20 +47,34 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     this.ordering = new Ordering(this.model, this.repeats);
     this.sites = new Sites(context);
     this.ramBytes = machine.memory.size;
-    this.shadow = new Shadow(this.ramBytes);
+    this.shadow = new Shadow(machine.cpu.words, machine.memory.frameCount);
     this.judge = new Judge(this.model, this.ordering, this.sites, this.shadow, reports);
     this.cpu = machine.cpu;
-    this.parts = [this, this.ordering, this.sites, this.shadow];
+    this.words = machine.cpu.words;
+    this.parts = [this, this.ordering, this.sites];
     this.imageEnd = symbols.packed.sections.reduce(
       (end, { address, size }) => Math.max(end, isUserAddress(address) ? 0 : toPhysical(address + size)),
       0,
     );
     this.memset = symbols.functionAt(symbols.addressOf(FUNCTIONS.fill) ?? 0);
+    const calls: DetectorCalls = {
+      ramBytes: this.ramBytes,
+      layout: this.model.layout,
+      prepare: () => (this.prepare() ? 1 : 0),
+      begin: (mode) => (this.begin(this.model.current!, mode) ? 1 : 0),
+      mute: () => (this.repeats.mute(), 0),
+      review: (request) => this.judge.review(request),
+      addPage: (frame) => this.shadow.addPage(frame),
+      returnSlotOf: (instruction) => this.sites.returnSlotOf(instruction),
+      lookUp: (instruction) => this.sites.lookUp(instruction),
+    };
+    this.kernelDataRoutine = routine(this.cpu.wasm, (self) => writeAccess(self, calls));
+    this.freeRoutine = routine(this.cpu.wasm, (self) => writeFree(self, calls));
     for (const listener of [this.ordering, this]) this.model.listen(listener);
     machine.observers.add(this.ordering);
     this.model.beforeEachHook(() => {
       this.repeats.unmute();
-      this.begunFor = NOT_BEGUN;
+      this.words[BEGUN_FOR] = UNPREPARED;
     });
   }
 
@@ -72,11 +82,12 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     return this.state.whyStopped;
   }
 
-  /** After a restore. The subscription is never ended, as each change to it discards all compiled code. */
+  /** After a restore. The subscription is never ended, as each change to it means other compiled code. */
   resume(): void {
     this.repeats.clear();
-    this.begunFor = NOT_BEGUN;
-    this.sites.forgetRecent();
+    this.words[BEGUN_FOR] = UNPREPARED;
+    this.sites.resume();
+    this.judge.resume();
     if (!this.state.isWatching || this.isSubscribed) return;
     this.isSubscribed = true;
     this.model.machine.observers.add(this);
@@ -92,11 +103,11 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   }
 
   interrupt(): void {
-    this.begunFor = NOT_BEGUN;
+    this.words[BEGUN_FOR] = UNPREPARED;
   }
 
   interruptReturn(): void {
-    this.begunFor = NOT_BEGUN;
+    this.words[BEGUN_FOR] = UNPREPARED;
   }
 
   panicked(): void {
@@ -106,6 +117,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   /** For a fault after which nothing that the kernel does makes sense. */
   stop(): void {
     this.state = { isWatching: false, whyStopped: "it stopped where a thread's stack overflowed" };
+    this.words[BEGUN_FOR] = UNPREPARED;
   }
 
   allocated({ address, size }: Block): void {
@@ -118,7 +130,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
 
   /** Freeing is a write to all of the block. The scheduler frees a dead thread's page with interrupts off. */
   freed(block: Block): void {
-    const { model, shadow, judge } = this;
+    const { model, shadow, judge, words } = this;
     const start = toPhysical(block.address);
     if (!this.state.isWatching || start < 0 || start + block.size > this.ramBytes) return;
     const thread = model.current!;
@@ -126,86 +138,67 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     this.ordering.actorOf(thread).current = null;
     this.repeats.turnOff();
     const isArena = block.kind === 'pages' && thread.activations.at(-1)?.kind === 'free';
-    if (this.cpu.interruptsEnabled && !isArena && this.begin(thread, this.modeOf(thread, block.address), undefined)) {
-      judge.site = this.sites.find(model.machine.inspector.eip | 0);
+    const mode = (block.address & ~PAGE_MASK) === (thread.page | 0) ? IS_OWN_PAGE : 0;
+    if (this.cpu.interruptsEnabled && !isArena && this.begin(thread, mode, true)) {
+      words[STACK_LIMIT] = stackLimitOf(thread);
+      words[DATA_ADDRESS] = block.address;
+      words[DATA_KIND] = 2 * block.size;
       judge.freedBlock = block;
-      for (let physical = start & ~3; physical < start + block.size; physical += 4) {
-        if (shadow.isTouched(physical)) judge.touch(physical, BYTE_BITS | IS_WRITE | IS_FREE);
-        else physical = (physical | PAGE_MASK) - 3;
-      }
+      this.freeRoutine(words[EIP]);
       judge.freedBlock = undefined;
     }
+    words[BEGUN_FOR] = UNPREPARED;
     if (block.kind === 'pages') shadow.forget(start, block.size);
   }
 
   kernelData(address: number, size: number, isWrite: boolean): void {
-    // A machine that has been restored to power-on boots again with the detector subscribed.
-    if (!this.state.isWatching) return this.repeats.mute();
-    const thread = this.model.current;
-    let physical = toPhysical(address);
-    const end = physical + size;
-    if (physical < 0 || end > this.ramBytes || !thread) return;
-    if (isOnScreen(physical) && !this.cpu.interruptsEnabled) return;
-    const { repeats, judge } = this;
-    const { activations } = thread;
-    const inside = activations.length > 0 ? activations[activations.length - 1] : undefined;
-    if (inside && this.isIgnored(inside, physical)) return;
-    if (!isWrite) {
-      if (repeats.reads.has(address)) return;
-      // What `thread_current` asserts, at every turn.
-      const offset = (address - thread.page) | 0;
-      if (offset === this.model.layout.magic || offset === this.model.layout.status) {
-        if (repeats.reads.isSelected) repeats.reads.add(address);
-        return;
-      }
-    }
-    const mode = this.modeOf(thread, address);
-    if (mode !== this.begunFor && !this.begin(thread, mode, inside)) return;
-    this.begunFor = mode;
-    judge.site = NO_SITE;
-    const kind = isWrite ? IS_WRITE : 0;
-    while (physical < end) {
-      const length = Math.min(end - physical, 4 - (physical & 3));
-      judge.touch(physical & ~3, (((1 << length) - 1) << (physical & 3)) | kind);
-      physical += length;
-    }
-    if (!isWrite && repeats.reads.isSelected && this.sites.orders(judge.site)) repeats.reads.add(address);
+    const { words } = this;
+    words[DATA_ADDRESS] = address;
+    words[DATA_KIND] = 2 * size + (isWrite ? 1 : 0);
+    this.kernelDataRoutine(this.cpu.instructionStart);
   }
 
-  /** A lock's own fields, and the memory that an allocator hands from thread to thread. */
-  private isIgnored({ kind }: Activation, physical: number): boolean {
-    switch (kind) {
-      case 'trap':
-        return false;
+  /** Says whether any access counts before the next hook. A machine that is started again boots with us subscribed. */
+  private prepare(): boolean {
+    const { words } = this;
+    const thread = this.model.current;
+    const ignoredFrom = thread && this.state.isWatching ? this.ignoredFrom(innermost(thread)) : 0;
+    if (!thread || ignoredFrom === 0) {
+      this.repeats.mute();
+      return false;
+    }
+    words[IGNORED_FROM] = ignoredFrom;
+    words[THREAD_PAGE] = thread.page;
+    words[STACK_LIMIT] = stackLimitOf(thread);
+    words[BEGUN_FOR] = NOT_BEGUN;
+    return true;
+  }
+
+  /** A lock's own fields do not count, nor does the memory that an allocator hands from thread to thread. */
+  private ignoredFrom(inside: Activation | undefined): number {
+    const { words, memset } = this;
+    words[MUTING_CODE_SIZE] = 0;
+    switch (inside?.kind) {
       case 'acquire':
       case 'tryAcquire':
       case 'release':
       case 'freePages':
-        this.repeats.mute();
-        return true;
+        return 0;
       case 'allocate':
       case 'allocateZeroed':
       case 'reallocate':
       case 'free':
-        return physical >= this.imageEnd;
+        return Math.min(this.imageEnd, this.ramBytes);
       case 'getPage':
-      case 'getPages': {
-        const instruction = this.model.machine.inspector.instructionAddress;
-        const isClearing = this.memset !== undefined && contains(this.memset, instruction);
-        if (isClearing) this.repeats.mute();
-        return isClearing;
-      }
-      default:
-        return false;
+      case 'getPages':
+        if (memset) words[MUTING_CODE] = memset.start;
+        if (memset) words[MUTING_CODE_SIZE] = memset.end - memset.start;
     }
-  }
-
-  private modeOf({ page }: KernelThread, address: number): number {
-    return (this.cpu.interruptsEnabled ? 0 : IS_ATOMIC) | ((address & ~PAGE_MASK) === (page | 0) ? IS_OWN_PAGE : 0);
+    return this.ramBytes;
   }
 
   /** Works out who makes an access, and when. */
-  private begin(thread: KernelThread, mode: number, inside: Activation | undefined): boolean {
+  private begin(thread: KernelThread, mode: number, isFreeing = false): boolean {
     const { ordering } = this;
     const isAtomic = (mode & IS_ATOMIC) !== 0;
     const isOwnPage = (mode & IS_OWN_PAGE) !== 0;
@@ -213,7 +206,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     const actor = (isAtomic && !isOwnPage && ordering.handlerOn(thread)) || ordering.actorOf(thread);
     // No other thread can run before interrupts are on again, and a semaphore is not up before sema_up has returned.
     if (isAtomic) actor.isEpochShared = true;
-    else if (actor.isEpochShared && !inside?.object) ordering.startEpoch(actor);
+    else if (actor.isEpochShared && (isFreeing || !innermost(thread)?.object)) ordering.startEpoch(actor);
     if (!isOwnPage) actor.hasTouched = true;
     let circumstances = actor.current === null ? 0 : isAtomic ? actor.current.atomic : actor.current.open;
     if (circumstances === 0) {
@@ -225,6 +218,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     if (isAtomic) this.repeats.turnOff();
     else if (!this.repeats.reads.isSelected && actor.hasTouched && !actor.isEpochShared)
       this.repeats.turnOn(thread.held, epoch);
+    this.words[BEGUN_FOR] = this.state.isWatching ? mode : UNPREPARED;
     return this.state.isWatching;
   }
 
@@ -235,4 +229,15 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       whyStopped: 'it stopped part of the way, at more threads and locks than it can follow',
     };
   }
+}
+
+function innermost({ activations }: KernelThread): Activation | undefined {
+  return activations.length > 0 ? activations[activations.length - 1] : undefined;
+}
+
+function stackLimitOf({ activations }: KernelThread): number {
+  for (let index = activations.length - 1; index >= 0; index--) {
+    if (isInterrupt(activations[index])) return toPhysical(activations[index].stackPointer);
+  }
+  return 0;
 }

@@ -1,25 +1,24 @@
-// Compares an access with the last few to the same word, and remembers it among them.
+// Compares an access with those of other actors to the same word. The routines have found that there are some.
 import { toKernelAddress } from '../../../pintos/addresses.js';
 import type { Block, KernelModel } from '../../../pintos/kernel/model.js';
+import { ACTOR_EPOCH, ACTOR_SLOT, CIRCUMSTANCES, CLOCK_COPY, CLOCK_LENGTH, IS_ATOMIC_NOW } from './area.js';
+import { PASSED_KIND, PASSED_SITE, SLOTS_BY_CIRCUMSTANCES } from './area.js';
 import type { Circumstances, Ordering } from './ordering.js';
 import type { Access, RaceReports } from './reports.js';
 import {
   ACCESS,
   BYTE_BITS,
   CELL_LENGTH,
-  CELLS_PER_WORD,
   CIRCUMSTANCES_SHIFT,
   EPOCH,
-  firstCell,
   IS_FREE,
   IS_WRITE,
   type Shadow,
   SITE,
   WORD_LENGTH,
 } from './shadow.js';
+import { SITE_ORDERS } from './site-code.js';
 import type { Sites } from './sites.js';
-
-export const NO_SITE = -1;
 
 function holds({ locks }: Circumstances, id: number): boolean {
   for (let index = 0; index < locks.length; index++) if (locks[index].id === id) return true;
@@ -31,11 +30,11 @@ function isOrdered(epoch: number, { actor }: Circumstances, clock: readonly numb
 }
 
 export class Judge {
-  // The access under way. Its site is looked up only when it is needed.
-  site = NO_SITE;
   freedBlock: Block | undefined = undefined;
-  private index = 0;
-  private epoch = 0;
+  private readonly words: Int32Array;
+  private readonly slots: Uint16Array;
+  // Of the access under way.
+  private site = 0;
   private now!: Circumstances;
   private clock: readonly number[] = [];
   private circumstances: readonly (Circumstances | null)[] = [];
@@ -46,68 +45,79 @@ export class Judge {
     private readonly sites: Sites,
     private readonly shadow: Shadow,
     private readonly reports: RaceReports,
-  ) {}
+  ) {
+    this.words = model.machine.cpu.words;
+    this.slots = new Uint16Array(this.words.buffer, SLOTS_BY_CIRCUMSTANCES);
+  }
+
+  /** After a restore. */
+  resume(): void {
+    this.ordering.state.circumstances.forEach((each, index) => (this.slots[index] = each?.actor.slot ?? 0));
+  }
 
   /** For the accesses that follow. Gives their epoch. */
   assume(index: number): number {
+    const { words } = this;
     const { clocks, circumstances } = this.ordering.state;
     const now = (this.now = circumstances[index]!);
-    this.index = index;
+    const { slot } = now.actor;
     this.circumstances = circumstances;
-    this.clock = clocks[now.actor.slot];
-    return (this.epoch = this.clock[now.actor.slot]);
+    this.clock = clocks[slot];
+    this.copyClock();
+    words[CIRCUMSTANCES] = index;
+    words[ACTOR_SLOT] = this.slots[index] = slot;
+    words[IS_ATOMIC_NOW] = now.isAtomic ? 1 : 0;
+    return (words[ACTOR_EPOCH] = this.clock[slot]);
   }
 
-  /** `physical` is aligned, and `kind` is the low bits of a cell's ACCESS. */
-  touch(physical: number, kind: number): void {
-    const cells = this.shadow.pageOf(physical);
-    const first = firstCell(physical);
-    const { index, now } = this;
-    let hasRival = false;
-    let end = first;
-    for (; end < first + WORD_LENGTH; end += CELL_LENGTH) {
-      const access = cells[end + ACCESS];
-      if (access === 0) break;
-      if (!(access & kind & BYTE_BITS)) continue;
-      if (access >> CIRCUMSTANCES_SHIFT !== index) {
-        if ((access | kind) & IS_WRITE) hasRival ||= this.circumstancesOf(access).actor !== now.actor;
-      } else if (cells[end + EPOCH] === this.epoch && (access & kind) === kind) {
-        if (this.site === NO_SITE && !(kind & IS_WRITE)) this.site = cells[end + SITE];
-        return;
-      }
-    }
-
-    if (this.site === NO_SITE) this.site = this.sites.findNear(physical);
+  /** Takes the word's physical address, plus 1 if it has a rival. Gives 1 if the access is to be remembered. */
+  review(request: number): number {
+    const { words } = this;
+    const physical = request & ~3;
+    this.site = words[PASSED_SITE];
     // The scheduler looks at threads that it has no other dealings with.
-    if (now.isAtomic && !this.sites.orders(this.site) && this.model.isThreadPage(toKernelAddress(physical) | 0)) return;
-    if (hasRival) this.compare(cells, first, end, physical, kind);
-    this.record(cells, first, end, kind);
+    const mayBeScheduler = this.now.isAtomic && !(this.site & SITE_ORDERS);
+    if (mayBeScheduler && this.model.isThreadPage(toKernelAddress(physical) | 0)) return 0;
+    if (request !== physical) this.compare(words, this.shadow.firstCell(physical), physical, words[PASSED_KIND]);
+    return 1;
+  }
+
+  private copyClock(): void {
+    const { words, clock } = this;
+    words[CLOCK_LENGTH] = clock.length;
+    for (let slot = 0; slot < clock.length; slot++) words[(CLOCK_COPY >> 2) + slot] = clock[slot];
   }
 
   private circumstancesOf(access: number): Circumstances {
     return this.circumstances[access >> CIRCUMSTANCES_SHIFT]!;
   }
 
-  private compare(cells: Int32Array, first: number, end: number, physical: number, kind: number): void {
-    const { now, clock, sites, ordering } = this;
+  private compare(cells: Int32Array, first: number, physical: number, kind: number): void {
+    const { now, clock, ordering } = this;
     const { actor, locks } = now;
     let suspects: number[] | undefined;
-    for (let cell = first; cell < end; cell += CELL_LENGTH) {
+    let hasLearnt = false;
+    for (let cell = first; cell < first + WORD_LENGTH; cell += CELL_LENGTH) {
       const access = cells[cell + ACCESS];
+      if (access === 0) break;
       if (!(access & kind & BYTE_BITS) || !((access | kind) & IS_WRITE)) continue;
       const then = this.circumstancesOf(access);
       if (then.actor === actor) continue;
       const epoch = cells[cell + EPOCH];
-      const orders = sites.orders(this.site) && sites.orders(cells[cell + SITE]);
+      const orders = (this.site & cells[cell + SITE] & SITE_ORDERS) !== 0;
       let isGuarded = then.isAtomic && now.isAtomic;
-      if (isGuarded && orders && !isOrdered(epoch, then, clock)) ordering.joinAtomic(actor, then.actor, epoch);
+      if (isGuarded && orders && !isOrdered(epoch, then, clock)) {
+        ordering.joinAtomic(actor, then.actor, epoch);
+        hasLearnt = true;
+      }
       for (let held = 0; held < locks.length; held++) {
         if (!holds(then, locks[held].id)) continue;
         isGuarded = true;
-        if (orders) ordering.joinLock(actor, locks[held].id, then.actor, epoch);
+        if (orders && ordering.joinLock(actor, locks[held].id, then.actor, epoch)) hasLearnt = true;
       }
       if (!isGuarded && !isOrdered(epoch, then, clock)) (suspects ??= []).push(cell);
     }
+    if (hasLearnt) this.copyClock();
     // Only now, as one cell may have ordered another.
     if (suspects) for (const cell of suspects) this.accuse(cells, cell, physical, kind);
   }
@@ -123,48 +133,9 @@ export class Judge {
     this.reports.add(toKernelAddress(physical) + 31 - Math.clz32(shared & -shared), earlier, later, this.freedBlock);
   }
 
-  private describe(kind: number, siteIndex: number, circumstances: Circumstances): Access {
+  private describe(kind: number, site: number, circumstances: Circumstances): Access {
+    const siteIndex = site >> 1;
     const verb = kind & IS_FREE ? 'frees' : kind & IS_WRITE ? 'writes' : 'reads';
     return { verb, siteIndex, site: this.sites.state.list[siteIndex], circumstances };
   }
-
-  /** A write takes the place of all before it, and a read that of the reads that are ordered before it. */
-  private record(cells: Int32Array, first: number, end: number, kind: number): void {
-    const { epoch, site } = this;
-    let access = (this.index << CIRCUMSTANCES_SHIFT) | kind;
-    let target = first;
-    for (let cell = first; cell < end; cell += CELL_LENGTH) {
-      let old = cells[cell + ACCESS];
-      const oldEpoch = cells[cell + EPOCH];
-      if ((old | BYTE_BITS) === (access | BYTE_BITS) && oldEpoch === epoch && cells[cell + SITE] === site) {
-        access |= old;
-        continue;
-      }
-      if (kind & IS_WRITE || (!(old & IS_WRITE) && isOrdered(oldEpoch, this.circumstancesOf(old), this.clock))) {
-        old &= ~(kind & BYTE_BITS);
-        if (!(old & BYTE_BITS)) continue;
-      }
-      cells[target + ACCESS] = old;
-      if (target !== cell) {
-        cells[target + EPOCH] = oldEpoch;
-        cells[target + SITE] = cells[cell + SITE];
-      }
-      target += CELL_LENGTH;
-    }
-    if (target === first + WORD_LENGTH) target = spareCell(cells, first, epoch);
-    else for (let cell = target + CELL_LENGTH; cell < end; cell += CELL_LENGTH) cells[cell + ACCESS] = 0;
-    cells[target + ACCESS] = access;
-    cells[target + EPOCH] = epoch;
-    cells[target + SITE] = site;
-  }
-}
-
-/** The cell that a full word forgets: a read if there is one, and not always the same. */
-function spareCell(cells: Int32Array, first: number, epoch: number): number {
-  const chosen = first + (epoch % CELLS_PER_WORD) * CELL_LENGTH;
-  if (!(cells[chosen + ACCESS] & IS_WRITE)) return chosen;
-  for (let cell = first; cell < first + WORD_LENGTH; cell += CELL_LENGTH) {
-    if (!(cells[cell + ACCESS] & IS_WRITE)) return cell;
-  }
-  return chosen;
 }

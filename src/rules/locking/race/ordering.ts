@@ -3,6 +3,7 @@ import type { InterruptSource, Observer } from '../../../emu/observers.js';
 import type { KernelListener, KernelModel, KernelThread, SwitchReason } from '../../../pintos/kernel/model.js';
 import type { SyncObject, SyncOperation } from '../../../pintos/kernel/state.js';
 import type { Stateful } from '../../context.js';
+import { MOST_CIRCUMSTANCES, MOST_SLOTS } from './area.js';
 import type { Repeats } from './repeats.js';
 
 /** By slot: the last epoch of each actor that is known to be over. A missing entry is 0. */
@@ -49,8 +50,6 @@ export interface Circumstances {
 
 /** With fewer slots than this in use, that of a thread that has exited is left alone. */
 const SLOTS_BEFORE_REUSE = 64;
-const MOST_SLOTS = 2048;
-const MOST_CIRCUMSTANCES = 1 << 18;
 const CIRCUMSTANCES_BEFORE_SWEEP = 1 << 13;
 /** Data left under a lock longer ago than this many releases counts as left at the oldest of them. */
 const RELEASES_KEPT = 8;
@@ -162,14 +161,21 @@ export class Ordering implements KernelListener, Observer, Stateful {
     actor.isEpochShared = false;
   }
 
-  /** The actor has met data that `other` left under this lock in `epoch`. It follows that release, not later ones. */
-  joinLock(actor: Actor, lockId: number, { slot }: Actor, epoch: number): void {
+  /**
+   * The actor has met data that `other` left under this lock in `epoch`. It follows that release, not later ones.
+   * Says whether it has learnt anything.
+   */
+  joinLock(actor: Actor, lockId: number, { slot }: Actor, epoch: number): boolean {
     const clock = this.state.clocks[actor.slot];
-    for (const told of this.state.released.get(lockId) ?? []) {
+    const releases = this.state.released.get(lockId);
+    for (let index = 0; releases !== undefined && index < releases.length; index++) {
+      const told = releases[index];
       if (slot >= told.length || told[slot] < epoch) continue;
-      if (slot >= clock.length || told[slot] > clock[slot]) join(clock, told);
-      return;
+      const isNews = slot >= clock.length || told[slot] > clock[slot];
+      if (isNews) join(clock, told);
+      return isNews;
     }
+    return false;
   }
 
   /** The actor, with interrupts off, has met data that `other` left so in `epoch`. */

@@ -1,6 +1,6 @@
-// Shadow memory: the last few accesses to each word of RAM, in pages that are made when first needed.
+// Shadow memory: the last few accesses to each word of RAM, in pages that are given out when first needed.
 import { PAGE_MASK, PAGE_SHIFT, PAGE_SIZE } from '../../../emu/layout.js';
-import type { Stateful } from '../../context.js';
+import { AREA_END, SHADOW_CHANGED, SHADOW_PAGES, SHADOW_PAGES_USED, SHADOW_TABLE } from './area.js';
 
 // A cell is three numbers. Those in use come first in their word, and the others have 0 for ACCESS.
 /** A bit for each byte touched, IS_WRITE, IS_FREE, and above them the index of the circumstances. */
@@ -16,38 +16,40 @@ export const IS_WRITE = 0x10;
 export const IS_FREE = 0x20;
 export const CIRCUMSTANCES_SHIFT = 6;
 
-/** 200 MB of shadow, for 16 MB of kernel data. */
-const MOST_PAGES = 4096;
-const MOST_SPARE_PAGES = 64;
+const PAGE_LENGTH = (PAGE_SIZE / 4) * WORD_LENGTH;
+/** About 200 MB of shadow, for 16 MB of kernel data. */
+const MOST_PAGES = Math.floor((AREA_END - SHADOW_PAGES) / (4 * PAGE_LENGTH));
 
-/** Where the cells of the word that holds a byte start, in its page. */
-export function firstCell(physical: number): number {
-  return ((physical & PAGE_MASK) >> 2) * WORD_LENGTH;
-}
+/** A copy of each page, by frame. Saved states share those that they have in common. */
+export type ShadowState = ReadonlyMap<number, Int32Array>;
 
-export class Shadow implements Stateful {
-  state: { pages: (Int32Array | null)[]; pageCount: number };
+export class Shadow {
+  /** The frames that have a page, with its copy as of the last save or restore. */
+  private readonly frames = new Map<number, Int32Array | null>();
+  private readonly table: Int32Array;
+  private readonly changed: Uint8Array;
+  /** Word indexes. */
+  private readonly spare: number[] = [];
+  private pagesTaken = 0;
 
-  /** Making a page costs more than clearing one, and a kernel frees and allocates all the time. */
-  private readonly spare: Int32Array[] = [];
-
-  constructor(ramBytes: number) {
-    this.state = { pages: Array.from({ length: ramBytes >>> PAGE_SHIFT }, () => null), pageCount: 0 };
+  constructor(
+    private readonly words: Int32Array,
+    frameCount: number,
+  ) {
+    this.table = new Int32Array(words.buffer, SHADOW_TABLE, frameCount).fill(0);
+    this.changed = new Uint8Array(words.buffer, SHADOW_CHANGED, frameCount);
   }
 
-  isTouched(physical: number): boolean {
-    return Boolean(this.state.pages[physical >>> PAGE_SHIFT]);
-  }
-
-  pageOf(physical: number): Int32Array {
-    return this.state.pages[physical >>> PAGE_SHIFT] ?? this.addPage(physical >>> PAGE_SHIFT);
+  /** The index among the shared words of the first cell of the word that holds a byte. Its frame must have a page. */
+  firstCell(physical: number): number {
+    return (this.table[physical >>> PAGE_SHIFT] >> 2) + ((physical & PAGE_MASK) >> 2) * WORD_LENGTH;
   }
 
   /** A flag for each index of circumstances: whether a cell refers to it. */
   circumstancesInUse(count: number): Uint8Array {
     const isInUse = new Uint8Array(count);
-    for (const cells of this.state.pages) {
-      if (!cells) continue;
+    for (const frame of this.frames.keys()) {
+      const cells = this.cellsOf(frame);
       for (let cell = 0; cell < cells.length; cell += CELL_LENGTH) {
         if (cells[cell + ACCESS] !== 0) isInUse[cells[cell + ACCESS] >> CIRCUMSTANCES_SHIFT] = 1;
       }
@@ -56,25 +58,56 @@ export class Shadow implements Stateful {
   }
 
   forget(start: number, size: number): void {
-    const { state } = this;
     for (let physical = start; physical < start + size; physical = (physical | PAGE_MASK) + 1) {
-      const page = state.pages[physical >>> PAGE_SHIFT];
+      const frame = physical >>> PAGE_SHIFT;
       const length = Math.min(start + size - physical, PAGE_SIZE - (physical & PAGE_MASK));
-      if (page && length === PAGE_SIZE) {
-        state.pages[physical >>> PAGE_SHIFT] = null;
-        state.pageCount--;
-        if (this.spare.length < MOST_SPARE_PAGES) this.spare.push(page);
-      } else {
-        page?.fill(0, firstCell(physical), firstCell(physical + length - 1) + WORD_LENGTH);
-      }
+      if (!this.table[frame]) continue;
+      this.changed[frame] = 1;
+      if (length === PAGE_SIZE) this.removePage(frame);
+      else this.words.fill(0, this.firstCell(physical), this.firstCell(physical + length - 1) + WORD_LENGTH);
     }
   }
 
-  private addPage(index: number): Int32Array {
-    const { state } = this;
+  /** Gives the page's byte address. */
+  addPage(frame: number): number {
+    const { words } = this;
     // All of it: to forget only some could lose what ordered the rest.
-    if (state.pageCount >= MOST_PAGES) this.forget(0, state.pages.length * PAGE_SIZE);
-    state.pageCount++;
-    return (state.pages[index] = this.spare.pop()?.fill(0) ?? new Int32Array((PAGE_SIZE / 4) * WORD_LENGTH));
+    if (this.frames.size >= MOST_PAGES) for (const other of this.frames.keys()) this.removePage(other);
+    const start = this.spare.pop() ?? (SHADOW_PAGES >> 2) + this.pagesTaken++ * PAGE_LENGTH;
+    if (this.pagesTaken > words[SHADOW_PAGES_USED]) words[SHADOW_PAGES_USED] = this.pagesTaken;
+    else words.fill(0, start, start + PAGE_LENGTH);
+    this.frames.set(frame, null);
+    return (this.table[frame] = start << 2);
+  }
+
+  save(): ShadowState {
+    const { frames, changed } = this;
+    for (const [frame, copy] of frames) {
+      if (!copy || changed[frame]) frames.set(frame, this.cellsOf(frame).slice());
+      changed[frame] = 0;
+    }
+    return new Map(frames as ShadowState);
+  }
+
+  restore(state: ShadowState): void {
+    const { frames, changed } = this;
+    for (const frame of frames.keys()) if (!state.has(frame)) this.removePage(frame);
+    for (const [frame, copy] of state) {
+      if (frames.get(frame) === copy && !changed[frame]) continue;
+      if (!frames.has(frame)) this.addPage(frame);
+      this.cellsOf(frame).set(copy);
+      frames.set(frame, copy);
+      changed[frame] = 0;
+    }
+  }
+
+  private cellsOf(frame: number): Int32Array {
+    return new Int32Array(this.words.buffer, this.table[frame], PAGE_LENGTH);
+  }
+
+  private removePage(frame: number): void {
+    this.spare.push(this.table[frame] >> 2);
+    this.table[frame] = 0;
+    this.frames.delete(frame);
   }
 }
