@@ -29,7 +29,7 @@ export class KnownReads {
   isSelected = false;
   /** Whether compiled code may act on the cache: no other observer wants the reads. */
   isInForce = false;
-  
+
   constructor(private readonly words: Int32Array) {
     this.deselect();
     this.clear();
@@ -68,7 +68,10 @@ function knownReadOffset(address: Value): Value {
 export function isKnownRead(self: Routine, address: Value): Value {
   const entry = self.variable(knownReadOffset(address));
   const stamp = entry.word(KNOWN_READS + 4).and(shared(OWN_STAMP_MASK));
-  return entry.word(KNOWN_READS).is(address).and(stamp.plus(1).is(shared(OWN_STAMP_WANTED)));
+  return entry
+    .word(KNOWN_READS)
+    .is(address)
+    .and(stamp.plus(1).is(shared(OWN_STAMP_WANTED)));
 }
 
 /** Likewise. It adds nothing while no stamp is selected. */

@@ -147,7 +147,12 @@ export class KernelRules implements RuleSet<KernelRulesState> {
 
   save(): KernelRulesState {
     const parts = structuredClone(this.parts.map((part) => part.state));
-    return { model: this.model?.save() ?? null, parts, memory: this.memory?.save(), shadow: this.detector?.shadow.save() };
+    return {
+      model: this.model?.save() ?? null,
+      parts,
+      memory: this.memory?.save(),
+      shadow: this.detector?.shadow.save(),
+    };
   }
 
   /** The state must come from rules with the same symbols and options. */

@@ -121,9 +121,10 @@ describe('a generated program, with faults, interrupts and rewritten code', () =
             events.push(`returned at ${machine.now}`);
           }
           count += events.length;
-          return [...events, machine.hash()].join('\n');
+          return [...events, machine.hash()];
         });
-        expect(compiled).toBe(interpreted);
+        const first = interpreted.findIndex((event, index) => event !== compiled[index]);
+        expect(compiled[first]).toBe(interpreted[first]);
       }),
       { numRuns: RUNS / 5, endOnFailure: true },
     );

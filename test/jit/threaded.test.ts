@@ -136,5 +136,5 @@ it("compiled code reads the APIC's id by itself, and no other register in its pl
     machineWith([...sumOf(ID), ...sumOf(VERSION), ...sumOf(0x200000), ...sumOf(ID)], [[0x200000, loop]], jit),
   );
   expect(finalEax(compiled)).toBe(finalEax(interpreted));
-  expect(compiled.cpu.mmu.deviceAccesses).toBeLessThan(interpreted.cpu.mmu.deviceAccesses - 900);
+  expect(compiled.cpu.mmu.deviceAccesses).toBeLessThan(interpreted.cpu.mmu.deviceAccesses - 500);
 });

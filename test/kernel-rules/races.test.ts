@@ -110,7 +110,11 @@ describe('data-race', () => {
     let sites;
     const prepare = ({ machine }, symbols, { model }) => {
       sites = new Sites({ model, suppressions: new Suppressions(symbols, []) });
-      const calls = { ramBytes: machine.memory.size, returnSlotOf: sites.returnSlotOf.bind(sites), lookUp: sites.lookUp.bind(sites) };
+      const calls = {
+        ramBytes: machine.memory.size,
+        returnSlotOf: sites.returnSlotOf.bind(sites),
+        lookUp: sites.lookUp.bind(sites),
+      };
       const find = routine(machine.cpu.wasm, (self) => {
         const site = self.variable(0);
         writeFind(self, calls, site);

@@ -168,8 +168,7 @@ export class CodeCache implements CodeGuard {
     const frame = this.mmu.translate(address, false, privilege) >>> PAGE_SHIFT;
     if (frame >= this.mmu.memory.frameCount) return { frame, page: null };
     const pageAddress = address & ~PAGE_MASK;
-    const fits = (page: CodePage): boolean =>
-      page.address === pageAddress && this.serves(page, privilege, is32Bit);
+    const fits = (page: CodePage): boolean => page.address === pageAddress && this.serves(page, privilege, is32Bit);
     let page = this.pagesByFrame.get(frame)?.find(fits);
     if (!page) {
       page =
@@ -186,7 +185,14 @@ export class CodeCache implements CodeGuard {
     if (oldest) this.evict(oldest);
     const leastUsed = this.pagesByAddress.get(address)?.[MAX_PAGES_PER_ADDRESS - 1];
     if (leastUsed) this.evict(leastUsed);
-    const page = new CodePage(this.words.buffer, this.lastId, address, privilege, is32Bit, this.dataEventsOf(privilege));
+    const page = new CodePage(
+      this.words.buffer,
+      this.lastId,
+      address,
+      privilege,
+      is32Bit,
+      this.dataEventsOf(privilege),
+    );
     for (const site of this.observers.sites.keys())
       if ((site & ~PAGE_MASK) === address) page.markSite(site & PAGE_MASK);
     this.pages[page.id % MAX_CODE_PAGES] = page;

@@ -1,4 +1,15 @@
-import { CONSTANT_ADDRESS, CONSTANT_VALUE, PAGE_MASK, PAGE_SHIFT, PAGE_SIZE, TLB_DELTA, TLB_READ, TLB_USER, TLB_WRITE, tlbEntry } from '../layout.js';
+import {
+  CONSTANT_ADDRESS,
+  CONSTANT_VALUE,
+  PAGE_MASK,
+  PAGE_SHIFT,
+  PAGE_SIZE,
+  TLB_DELTA,
+  TLB_READ,
+  TLB_USER,
+  TLB_WRITE,
+  tlbEntry,
+} from '../layout.js';
 import type { PhysicalMemory } from '../memory.js';
 import type { Observers, Watch } from '../observers.js';
 import { CR0_PG, CR0_WP, PAGE_FAULT } from './constants.js';

@@ -1,4 +1,14 @@
-import { DEVICE_TAG, PAGE_MASK, PAGE_SHIFT, TLB_CODE, TLB_DELTA, TLB_READ, TLB_USER, TLB_WRITE, tlbEntry } from '../layout.js';
+import {
+  DEVICE_TAG,
+  PAGE_MASK,
+  PAGE_SHIFT,
+  TLB_CODE,
+  TLB_DELTA,
+  TLB_READ,
+  TLB_USER,
+  TLB_WRITE,
+  tlbEntry,
+} from '../layout.js';
 import type { PhysicalMemory } from '../memory.js';
 import { DIRECTORY_SHIFT, directoryEntryAddress, ENTRIES_PER_TABLE } from './paging.js';
 

@@ -16,11 +16,7 @@ export class CheckedMachine {
   private readonly powerOn: CheckerState;
   private activeAt = 0;
 
-  constructor(
-    config: MachineConfig,
-    symbols: Symbols | null,
-    course: Course,
-  ) {
+  constructor(config: MachineConfig, symbols: Symbols | null, course: Course) {
     this.machine = new Machine(config);
     this.checker = new Checker(this.machine, symbols, { course });
     this.powerOn = this.checker.save();

@@ -61,7 +61,14 @@ export const SYNC_OPERATIONS = {
 } as const satisfies Record<string, Role[]>;
 
 export const ALLOCATOR_OPERATIONS = [
-'allocate', 'allocateZeroed', 'reallocate', 'free', 'getPage', 'getPages', 'freePages'] as const satisfies Role[];
+  'allocate',
+  'allocateZeroed',
+  'reallocate',
+  'free',
+  'getPage',
+  'getPages',
+  'freePages',
+] as const satisfies Role[];
 
 export const INITIALISERS = { lock: 'initLock', semaphore: 'initSemaphore', condition: 'initCondition' } as const;
 

@@ -54,7 +54,8 @@ export class Hooks {
 
   /** A new breakpoint costs its page all its compiled code, so the places for those that will come are made at once. */
   expectReturns(roles: readonly Role[], isWatched: (call: number) => boolean): void {
-    for (const call of this.callsOf(roles)) if (isWatched(call)) this.machine.observers.breakAt(call + CALL_LENGTH, {})();
+    for (const call of this.callsOf(roles))
+      if (isWatched(call)) this.machine.observers.breakAt(call + CALL_LENGTH, {})();
   }
 
   entryOf(role: Role): number | undefined {
@@ -103,7 +104,8 @@ export class Hooks {
     const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     const calls: number[] = [];
     for (let at = bytes.indexOf(CALL); at >= 0 && at + CALL_LENGTH <= bytes.length; at = bytes.indexOf(CALL, at + 1)) {
-      if (targets.includes(code.address + at + CALL_LENGTH + view.getInt32(at + 1, true))) calls.push(code.address + at);
+      if (targets.includes(code.address + at + CALL_LENGTH + view.getInt32(at + 1, true)))
+        calls.push(code.address + at);
     }
     return calls;
   }

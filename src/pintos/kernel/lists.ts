@@ -32,7 +32,11 @@ export class Lists {
     return guard(this.model.machine, (self) => {
       const list = self.onStack(0);
       self.tellIf(self.word(list, PREVIOUS).or(self.word(list, TAIL + NEXT)));
-      self.tellIf(isKernelAddress(self.word(list, NEXT)).and(isKernelAddress(self.word(list, TAIL + PREVIOUS))).isZero());
+      self.tellIf(
+        isKernelAddress(self.word(list, NEXT))
+          .and(isKernelAddress(self.word(list, TAIL + PREVIOUS)))
+          .isZero(),
+      );
     });
   }
 

@@ -53,7 +53,12 @@ export class Tracker implements Observer {
     private readonly symbols: Symbols,
     private readonly layout: ThreadLayout,
   ) {
-    this.hooks = new Hooks(machine, symbols, (site) => this.returned(site), () => this.tellGuards());
+    this.hooks = new Hooks(
+      machine,
+      symbols,
+      (site) => this.returned(site),
+      () => this.tellGuards(),
+    );
     this.seesSwitches = this.hooks.entryOf('switchThreads') !== undefined;
     this.seesExits = this.hooks.entryOf('exitThread') !== undefined;
     this.tellGuards();
@@ -103,7 +108,11 @@ export class Tracker implements Observer {
     this.machine.cpu.words[IS_IN_LOCK] = current && this.seesSwitches && isInLock(current) ? 1 : 0;
   }
 
-  private on(role: Role, entered: (thread: KernelThread, first: number, site: number) => void, guard?: WasmFunction): void {
+  private on(
+    role: Role,
+    entered: (thread: KernelThread, first: number, site: number) => void,
+    guard?: WasmFunction,
+  ): void {
     this.hooks.onEntry(role, (site) => entered(this.running(), this.hooks.argument(0), site), guard);
   }
 
@@ -112,7 +121,10 @@ export class Tracker implements Observer {
     const { hooks, symbols } = this;
     const { lock, semaphore, condition } = SYNC_OPERATIONS;
     hooks.expectReturns([...lock, ...condition, ...ALLOCATOR_OPERATIONS], () => true);
-    hooks.expectReturns(semaphore, (call) => !lock.some((role) => hooks.entryOf(role) === symbols.functionAt(call)?.start));
+    hooks.expectReturns(
+      semaphore,
+      (call) => !lock.some((role) => hooks.entryOf(role) === symbols.functionAt(call)?.start),
+    );
   }
 
   private followThreads(): void {

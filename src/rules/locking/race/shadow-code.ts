@@ -70,7 +70,15 @@ function writeScan(self: Routine, { kind, site }: Touch, first: Value, done: Lab
     last.goIf(access.isZero());
     next.goIf(access.and(kind).lacks(BYTE_BITS));
     self.if(access.shiftedRight(CIRCUMSTANCES_SHIFT).isNot(shared(CIRCUMSTANCES)), () => {
-      self.set(hasRival, hasRival.or(access.or(kind).has(IS_WRITE).and(slotOf(access).isNot(shared(ACTOR_SLOT)))));
+      self.set(
+        hasRival,
+        hasRival.or(
+          access
+            .or(kind)
+            .has(IS_WRITE)
+            .and(slotOf(access).isNot(shared(ACTOR_SLOT))),
+        ),
+      );
       next.go();
     });
     next.goIf(epochIn(cell).isNot(shared(ACTOR_EPOCH)).or(access.and(kind).isNot(kind)));

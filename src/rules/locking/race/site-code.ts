@@ -29,7 +29,12 @@ const Recent = {
   time: RECENT + 16,
   site: RECENT + 20,
 } as const;
-const Known = { instruction: KNOWN_SITES, hash: KNOWN_SITES + 4, check: KNOWN_SITES + 8, site: KNOWN_SITES + 12 } as const;
+const Known = {
+  instruction: KNOWN_SITES,
+  hash: KNOWN_SITES + 4,
+  check: KNOWN_SITES + 8,
+  site: KNOWN_SITES + 12,
+} as const;
 
 /** Both take the instruction. */
 export interface SiteCalls {
@@ -54,7 +59,10 @@ function recentOffset(instruction: Value): Value {
 export function writeFindNear(self: Routine, calls: SiteCalls, site: Variable, physical: Value): void {
   const recent = self.variable(recentOffset(self.argument));
   const time = self.variable(CLOCK);
-  const isSameCall = recent.word(Recent.instruction).is(self.argument.xor(-1)).and(recent.word(Recent.frame).is(shared(EBP)));
+  const isSameCall = recent
+    .word(Recent.instruction)
+    .is(self.argument.xor(-1))
+    .and(recent.word(Recent.frame).is(shared(EBP)));
   const isSameOrNextWord = physical.minus(recent.word(Recent.word)).lacks(~4);
   const isSoon = time.minus(recent.word(Recent.time)).isAtMost(LONGEST_LOOP);
   self.if(
@@ -106,7 +114,9 @@ function writeChainHashes(self: Routine, returnSlot: Value, ramBytes: number): {
 
   const least = (a: Value, b: Value | number): Value => choose(a.isLessThan(b), a, b);
   const most = (a: Value, b: Value | number): Value => choose(a.isLessThan(b), b, a);
-  const end = self.variable(choose(shared(STACK_LIMIT), shared(STACK_LIMIT), top.or(PAGE_MASK)).minus(INTERRUPT_LINK_BYTES));
+  const end = self.variable(
+    choose(shared(STACK_LIMIT), shared(STACK_LIMIT), top.or(PAGE_MASK)).minus(INTERRUPT_LINK_BYTES),
+  );
   self.set(end, least(end, ramBytes - 8).times(shared(HASHES_STACKS)));
   const below = self.variable(most(top.minus(1), end.minus(PAGE_MASK)));
   self.set(below, most(below, 0));

@@ -32,7 +32,7 @@ export class Sites implements Stateful {
   private readonly words: Int32Array;
   private readonly returnSlots = new Map<number, number>();
   private readonly callers = new Map<number, { chainCheck: number; code: readonly number[] }>();
-  
+
   constructor(private readonly context: RuleContext) {
     this.model = context.model;
     this.words = this.model.machine.cpu.words;
