@@ -30,6 +30,11 @@ export const COMMANDS: readonly CommandEntry[] = [
     load: () => import('./commands/probe.js'),
   },
   {
+    name: 'verify',
+    summary: "try every schedule of built-in scenarios, up to a number of preemptions, to verify a kernel's locking",
+    load: () => import('./commands/verify.js'),
+  },
+  {
     name: 'explore',
     summary: 'run one scenario under many schedules, to find the locking bugs that a normal run hides',
     load: () => import('./commands/explore.js'),

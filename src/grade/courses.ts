@@ -4,7 +4,7 @@ import { InputError } from '../base/errors.js';
 import { listed, visible } from '../base/text.js';
 import { readInputFile } from '../host/input-file.js';
 import { decodeText } from '../host/text-file.js';
-import { type Allowances, type Course, DEFAULT_COURSE } from '../rules/course.js';
+import { type Allowances, type Course, DEFAULT_COURSE, SCENARIO_NAMES } from '../rules/course.js';
 import { RULE_NAMES } from '../rules/rule-names.js';
 import { parseSuppression } from '../rules/suppressions.js';
 
@@ -17,7 +17,7 @@ const STANFORD: Course = {
   name: 'stanford',
   skips: ['read-cr', 'read-echo', 'read-interleaved'],
   // Its text lets a write of over "a few hundred bytes" be split, and this is the least that those words can mean.
-  allows: { badFdExit: true, badFdZero: true, splitWritesOver: 200 },
+  allows: { badFdExit: true, badFdZero: true, splitWritesOver: 200, partialWrites: true },
 };
 const BUILT_IN = [DEFAULT_COURSE, STANFORD];
 export const COURSE_NAMES = BUILT_IN.map(({ name }) => name);
@@ -40,9 +40,14 @@ class Line {
     return found ?? this.refuse(`${problem} There are ${listed(names)}.`);
   }
 
-  rules(): string[] {
+  /** One or more, with or without commas. */
+  someOf<Name extends string>(names: readonly Name[], what: string): Name[] {
     const words = this.words.flatMap((word) => word.split(',')).filter((word) => word !== '');
-    return (words.length > 0 ? words : [undefined]).map((word) => this.oneOf(word, RULE_NAMES, 'a rule'));
+    return (words.length > 0 ? words : [undefined]).map((word) => this.oneOf(word, names, what));
+  }
+
+  rules(): string[] {
+    return this.someOf(RULE_NAMES, 'a rule');
   }
 
   /** The second word. */
@@ -63,10 +68,11 @@ function quote(word: string): string {
 }
 
 function allowance(line: Line, isAllowed: boolean): Partial<Allowances> {
-  const name = line.oneOf(line.words[0], ['bad-fd-exit', 'bad-fd-zero', 'split-writes'], 'an allowance');
+  const name = line.oneOf(line.words[0], ['bad-fd-exit', 'bad-fd-zero', 'split-writes', 'partial-writes'], 'an allowance');
   line.endsAfter(name === 'split-writes' && isAllowed ? 2 : 1);
   if (name === 'bad-fd-exit') return { badFdExit: isAllowed };
   if (name === 'bad-fd-zero') return { badFdZero: isAllowed };
+  if (name === 'partial-writes') return { partialWrites: isAllowed };
   return { splitWritesOver: isAllowed ? line.number(/^\d{1,9}$/, 'a number of bytes') : null };
 }
 
@@ -82,6 +88,10 @@ const DIRECTIVES = {
   count(line, { skips }) {
     const rules = line.rules();
     return { skips: skips.filter((rule) => !rules.includes(rule)) };
+  },
+  scenarios(line) {
+    const named = line.someOf([...SCENARIO_NAMES, 'none'], 'a scenario');
+    return { scenarios: SCENARIO_NAMES.filter((name) => named.includes(name)) };
   },
   allow: (line, { allows }) => ({ allows: { ...allows, ...allowance(line, true) } }),
   forbid: (line, { allows }) => ({ allows: { ...allows, ...allowance(line, false) } }),

@@ -12,6 +12,7 @@ export const SystemCallNumber = {
   exit: 1,
   exec: 2,
   wait: 3,
+  create: 4,
   remove: 5,
   open: 6,
   read: 8,

@@ -16,7 +16,9 @@ const INSTRUCTIONS_PER_ROUND = 2;
 const ELF_HEADER_SIZE = 52;
 const SEGMENT_HEADER_SIZE = 32;
 const MOST_SEGMENTS = 3;
-const ENTRY = PROGRAM_START + ELF_HEADER_SIZE + MOST_SEGMENTS * SEGMENT_HEADER_SIZE;
+/** A function that does nothing. `verify` holds a process there until its turn comes. */
+export const GATE = PROGRAM_START + ELF_HEADER_SIZE + MOST_SEGMENTS * SEGMENT_HEADER_SIZE;
+const ENTRY = GATE + WORD;
 const [ELF_EXECUTABLE, ELF_I386, ELF_VERSION, SEGMENT_LOAD] = [2, 3, 1, 1];
 const [READ_EXECUTE, READ_WRITE] = [5, 6];
 
@@ -34,6 +36,10 @@ export interface CodeCall {
   stackPointer?: number;
   /** In EBX, where it tells an observer which call this is. */
   tag?: number;
+  /** Calls GATE first, with this in EBX. */
+  gate?: number;
+  /** The call is left out if this earlier one returned -1. Its result must be among the arguments. */
+  unlessFailed?: number;
 }
 
 function word(value: number): number[] {
@@ -50,13 +56,19 @@ const Code = {
   copy: [0xfc, 0xf3, 0xa4],
   /** 1: dec ecx; jnz 1b */
   countDown: [0x49, 0x75, 0xfd],
+  /** nop; ret */
+  gate: [0x90, 0xc3],
+  /** call eax */
+  callEax: [0xff, 0xd0],
+  /** cmp dword [address], -1; je over `length` bytes */
+  skipIfFailed: (address: number, length: number) => [0x83, 0x3d, ...word(address), 0xff, 0x74, length],
   systemCall: [0xcd, SYSTEM_CALL_VECTOR],
   /** ud2, for a kernel whose exit returns. */
   trap: [0x0f, 0x0b],
 };
 
 function codeOf(call: CodeCall, addressOf: (bytes: Uint8Array) => number): number[] {
-  const { number, args, fills = [], pause = 0, stackPointer = USUAL_STACK_POINTER, tag = 0 } = call;
+  const { number, args, fills = [], pause = 0, stackPointer = USUAL_STACK_POINTER, tag = 0, gate, unlessFailed } = call;
   const push = (operand: Operand): number[] => {
     if (typeof operand === 'number') return Code.push(operand);
     if ('resultOf' in operand) return Code.pushFrom(RESULTS + WORD * operand.resultOf);
@@ -64,6 +76,10 @@ function codeOf(call: CodeCall, addressOf: (bytes: Uint8Array) => number): numbe
     const address = addressOf(operand);
     return [...Code.loadByte(address), ...Code.loadByte(address + operand.length - 1), ...Code.push(address)];
   };
+  const calling = [
+    ...[number, ...args].reverse().flatMap(push),
+    ...[...Code.move(EBX, tag), ...Code.move(EAX, NO_RESULT), ...Code.systemCall],
+  ];
   return [
     ...fills.flatMap(({ address, bytes }) => [
       ...[...Code.move(ESI, addressOf(bytes)), ...Code.move(EDI, address), ...Code.move(ECX, bytes.length)],
@@ -71,8 +87,9 @@ function codeOf(call: CodeCall, addressOf: (bytes: Uint8Array) => number): numbe
     ]),
     ...(pause > 0 ? [...Code.move(ECX, Math.ceil(pause / INSTRUCTIONS_PER_ROUND)), ...Code.countDown] : []),
     ...Code.move(ESP, stackPointer + WORD * (args.length + 1)),
-    ...[number, ...args].reverse().flatMap(push),
-    ...[...Code.move(EBX, tag), ...Code.move(EAX, NO_RESULT), ...Code.systemCall],
+    ...(gate === undefined ? [] : [...Code.move(EBX, gate), ...Code.move(EAX, GATE), ...Code.callEax]),
+    ...(unlessFailed === undefined ? [] : Code.skipIfFailed(RESULTS + WORD * unlessFailed, calling.length)),
+    ...calling,
   ];
 }
 
@@ -85,10 +102,10 @@ function poolOf(calls: readonly CodeCall[], trailer: Uint8Array): Buffer {
   return pool;
 }
 
-function headersOf(codeSize: number, resultsSize: number): number[] {
+function headersOf(codeSize: number, hasData: boolean, resultsSize: number): number[] {
   const segments = [
     [PROGRAM_START, codeSize, codeSize, READ_EXECUTE],
-    [DATA.start, 0, DATA.end - DATA.start, READ_WRITE],
+    ...(hasData ? [[DATA.start, 0, DATA.end - DATA.start, READ_WRITE]] : []),
     ...(resultsSize > 0 ? [[RESULTS, 0, resultsSize, READ_WRITE]] : []),
   ];
   const pair = (low: number, high: number): number => low | (high << 16);
@@ -103,7 +120,7 @@ function headersOf(codeSize: number, resultsSize: number): number[] {
 }
 
 /** `trailer` is the last of the read-only memory, which ends with a page. An operand equal to it lies there. */
-export function assemble(calls: readonly CodeCall[], trailer: Uint8Array = new Uint8Array()): Uint8Array {
+export function assemble(calls: readonly CodeCall[], trailer: Uint8Array = new Uint8Array(), hasData = true): Uint8Array {
   const pool = poolOf(calls, trailer);
   const kept = new Set(
     calls.flatMap(({ args }) =>
@@ -121,7 +138,8 @@ export function assemble(calls: readonly CodeCall[], trailer: Uint8Array = new U
   const size = Math.ceil((ENTRY - PROGRAM_START + emit(0).length + pool.length) / PAGE_SIZE) * PAGE_SIZE;
   if (PROGRAM_START + size >= DATA.start) throw new InputError('The calls and their data need more than 1 MB.');
   const file = new Uint8Array(size);
-  file.set(headersOf(size, kept.size > 0 ? WORD * calls.length : 0));
+  file.set(headersOf(size, hasData, kept.size > 0 ? WORD * calls.length : 0));
+  file.set(Code.gate, GATE - PROGRAM_START);
   file.set(emit(PROGRAM_START + size - pool.length), ENTRY - PROGRAM_START);
   file.set(pool, size - pool.length);
   return file;

@@ -9,6 +9,7 @@ import { tryLoadSymbols } from '../replay/kernel-symbols.js';
 import { symbolsOf } from '../replay/trace-symbols.js';
 import { type Course, DEFAULT_COURSE } from '../rules/course.js';
 import { RULE_NAMES } from '../rules/rule-names.js';
+import { measureTick, withoutChance } from '../search/complete/script.js';
 import { Symbols } from '../symbols/symbols.js';
 import type { TraceHeader } from '../trace/schema.js';
 import { executable, type Program } from './program.js';
@@ -23,12 +24,15 @@ const NO_SYMBOLS = 'Without its kernel.o, no finding has a file and line, and th
 /** Where the programs are said to come from, which tells a trace of probe from any other. */
 export const PROGRAM_FOLDER = 'probe';
 
+export type ProgramFile = [name: string, bytes: Uint8Array];
+
 export class Kernel {
   /** About its files, a sentence each. */
   readonly warnings: string[] = [];
   readonly stale: Staleness | null;
   private readonly options: string[];
   private packedSymbols: TraceHeader['symbols'];
+  private tick: number | null | undefined;
   private symbols: Symbols | null = null;
 
   constructor(
@@ -45,27 +49,36 @@ export class Kernel {
 
   /** A run on blank disks, with the programs copied in. */
   run(programs: readonly Program[], kernelArguments: readonly string[], timing: Partial<Timing> = {}): Session {
-    const { config, recipe, kernelObjectPath } = this.plan(programs, kernelArguments);
+    const files = programs.map((program, index): ProgramFile => [program.name, executable(program, index)]);
+    const header = this.headerFor(files, kernelArguments, timing);
+    return perform(header, this.symbols, programs, this.course);
+  }
+
+  private headerFor(files: readonly ProgramFile[], kernelArguments: readonly string[], timing: Partial<Timing>): TraceHeader {
+    const { config, recipe, kernelObjectPath } = this.plan(files, kernelArguments);
     if (this.packedSymbols === undefined) {
       this.packedSymbols = tryLoadSymbols(kernelObjectPath, config, (warning) => this.warnings.push(warning));
       this.symbols = symbolsOf({ config, symbols: this.packedSymbols });
       if (!this.symbols) this.warnings.push(NO_SYMBOLS);
     }
-    const header = {
+    return {
       config: { ...config, timing: { ...config.timing, ...timing } },
       recipe,
       symbols: this.packedSymbols,
       rules: RULE_NAMES,
       expectations: { findings: [], ignore: [] },
     };
-    return perform(header, this.symbols, programs, this.course);
   }
 
-  private plan(programs: readonly Program[], kernelArguments: readonly string[]): LaunchPlan {
-    const { puts, inMemory } = putsInMemory(
-      PROGRAM_FOLDER,
-      programs.map((program, index) => [program.name, executable(program, index)]),
-    );
+  /** The settings of such a run on a machine that leaves nothing to chance, for a complete search. */
+  steadyHeaderFor(files: readonly ProgramFile[], kernelArguments: readonly string[]): TraceHeader {
+    const header = this.headerFor(files, kernelArguments, {});
+    if (this.tick === undefined) this.tick = measureTick(header);
+    return withoutChance(header, this.tick);
+  }
+
+  private plan(files: readonly ProgramFile[], kernelArguments: readonly string[]): LaunchPlan {
+    const { puts, inMemory } = putsInMemory(PROGRAM_FOLDER, [...files]);
     const options = parseLauncherArguments([...this.options, ...puts, '--', ...kernelArguments], []);
     return planLaunch(options, { cwd: this.build, inMemory });
   }

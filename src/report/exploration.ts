@@ -25,6 +25,13 @@ function stopLines({ at, thread, place, frames, locks, turns, others, resumedAt 
   ];
 }
 
+/** The code on each side of a collision, if the failure names one. */
+export function collisionLines({ collision }: Failure): string[] {
+  if (!collision) return [];
+  const steps = collision.accesses.map(({ thread, verb, place }) => `  ${thread} ${verb} it in ${place}`);
+  return [`Two threads collide on ${collision.data}:`, ...steps].map(visible);
+}
+
 /** Which thread was stopped at which line, and who ran. */
 export function storyLines({ typing, stops }: Failure): string[] {
   return [TYPING_TEXTS[typing] ?? [], ...stops.map(stopLines)].flat().map(visible);

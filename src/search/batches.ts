@@ -12,6 +12,7 @@ export async function runInBatches(
   run: Run,
   signal: AbortSignal | undefined,
   isDone: () => boolean = () => false,
+  batch = BATCH,
 ): Promise<void> {
   const { machine } = run;
   let batchEnd = machine.now;
@@ -19,7 +20,7 @@ export async function runInBatches(
     if (machine.now >= batchEnd) {
       await setImmediate();
       signal?.throwIfAborted();
-      batchEnd = machine.now + BATCH;
+      batchEnd = machine.now + batch;
     }
     run.advance(batchEnd);
   }

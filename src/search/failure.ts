@@ -23,9 +23,18 @@ export interface Failure {
   preemptions: number;
   stops: Stop[];
   ending: Ending['kind'];
+  /** From `verify`: the accesses to one piece of data that the preemption put in the wrong order. */
+  collision?: Collision;
 }
 
-function stopOf(hold: Hold, symbols: Symbols | null): Stop {
+export interface Collision {
+  /** A variable, a member of a struct, or a sector. */
+  data: string;
+  /** In order of time. */
+  accesses: (Pick<Stop, 'at' | 'thread' | 'place' | 'frames'> & { verb: 'reads' | 'writes' | 'frees' })[];
+}
+
+export function stopOf(hold: Hold, symbols: Symbols | null): Stop {
   const { at, thread, locks, turns, others, resumedAt, address, isInUserCode, returnAddresses } = hold;
   const code = [address, ...returnAddresses.map((next) => next - 1)];
   const describe = (addresses: number[]): string[] =>

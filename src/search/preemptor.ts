@@ -18,7 +18,7 @@ import type { CodePosition, Preemption } from './schedule.js';
 import type { SleepWatch } from './sleep-watch.js';
 
 /** A slice is four ticks. A thread that still runs after this many has no rival, or outranks them all. */
-const MOST_TICKS_A_TURN = 12;
+export const MOST_TICKS_A_TURN = 12;
 /** Other devices end stalls too, and a timer need not be on its usual line. */
 const MOST_STALLS_A_TURN = 400;
 /** Longer than the slowest tick. */
@@ -65,6 +65,37 @@ export function canStall({ cpu, lastInterruptAt, now }: Machine): boolean {
 
 export function stackDepth({ inspector }: Machine): number {
   return inspector.kernelStackAddress & PAGE_MASK;
+}
+
+/** Until the next interrupt. */
+export function stall(run: Run): void {
+  run.apply({ type: 'stall', duration: STALL_SECONDS * run.machine.clock.instructionsPerSecond });
+}
+
+/** A hold of the running thread that begins now. */
+export function holdHere(machine: Machine, symbols: Symbols | null, model: KernelModel | null): Hold {
+  const { inspector } = machine;
+  const [page, address] = [threadOnCpu(machine), inspector.eip];
+  const isInUserCode = machine.cpu.ring === USER_RING;
+  const readWord = inspector.readWord.bind(inspector);
+  const callers = isInUserCode
+    ? []
+    : symbols?.backtrace(address, inspector.register(EBP), inspector.register(ESP), readWord, MOST_FRAMES);
+  return {
+    index: 0,
+    at: machine.now,
+    thread: threadLabel(machine, page),
+    page,
+    locks: model?.current?.held.map((lock) => model.nameOfObject(lock)) ?? null,
+    address,
+    depth: stackDepth(machine),
+    isInUserCode,
+    returnAddresses: callers ?? [],
+    turns: 0,
+    others: [],
+    overlapsSleep: false,
+    resumedAt: null,
+  };
 }
 
 /** Carries out the preemptions of one run. Each is armed when the one before it has begun. */
@@ -190,32 +221,13 @@ export class Preemptor implements Driver, Observer {
   }
 
   private beginHold(): ActiveHold {
-    const { machine, symbols, model } = this;
-    const { inspector } = machine;
-    const [page, address, stackPointer] = [threadOnCpu(machine), inspector.eip, inspector.register(ESP)];
-    const isInUserCode = machine.cpu.ring === USER_RING;
-    const readWord = inspector.readWord.bind(inspector);
-    const callers = isInUserCode
-      ? []
-      : symbols?.backtrace(address, inspector.register(EBP), stackPointer, readWord, MOST_FRAMES);
-    const hold: Hold = {
-      index: this.next,
-      at: machine.now,
-      thread: threadLabel(machine, page),
-      page,
-      locks: model?.current?.held.map((lock) => model.nameOfObject(lock)) ?? null,
-      address,
-      depth: stackDepth(machine),
-      isInUserCode,
-      returnAddresses: callers ?? [],
-      turns: 0,
-      others: [],
-      overlapsSleep: this.sleepWatch?.isAnyAsleep ?? false,
-      resumedAt: null,
-    };
+    const { machine } = this;
+    const overlapsSleep = this.sleepWatch?.isAnyAsleep ?? false;
+    const hold = { ...holdHere(machine, this.symbols, this.model), index: this.next, overlapsSleep };
+    const stackPointer = machine.inspector.register(ESP);
     const turnsWanted = this.preemptions[this.next].turns;
     const active = { hold, stackPointer, turnsWanted, ticks: 0, stalls: 0, hasSwitched: false };
-    this.see(page);
+    this.see(hold.page);
     this.holds.push(hold);
     this.activeHolds.push(active);
     return active;
@@ -223,7 +235,7 @@ export class Preemptor implements Driver, Observer {
 
   private stall(run: Run, active: ActiveHold): void {
     active.stalls++;
-    run.apply({ type: 'stall', duration: STALL_SECONDS * this.machine.clock.instructionsPerSecond });
+    stall(run);
   }
 
   private release(active: ActiveHold): void {

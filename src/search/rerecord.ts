@@ -19,8 +19,10 @@ export interface Rerecording {
   races: readonly Race[];
 }
 
+type Repeatable = Pick<Outcome, 'inputs' | 'ending' | 'endedAt' | 'serial'>;
+
 /** Feeds a run the inputs of an outcome, and ends it where that one was ended. */
-function repeaterOf({ inputs, ending, endedAt }: Outcome): Driver {
+function repeaterOf({ inputs, ending, endedAt }: Repeatable): Driver {
   const outside = OUTSIDE_ENDINGS.find((kind) => kind === ending.kind);
   const endAt = outside ? endedAt : endedAt + 1;
   let next = 0;
@@ -36,7 +38,7 @@ function repeaterOf({ inputs, ending, endedAt }: Outcome): Driver {
 }
 
 /** Throws if the run goes otherwise than it did: that is a fault of ours. */
-export async function rerecord(scenario: Scenario, symbols: Symbols | null, outcome: Outcome): Promise<Rerecording> {
+export async function rerecord(scenario: Omit<Scenario, 'keys'>, symbols: Symbols | null, outcome: Repeatable): Promise<Rerecording> {
   const { header, engine, suppressions, course } = scenario;
   const machine = new Machine(header.config, engine);
   const checker = new Checker(machine, symbols, { suppressions, course });

@@ -1,19 +1,17 @@
 import { NEVER } from '../emu/clock.js';
-import { type Input, Machine, type Snapshot } from '../emu/machine.js';
+import type { Input } from '../emu/machine.js';
 import { Run } from '../replay/run.js';
-import { Checker, type CheckerState } from '../rules/checker.js';
 import type { Finding } from '../rules/finding.js';
 import type { Symbols } from '../symbols/symbols.js';
 import type { Ending } from '../trace/schema.js';
 import { runInBatches } from './batches.js';
+import { JudgedMachine, type JudgedState } from './judged-machine.js';
 import { type Limits, type Pace, RunLimiter, type RunLimiterState } from './limits.js';
 import { type Hold, Preemptor } from './preemptor.js';
 import type { Scenario, Schedule, Typing } from './schedule.js';
 import { SleepWatch } from './sleep-watch.js';
 import { findStart } from './start.js';
-import { Transcript, type TranscriptState } from './transcript.js';
 import { TypingPace, type TypingPaceState } from './typing.js';
-import { outputFindings } from './verdict.js';
 
 const MOST_CHECKPOINTS = 48;
 
@@ -29,22 +27,14 @@ export interface Outcome {
   serial: Uint8Array;
 }
 
-interface RunnerState {
-  at: number;
-  machine: Snapshot;
-  rules: CheckerState;
-  transcript: TranscriptState;
-}
-
 /** A moment of a run in which nothing has been preempted yet. */
-interface Checkpoint extends RunnerState {
+interface Checkpoint extends JudgedState {
   typingPace: TypingPaceState;
   limiter: RunLimiterState;
   inputs: Outcome['inputs'];
 }
 
 export interface RunnerOptions {
-  /** Looking for races slows all kernel code, so a search does without. */
   races: boolean;
   /** Where the schedules begin, if that is known already. */
   startAt?: number;
@@ -57,41 +47,32 @@ export interface PlayOptions {
   fromStart?: boolean;
 }
 
-/** A machine that has booted once, and runs any number of schedules from there. It keeps its compiled code. */
-export class ScheduleRunner {
-  readonly machine: Machine;
-  readonly rules: Checker;
+/** A machine that has booted once, and runs any number of schedules from there. */
+export class ScheduleRunner extends JudgedMachine {
   /** The least time between two checkpoints. They save time, and change no outcome. */
   checkpointInterval = NEVER;
-  private readonly transcript: Transcript;
   private readonly checkpoints: Record<Typing, Checkpoint[]> = { awaited: [], ahead: [], prompt: [] };
-  private start: RunnerState;
+  private start: JudgedState;
   private sleepWatch: SleepWatch | null = null;
 
   private constructor(
     private readonly scenario: Scenario,
-    readonly symbols: Symbols | null,
+    symbols: Symbols | null,
     races: boolean,
   ) {
-    this.machine = new Machine(scenario.header.config, scenario.engine);
-    this.rules = new Checker(this.machine, symbols, {
-      races,
-      suppressions: scenario.suppressions,
-      course: scenario.course,
-    });
-    this.transcript = new Transcript(this.machine);
-    this.start = this.save();
+    super(scenario, symbols, races);
+    this.start = this.saveJudged();
   }
 
   static async boot(scenario: Scenario, symbols: Symbols | null, options: RunnerOptions): Promise<ScheduleRunner> {
     const runner = new ScheduleRunner(scenario, symbols, options.races);
     const startAt = options.startAt ?? (await findStart(runner.machine, scenario, options.signal));
-    runner.restore(runner.start);
+    runner.restoreJudged(runner.start);
     const run = new Run(runner.machine);
     run.drivers.push({ dueAt: startAt, act: () => run.end('quit') });
     await runInBatches(run, options.signal);
     runner.sleepWatch = runner.rules.model && new SleepWatch(runner.rules.model);
-    runner.start = runner.save();
+    runner.start = runner.saveJudged();
     return runner;
   }
 
@@ -105,7 +86,7 @@ export class ScheduleRunner {
     const firstAt = trigger && 'at' in trigger && !options.fromStart ? trigger.at : 0;
     const checkpoints = this.checkpoints[typing];
     const checkpoint = checkpoints.findLast(({ at }) => at < firstAt);
-    this.restore(checkpoint ?? this.start);
+    this.restoreJudged(checkpoint ?? this.start);
 
     const run = new Run(machine);
     const inputs = [...(checkpoint?.inputs ?? [])];
@@ -132,7 +113,7 @@ export class ScheduleRunner {
         await runInBatches(run, options.signal, () => isCheckpointDue);
         if (run.ending) break;
         checkpoints.push({
-          ...this.save(),
+          ...this.saveJudged(),
           typingPace: typingPace.save(),
           limiter: limiter.save(),
           inputs: [...inputs],
@@ -145,10 +126,8 @@ export class ScheduleRunner {
     }
 
     limiter.measure();
-    rules.finish(run.ending);
-    const findings = [...structuredClone(rules.findings), ...outputFindings(transcript, scenario.expect)];
     return {
-      findings: findings.sort((a, b) => a.at - b.at),
+      findings: this.findingsAt(run.ending, scenario.expect),
       ending: run.ending,
       endedAt: machine.now,
       inputs,
@@ -156,16 +135,5 @@ export class ScheduleRunner {
       pace: limiter.pace,
       serial: new Uint8Array(transcript.bytes),
     };
-  }
-
-  private save(): RunnerState {
-    const { machine, rules, transcript } = this;
-    return { at: machine.now, machine: machine.save(), rules: rules.save(), transcript: transcript.save() };
-  }
-
-  private restore({ machine, rules, transcript }: RunnerState): void {
-    this.machine.restore(machine);
-    this.rules.restore(rules);
-    this.transcript.restore(transcript);
   }
 }

@@ -19,7 +19,7 @@ import { type Ending, type Expectations, OUTSIDE_ENDINGS, type ProgramOutput, ty
 
 const MAX_WORD = 0xffffffff;
 /** Above what any -F= gives. It bounds the work in a guest second, which is what a run on another build is limited in. */
-const MAX_INSTRUCTION_RATE = 1_000_000_000;
+export const MAX_INSTRUCTION_RATE = 1_000_000_000;
 
 function optional<T>(value: unknown, read: (value: unknown) => T): T | null {
   return value === null || value === undefined ? null : read(value);

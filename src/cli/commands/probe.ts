@@ -1,13 +1,11 @@
-import { InputError } from '../../base/errors.js';
 import { readCourse } from '../../grade/courses.js';
-import { builtInKernelDir } from '../../host/package-files.js';
-import { buildIn, enclosingSource, findSource } from '../../pintos/tree.js';
 import type { SearchOptions } from '../../probe/competing.js';
 import { DEFAULT_PROBE_RUNS, probe, probeAll } from '../../probe/probe.js';
 import { TraceFolder } from '../../probe/trace-folder.js';
 import { classLines, junitSuite, probeLines, type SavedReport, strictFailures } from '../../report/probe.js';
 import { DEFAULT_SEED } from '../../search/explore.js';
 import { createCommand, numberWithin, parse } from '../arguments.js';
+import { defaultTree } from '../default-tree.js';
 import { ExitStatus } from '../exit-status.js';
 import { saveJunit } from '../junit-file.js';
 import { printLines, status } from '../output.js';
@@ -42,7 +40,7 @@ export async function run(argv: string[]): Promise<number> {
   if (early !== null) return early;
   const { output, json, junit, strict = false, course, ...limits } = command.opts<Options>();
   const search = { ...limits, course: readCourse(course) };
-  const trees = command.args.length > 0 ? command.args : [defaultTree(strict)];
+  const trees = command.args.length > 0 ? command.args : [defaultTree('probed', strict)];
   const reports = await probeTrees(trees, search, new TraceFolder(output, trees.length > 1));
 
   const [only] = reports.length === 1 ? reports : [];
@@ -60,14 +58,6 @@ export async function run(argv: string[]): Promise<number> {
     : [];
   for (const line of unjudged) status(`--strict fails ${line}`);
   return unjudged.length > 0 ? ExitStatus.finding : exitStatusOf(reports);
-}
-
-function defaultTree(isStrict: boolean): string {
-  if (buildIn('.') ?? findSource('.') ?? enclosingSource('.')) return '.';
-  if (isStrict)
-    throw new InputError('No kernel was named, and no Pintos tree is here. Name a tree, or its build folder.');
-  status('No kernel was named, and no Pintos tree is here, so the built-in one is probed.');
-  return builtInKernelDir();
 }
 
 async function probeTrees(trees: string[], search: SearchOptions, folder: TraceFolder): Promise<SavedReport[]> {

@@ -8,6 +8,8 @@ export interface DiskState {
 
 /** An image that is never changed, with the guest's writes kept on top. */
 export class Disk {
+  /** For an observer: is told of each sector that is read or written. */
+  onAccess: ((sector: number, isWrite: boolean) => void) | null = null;
   private sectors = new Map<number, Uint8Array>();
   /** A hash of every write so far, which stands for the disk's contents in the machine's hash. */
   private readonly history = new Hasher();
@@ -23,10 +25,12 @@ export class Disk {
   }
 
   read(sector: number): Uint8Array {
+    this.onAccess?.(sector, false);
     return this.sectors.get(sector) ?? this.image.subarray(sector * SECTOR_SIZE, (sector + 1) * SECTOR_SIZE);
   }
 
   write(sector: number, data: Uint8Array): void {
+    this.onAccess?.(sector, true);
     const copy = data.slice();
     this.sectors.set(sector, copy);
     this.history.word(sector);

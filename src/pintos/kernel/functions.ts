@@ -72,6 +72,9 @@ export const ALLOCATOR_OPERATIONS = [
 
 export const INITIALISERS = { lock: 'initLock', semaphore: 'initSemaphore', condition: 'initCondition' } as const;
 
+/** Set as a handler begins and cleared as it ends, so no thread can tell that they changed. */
+export const HANDLER_FLAGS = ['in_external_intr', 'yield_on_return'];
+
 /** Whether the code is in one of these functions, or in an inlined copy of one. */
 export function isIn(symbols: Symbols, code: number, ...roles: Role[]): boolean {
   return symbols.placesAt(code).some(({ name }) => roles.some((role) => FUNCTIONS[role] === name));
@@ -93,6 +96,11 @@ export function isLibraryCode(symbols: Symbols, code: number): boolean {
 
 export function isFileSystemCode(symbols: Symbols, code: number): boolean {
   return isInFile(symbols, code, /(^|\/)filesys\/\w+\.c$/);
+}
+
+/** Drivers that every thread passes through. Their own variables say nothing of what is read or written. */
+export function isDriverCode(symbols: Symbols, code: number): boolean {
+  return isInFile(symbols, code, /(^|\/)(devices\/(ide|disk|block|partition|timer)|interrupt|console)\.c$/);
 }
 
 export function isListCode(symbols: Symbols, code: number): boolean {

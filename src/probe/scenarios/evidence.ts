@@ -1,0 +1,106 @@
+// Turns what the search met into findings, each with a trace that shows it.
+import { type Finding, isHazard } from '../../rules/finding.js';
+import { findCollision } from '../../search/complete/collision.js';
+import { type RoundOutcome, ScriptRunner } from '../../search/complete/runner.js';
+import type { Schedule } from '../../search/complete/script.js';
+import { type Failure, stopOf } from '../../search/failure.js';
+import type { ExploredFinding } from '../../search/explore.js';
+import { rerecord } from '../../search/rerecord.js';
+import { faultOf } from '../../search/verdict.js';
+import type { BuiltScenario } from './programs.js';
+import { Trial } from './trial.js';
+
+/** Each is a run with the race detector on. */
+const MOST_LEADS = 60;
+/** Each is a run from power-on. */
+const MOST_TRACES = 6;
+
+/** With a path for `trace`, this is also the JSON form, so keys may be added but never changed. */
+export interface VerifiedFinding<TraceForm = Uint8Array> extends ExploredFinding {
+  scenario: string;
+  /** The round that showed it. */
+  tried: string;
+  trace: TraceForm;
+}
+
+export interface Sighting {
+  schedule: Schedule;
+  /** Its number among the scenario's schedules, from 1. 0 has no preemption. */
+  number: number;
+}
+
+/** Plays schedules again with every rule on. One serves all scenarios of a kernel, and reports each fault once. */
+export class Evidence {
+  readonly findings: VerifiedFinding[] = [];
+  private readonly reported = new Set<string>();
+  private watched: ScriptRunner | null = null;
+
+  /** The failure of a schedule. Its findings come first. */
+  async ofFailure(scenario: string, runner: ScriptRunner, trial: Trial, sighting: Sighting): Promise<Failure> {
+    const { schedule } = sighting;
+    const { moment } = trial.starts[schedule.round];
+    await runner.play(moment, schedule);
+    const outcome = runner.end();
+    const failures = trial.failuresIn(schedule, outcome);
+    await this.record(scenario, trial.built, runner, outcome, sighting, failures);
+    let collision: Failure['collision'];
+    for (const hold of outcome.holds.toReversed()) collision ??= await findCollision(runner, moment, schedule, hold);
+    const { keys, typesAhead } = trial.built.script.rounds[schedule.round];
+    return {
+      schedule: sighting.number,
+      rules: [...new Set(failures.map(({ rule }) => rule))],
+      typing: keys && typesAhead ? 'ahead' : 'awaited',
+      preemptions: outcome.holds.length,
+      stops: outcome.holds.map((hold) => stopOf(hold, runner.symbols)),
+      ending: outcome.ending.kind,
+      ...(collision && { collision }),
+    };
+  }
+
+  /** What the undisturbed run shows, and the hazards that the leads do. */
+  async ofHazards(scenario: string, built: BuiltScenario, leads: readonly Sighting[], signal?: AbortSignal): Promise<void> {
+    const runner = (this.watched ??= new ScriptRunner(built.script, true));
+    const trial = await Trial.prepare(runner, built, signal);
+    const last = { schedule: { round: trial.starts.length - 1, order: 0, preemptions: [] }, number: 0 };
+    let traces = 0;
+    for (const sighting of trial.starts.length > 0 ? [last, ...leads.slice(0, MOST_LEADS)] : []) {
+      await runner.play(trial.starts[sighting.schedule.round].moment, sighting.schedule, signal);
+      const outcome = runner.end();
+      const counts = (finding: Finding): boolean => sighting === last || isHazard(finding);
+      if (!outcome.findings.some((finding) => counts(finding) && this.isNew(finding))) continue;
+      const titleAt = (at: number): number => Math.max(0, trial.starts.findLastIndex(({ moment }) => moment.at <= at));
+      await this.record(scenario, built, runner, outcome, sighting, [], counts, titleAt);
+      if (++traces === MOST_TRACES) return;
+    }
+  }
+
+  private isNew(finding: Finding): boolean {
+    return !this.reported.has(faultOf(finding));
+  }
+
+  /** A finding that `check` makes on the trace is given as it does, with its number there. */
+  private async record(
+    scenario: string,
+    { script }: BuiltScenario,
+    { symbols }: ScriptRunner,
+    outcome: RoundOutcome,
+    { schedule, number }: Sighting,
+    failures: readonly Finding[],
+    counts: (finding: Finding) => boolean = isHazard,
+    roundAt: (at: number) => number = () => schedule.round,
+  ): Promise<void> {
+    const { trace, findings: inTrace } = await rerecord(script, symbols, outcome);
+    const faults = inTrace.map(faultOf);
+    const others = inTrace.filter((finding) => counts(finding) && !failures.some((each) => faultOf(each) === faultOf(finding)));
+    for (const finding of [...failures, ...others]) {
+      if (!failures.includes(finding) && !this.isNew(finding)) continue;
+      const index = faults.indexOf(faultOf(finding));
+      this.reported.add(faultOf(finding));
+      this.findings.push({
+        ...(inTrace[index] ?? finding),
+        ...{ scenario, tried: script.rounds[roundAt(finding.at)].title, schedule: number, trace },
+        ...(index >= 0 && { numberInTrace: index + 1 }),
+      });
+    }
+  }
+}

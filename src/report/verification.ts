@@ -1,0 +1,55 @@
+// What verify showed, as text.
+import { counted, listed, shellWord, visible } from '../base/text.js';
+import type { VerifiedFinding } from '../probe/scenarios/evidence.js';
+import type { ScenarioRow, Verification } from '../probe/scenarios/verify.js';
+import type { Failure } from '../search/failure.js';
+import { collisionLines, storyLines } from './exploration.js';
+import { findingLines } from './findings.js';
+
+const VERDICT_WORDS = { verified: 'verified', failed: 'FAILED', unfinished: 'unfinished', 'not-testable': 'not testable' };
+
+const indented = (lines: string[]): string[] => lines.map((line) => `   ${line}`);
+
+function commandLines({ trace, numberInTrace }: VerifiedFinding<string>, flags: string[]): string[] {
+  if (trace === '') return [];
+  const words = [trace, ...flags].map(shellWord).join(' ');
+  return [numberInTrace ? `repris debug ${words} --finding ${numberInTrace}` : `repris view ${words}`];
+}
+
+/** A finding that is in its trace has the number that it has there, which is the one that `--finding` takes. */
+function detailLines(finding: VerifiedFinding<string>): string[] {
+  const [heading, ...body] = findingLines({ ...finding, count: 1 }, finding.numberInTrace ?? 0);
+  return [finding.numberInTrace ? heading : heading.replace(/^0\. /, ''), ...body];
+}
+
+function failureLines({ name, reason }: ScenarioRow, failure: Failure, own: VerifiedFinding<string>[], flags: string[]): string[] {
+  return [
+    `${name} fails: ${reason}.`,
+    ...indented([...collisionLines(failure), ...storyLines(failure)]),
+    ...own.flatMap(detailLines),
+    ...indented(commandLines(own.find(({ numberInTrace }) => numberInTrace) ?? own[0], flags)),
+    '',
+  ];
+}
+
+/** `flags` are those that the debugger needs to number the findings as their traces do. */
+export function verificationLines({ scenarios, findings }: Verification<string>, flags: string[] = []): string[] {
+  const width = Math.max(...scenarios.map(({ name }) => name.length));
+  const failuresOf = ({ name, failure }: ScenarioRow): VerifiedFinding<string>[] =>
+    findings.filter(({ scenario, rule, schedule }) => scenario === name && schedule === failure?.schedule && failure.rules.includes(rule));
+  const told = scenarios.flatMap(failuresOf);
+  const others = findings.filter((finding) => !told.includes(finding));
+  const rules = listed([...new Set(others.map(({ rule }) => rule))]);
+  return [
+    ...scenarios.flatMap((row) => (row.failure ? failureLines(row, row.failure, failuresOf(row), flags) : [])),
+    ...others.flatMap((finding) => [
+      `In ${finding.scenario}, ${finding.tried}:`,
+      ...detailLines(finding),
+      ...indented(commandLines(finding, flags)),
+      '',
+    ]),
+    ...scenarios.map(({ name, verdict, reason }) => `${name.padEnd(width)}  ${VERDICT_WORDS[verdict]}: ${reason}`),
+    ...(others.length > 0 ? [`${counted(others.length, 'finding')} above failed no schedule, but should be mended: ${rules}.`] : []),
+    ...(scenarios.some(({ verdict }) => verdict === 'unfinished') ? ['To get further, give more --time, or name one --scenario.'] : []),
+  ].map(visible);
+}
