@@ -1,3 +1,4 @@
+import { cloned } from '../base/clone.js';
 import { listed } from '../base/text.js';
 import type { Machine } from '../emu/machine.js';
 import { FUNCTIONS, type Role } from '../pintos/kernel/functions.js';
@@ -146,7 +147,7 @@ export class KernelRules implements RuleSet<KernelRulesState> {
   }
 
   save(): KernelRulesState {
-    const parts = structuredClone(this.parts.map((part) => part.state));
+    const parts = cloned(this.parts.map((part) => part.state));
     return {
       model: this.model?.save() ?? null,
       parts,
@@ -158,7 +159,7 @@ export class KernelRules implements RuleSet<KernelRulesState> {
   /** The state must come from rules with the same symbols and options. */
   restore({ model, parts, memory, shadow }: KernelRulesState): void {
     if (model) this.model?.restore(model);
-    structuredClone(parts).forEach((state, index) => (this.parts[index].state = state));
+    cloned(parts).forEach((state, index) => (this.parts[index].state = state));
     if (memory) this.memory?.restore(memory);
     if (shadow) this.detector?.shadow.restore(shadow);
     this.detector?.resume();

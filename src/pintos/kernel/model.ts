@@ -12,6 +12,7 @@ import { FUNCTIONS, isIn, isSuppliedCode, type Role } from './functions.js';
 import { THREAD_READY, type ThreadLayout, threadLayout } from './layout.js';
 import { type MemoryName, nameMemory } from './names.js';
 import type { Block, KernelListener, KernelState, KernelThread, SavedRegisters, SyncObject } from './state.js';
+import { copyOfState } from './state.js';
 import { isInterrupt, Tracker } from './tracker.js';
 
 export type { MemoryName } from './names.js';
@@ -125,12 +126,12 @@ export class KernelModel {
   }
 
   save(): KernelState {
-    return structuredClone(this.tracker.state);
+    return copyOfState(this.tracker.state);
   }
 
   /** The same state may be restored many times, and on another machine with the same kernel. */
   restore(state: KernelState): void {
-    this.tracker.restore(structuredClone(state));
+    this.tracker.restore(copyOfState(state));
   }
 
   /** Those that have not exited, oldest first. */

@@ -1,5 +1,6 @@
 // What the model knows of a running kernel. It is plain data, so that it can be cloned and sent to a worker.
 
+import { cloned } from '../../base/clone.js';
 import type { ALLOCATOR_OPERATIONS, SYNC_OPERATIONS } from './functions.js';
 import { IDLE_THREAD } from './layout.js';
 
@@ -113,6 +114,23 @@ export function emptyState(): KernelState {
     blocks: new Map(),
     hasPanicked: false,
   };
+}
+
+/** A search makes one for every schedule. Blocks are shared, as all that changes in one is that it becomes a thread's. */
+export function copyOfState(state: KernelState): KernelState {
+  const copies = new Map<object, unknown>();
+  const copyOfObject = (object: SyncObject): SyncObject =>
+    object.holder || copies.has(object) ? cloned(object, copies) : { ...object };
+  const { objects, blocks, ...rest } = state;
+  const copy = cloned(rest, copies);
+  const copyOf = (kind: SyncKind): Map<number, SyncObject> => {
+    const map = new Map<number, SyncObject>();
+    for (const [address, object] of objects[kind]) map.set(address, copyOfObject(object));
+    return map;
+  };
+  const pages = new Map<number, Block[]>();
+  for (const [page, onPage] of blocks) pages.set(page, onPage.slice());
+  return { ...copy, objects: { lock: copyOf('lock'), semaphore: copyOf('semaphore'), condition: copyOf('condition') }, blocks: pages };
 }
 
 export type SwitchReason = 'preempted' | 'yielded' | 'blocked' | 'exited';

@@ -1,3 +1,4 @@
+import { cloned } from '../../base/clone.js';
 import { USER_RING } from '../../emu/cpu/constants.js';
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Keyboard, Observer, Unsubscribe } from '../../emu/observers.js';
@@ -106,11 +107,11 @@ export class ConsoleRules implements RuleSet<ConsoleState>, Observer {
   }
 
   save(): ConsoleState {
-    return structuredClone(this.state);
+    return cloned(this.state);
   }
 
   restore(state: ConsoleState): void {
-    this.state = structuredClone(state);
+    this.state = cloned(state);
     this.systemCalls.state = this.state.systemCalls;
     this.windows.forgetAuthors();
     this.updateWatch();

@@ -24,6 +24,9 @@ const MOST_BUSY_TICKS = 400;
 /** A preemption that finds no rival looks again after this many instructions: one may be half awake. */
 const MOST_LOOKS_FOR_RIVAL = 100;
 
+/** In instructions: for a thread that sleeps in a loop to look at the time, and for it to turn interrupts on again. */
+const [TIME_TO_WAKE, DOZING_RETRY] = [2000, 13];
+
 /** A thread that is held, at a gate or by a preemption. */
 interface Held {
   id: number;
@@ -49,6 +52,8 @@ export interface HolderState {
   arrival: 'held' | 'gate' | null;
   /** The threads that have been let go at a gate, and are still on its instruction. */
   leaving: readonly number[];
+  /** The last look found only threads that sleep in a loop. A stall takes them to the next tick at no cost. */
+  isDozing: boolean;
   keys: string;
   typesAhead: boolean;
   /** When a program last got anywhere. The kernel's own helper threads may wake up for ever. */
@@ -87,7 +92,7 @@ export class Holder implements Driver, Observer, KernelListener {
     this.rivals = new Rivals(model, (id) => this.state.held.some((held) => held.id === id));
     this.state = {
       ...{ dueAt: 0, phase: 0, held: [], holds: [], arrival: null, leaving: [], keys: '', typesAhead: false },
-      ...{ quietSince: 0, busyTicks: 0, rivals: this.rivals.state },
+      ...{ quietSince: 0, busyTicks: 0, isDozing: false, rivals: this.rivals.state },
     };
     model.listen(this);
     this.machine.observers.add(this);
@@ -143,6 +148,10 @@ export class Holder implements Driver, Observer, KernelListener {
 
   irq(line: number): void {
     if (line !== TIMER_IRQ) return;
+    if (this.state.isDozing) {
+      this.state.dueAt = this.machine.now + TIME_TO_WAKE * this.rivals.state.threads.length;
+      this.machine.pause();
+    }
     const held = this.heldOnCpu;
     if (held) this.replace(held, { ...held, ticks: held.ticks + 1 });
     else if (!this.machine.cpu.isHalted && this.rivals.isWorking) this.state.busyTicks++;
@@ -216,9 +225,11 @@ export class Holder implements Driver, Observer, KernelListener {
       run.isWaitingForHost = true;
       return;
     }
-    if (state.arrival && this.heldOnCpu) stall(run);
-    state.arrival = null;
-    state.dueAt = Math.min(machine.now + TICK, state.phase === 0 ? this.bootEndsAt : Infinity);
+    const isDozing = !state.arrival && rivals.isDozing;
+    const isStalled = isDozing ? canStall(machine) : state.arrival && this.heldOnCpu;
+    if (isStalled) stall(run);
+    Object.assign(state, { arrival: null, isDozing });
+    state.dueAt = Math.min(machine.now + (isDozing && !isStalled ? DOZING_RETRY : TICK), state.phase === 0 ? this.bootEndsAt : Infinity);
     if (machine.isStuck) run.end('stuck');
     else if (machine.now - state.quietSince >= this.longestSilence) run.end(isQuiet ? 'idle' : 'timeout');
     else if (this.gates() && state.busyTicks >= MOST_BUSY_TICKS) run.end('timeout');

@@ -2,6 +2,7 @@
 import { Hasher } from '../../emu/hash.js';
 import { PAGE_MASK } from '../../emu/layout.js';
 import { toPhysical } from '../../pintos/addresses.js';
+import { isIn } from '../../pintos/kernel/functions.js';
 import { THREAD_READY } from '../../pintos/kernel/layout.js';
 import type { KernelListener, KernelModel, KernelThread, SwitchReason } from '../../pintos/kernel/model.js';
 import { isIdleThread } from '../../pintos/kernel/state.js';
@@ -49,6 +50,13 @@ export class Rivals implements KernelListener {
     const { current, machine } = this.model;
     if (!current || this.isHeld(current.id) || machine.now - this.state.runningSince > 4 * TICK) return false;
     return this.state.threads.some(({ thread, isSpinning }) => thread.id === current.id && !isSpinning);
+  }
+
+  /** Whether the running thread sleeps in a loop, and no other has anything to do. */
+  get isDozing(): boolean {
+    const { model } = this;
+    if (!model.current || model.machine.cpu.isHalted || this.isHeld(model.current.id) || this.isAnyReady) return false;
+    return model.framesOf().some(({ code }) => isIn(model.symbols, code, 'sleep'));
   }
 
   isAlive(id: number): boolean {

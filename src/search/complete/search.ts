@@ -80,10 +80,12 @@ export class BoundedSearch {
     let moment = start;
     let last: { schedule: Schedule; footprint: Footprint; stackUsedAt: number } | null = null;
     let earliest = 0;
+    let hasRival = true;
     for (let index = from; index < to; index++) {
       const kind = kinds[index];
       let at = times[index];
-      if (at < earliest) continue;
+      hasRival ||= kind === CONTESTED && at >= earliest;
+      if (at < earliest || !hasRival) continue;
       if (last && last.stackUsedAt < at) {
         at = last.stackUsedAt + 1;
         index--;
@@ -102,6 +104,7 @@ export class BoundedSearch {
       const isHeld = runner.preempt();
       earliest = Math.max(at, isHeld ? runner.machine.now : runner.machine.now - 1);
       last = null;
+      hasRival = isHeld;
       if (!isHeld) continue;
 
       const schedule = { ...parent, preemptions: [...parent.preemptions, runner.machine.now] };
