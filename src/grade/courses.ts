@@ -68,7 +68,11 @@ function quote(word: string): string {
 }
 
 function allowance(line: Line, isAllowed: boolean): Partial<Allowances> {
-  const name = line.oneOf(line.words[0], ['bad-fd-exit', 'bad-fd-zero', 'split-writes', 'partial-writes'], 'an allowance');
+  const name = line.oneOf(
+    line.words[0],
+    ['bad-fd-exit', 'bad-fd-zero', 'split-writes', 'partial-writes'],
+    'an allowance',
+  );
   line.endsAfter(name === 'split-writes' && isAllowed ? 2 : 1);
   if (name === 'bad-fd-exit') return { badFdExit: isAllowed };
   if (name === 'bad-fd-zero') return { badFdZero: isAllowed };

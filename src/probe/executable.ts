@@ -120,7 +120,11 @@ function headersOf(codeSize: number, hasData: boolean, resultsSize: number): num
 }
 
 /** `trailer` is the last of the read-only memory, which ends with a page. An operand equal to it lies there. */
-export function assemble(calls: readonly CodeCall[], trailer: Uint8Array = new Uint8Array(), hasData = true): Uint8Array {
+export function assemble(
+  calls: readonly CodeCall[],
+  trailer: Uint8Array = new Uint8Array(),
+  hasData = true,
+): Uint8Array {
   const pool = poolOf(calls, trailer);
   const kept = new Set(
     calls.flatMap(({ args }) =>

@@ -54,7 +54,11 @@ export class Kernel {
     return perform(header, this.symbols, programs, this.course);
   }
 
-  private headerFor(files: readonly ProgramFile[], kernelArguments: readonly string[], timing: Partial<Timing>): TraceHeader {
+  private headerFor(
+    files: readonly ProgramFile[],
+    kernelArguments: readonly string[],
+    timing: Partial<Timing>,
+  ): TraceHeader {
     const { config, recipe, kernelObjectPath } = this.plan(files, kernelArguments);
     if (this.packedSymbols === undefined) {
       this.packedSymbols = tryLoadSymbols(kernelObjectPath, config, (warning) => this.warnings.push(warning));

@@ -48,7 +48,10 @@ export class TraceFolder {
   }
 
   /** For verify, whose findings can share a trace. A name is the scenario's, then `suffix`, then a count. */
-  saveEach(found: readonly VerifiedFinding[], suffix: string): { findings: VerifiedFinding<string>[]; problems: string[] } {
+  saveEach(
+    found: readonly VerifiedFinding[],
+    suffix: string,
+  ): { findings: VerifiedFinding<string>[]; problems: string[] } {
     const paths = new Map<Uint8Array, string>();
     const counts = new Map<string, number>();
     const problems = new Set<string>();

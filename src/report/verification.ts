@@ -6,7 +6,12 @@ import type { Failure } from '../search/failure.js';
 import { collisionLines, storyLines } from './exploration.js';
 import { findingLines } from './findings.js';
 
-const VERDICT_WORDS = { verified: 'verified', failed: 'FAILED', unfinished: 'unfinished', 'not-testable': 'not testable' };
+const VERDICT_WORDS = {
+  verified: 'verified',
+  failed: 'FAILED',
+  unfinished: 'unfinished',
+  'not-testable': 'not testable',
+};
 
 const indented = (lines: string[]): string[] => lines.map((line) => `   ${line}`);
 
@@ -22,7 +27,12 @@ function detailLines(finding: VerifiedFinding<string>): string[] {
   return [finding.numberInTrace ? heading : heading.replace(/^0\. /, ''), ...body];
 }
 
-function failureLines({ name, reason }: ScenarioRow, failure: Failure, own: VerifiedFinding<string>[], flags: string[]): string[] {
+function failureLines(
+  { name, reason }: ScenarioRow,
+  failure: Failure,
+  own: VerifiedFinding<string>[],
+  flags: string[],
+): string[] {
   return [
     `${name} fails: ${reason}.`,
     ...indented([...collisionLines(failure), ...storyLines(failure)]),
@@ -36,7 +46,10 @@ function failureLines({ name, reason }: ScenarioRow, failure: Failure, own: Veri
 export function verificationLines({ scenarios, findings }: Verification<string>, flags: string[] = []): string[] {
   const width = Math.max(...scenarios.map(({ name }) => name.length));
   const failuresOf = ({ name, failure }: ScenarioRow): VerifiedFinding<string>[] =>
-    findings.filter(({ scenario, rule, schedule }) => scenario === name && schedule === failure?.schedule && failure.rules.includes(rule));
+    findings.filter(
+      ({ scenario, rule, schedule }) =>
+        scenario === name && schedule === failure?.schedule && failure.rules.includes(rule),
+    );
   const told = scenarios.flatMap(failuresOf);
   const others = findings.filter((finding) => !told.includes(finding));
   const rules = listed([...new Set(others.map(({ rule }) => rule))]);
@@ -49,7 +62,11 @@ export function verificationLines({ scenarios, findings }: Verification<string>,
       '',
     ]),
     ...scenarios.map(({ name, verdict, reason }) => `${name.padEnd(width)}  ${VERDICT_WORDS[verdict]}: ${reason}`),
-    ...(others.length > 0 ? [`${counted(others.length, 'finding')} above failed no schedule, but should be mended: ${rules}.`] : []),
-    ...(scenarios.some(({ verdict }) => verdict === 'unfinished') ? ['To get further, give more --time, or name one --scenario.'] : []),
+    ...(others.length > 0
+      ? [`${counted(others.length, 'finding')} above failed no schedule, but should be mended: ${rules}.`]
+      : []),
+    ...(scenarios.some(({ verdict }) => verdict === 'unfinished')
+      ? ['To get further, give more --time, or name one --scenario.']
+      : []),
   ].map(visible);
 }

@@ -38,7 +38,11 @@ function repeaterOf({ inputs, ending, endedAt }: Repeatable): Driver {
 }
 
 /** Throws if the run goes otherwise than it did: that is a fault of ours. */
-export async function rerecord(scenario: Omit<Scenario, 'keys'>, symbols: Symbols | null, outcome: Repeatable): Promise<Rerecording> {
+export async function rerecord(
+  scenario: Omit<Scenario, 'keys'>,
+  symbols: Symbols | null,
+  outcome: Repeatable,
+): Promise<Rerecording> {
   const { header, engine, suppressions, course } = scenario;
   const machine = new Machine(header.config, engine);
   const checker = new Checker(machine, symbols, { suppressions, course });

@@ -43,12 +43,18 @@ interface Report extends Verification {
 
 function scenariosOf(names: string[] | undefined, course: Course): readonly ScenarioName[] {
   const unknown = names?.find((name) => !SCENARIO_NAMES.some((known) => known === name));
-  if (unknown !== undefined) throw new InputError(`There is no scenario "${unknown}". There are ${listed(SCENARIO_NAMES)}.`);
-  if (!names && course.scenarios.length === 0) throw new InputError(`No scenario counts in ${course.name}. Name one with --scenario.`);
+  if (unknown !== undefined)
+    throw new InputError(`There is no scenario "${unknown}". There are ${listed(SCENARIO_NAMES)}.`);
+  if (!names && course.scenarios.length === 0)
+    throw new InputError(`No scenario counts in ${course.name}. Name one with --scenario.`);
   return names ? SCENARIO_NAMES.filter((name) => names.includes(name)) : course.scenarios;
 }
 
-async function verify(tree: string | undefined, { scenario, test, ...options }: Options, search: VerifyOptions): Promise<Report> {
+async function verify(
+  tree: string | undefined,
+  { scenario, test, ...options }: Options,
+  search: VerifyOptions,
+): Promise<Report> {
   const course = readCourse(options.course);
   if (test === undefined) {
     const scenarios = scenariosOf(scenario, course);
@@ -70,10 +76,22 @@ function exitStatusOf({ findings }: Verification<string>): number {
 export async function run(argv: string[]): Promise<number> {
   const command = createCommand('verify')
     .argument('[BUILD_DIR]', 'a built Pintos tree, or its build folder (default: this one)')
-    .option('--scenario <NAME>', `${SCENARIO_NAMES.join(', ')}; may be given several times (default: the course's)`, collect)
+    .option(
+      '--scenario <NAME>',
+      `${SCENARIO_NAMES.join(', ')}; may be given several times (default: the course's)`,
+      collect,
+    )
     .option('--test <NAME>', "verify one of the tree's own tests instead")
-    .option('--preemptions <K>', 'the most in one schedule (default: 2 for console, else 1)', numberWithin(0, MOST_PREEMPTIONS))
-    .option('--time <SECONDS>', `stop searching after this long (default: ${DEFAULT_SECONDS})`, numberWithin(1, MOST_SECONDS))
+    .option(
+      '--preemptions <K>',
+      'the most in one schedule (default: 2 for console, else 1)',
+      numberWithin(0, MOST_PREEMPTIONS),
+    )
+    .option(
+      '--time <SECONDS>',
+      `stop searching after this long (default: ${DEFAULT_SECONDS})`,
+      numberWithin(1, MOST_SECONDS),
+    )
     .option('--shard <I/N>', 'do only the I-th of N parts of the search')
     .option('--workers <N>', 'how many threads to use (default: one for each core)', numberWithin(1, MOST_WORKERS))
     .addOption(courseOption())
@@ -95,12 +113,19 @@ export async function run(argv: string[]): Promise<number> {
     const { preemptions, time: seconds, workers } = options;
     const onProgress = (doing: string): void => showProgress(`Trying ${doing}`);
     const verifying = verify(command.args[0], options, { preemptions, seconds, shard, workers, signal, onProgress });
-    const report = await unlessAborted(signal, verifying.finally(() => showProgress('')));
+    const report = await unlessAborted(
+      signal,
+      verifying.finally(() => showProgress('')),
+    );
     if (!report) return (status('Interrupted before any schedule was tried.'), signalStatus(guard.received!));
     // The jobs of an array often share a folder.
     const { findings, problems } = folder.saveEach(report.findings, shard ? `-shard${shard.index}` : '');
     const saved = { findings, scenarios: report.scenarios, notes: [...report.notes, ...problems] };
-    printLines(options.json ? [JSON.stringify(saved, null, 2)] : [...verificationLines(saved, ruleFlags(options)), ...saved.notes]);
+    printLines(
+      options.json
+        ? [JSON.stringify(saved, null, 2)]
+        : [...verificationLines(saved, ruleFlags(options)), ...saved.notes],
+    );
     return guard.received ? signalStatus(guard.received) : exitStatusOf(saved);
   } catch (error) {
     if (!(error instanceof NotEmulated)) throw error;

@@ -100,7 +100,7 @@ export function isFileSystemCode(symbols: Symbols, code: number): boolean {
 
 /** Drivers that every thread passes through. Their own variables say nothing of what is read or written. */
 export function isDriverCode(symbols: Symbols, code: number): boolean {
-  return isInFile(symbols, code, /(^|\/)(devices\/(ide|disk|block|partition|timer)|interrupt|console)\.c$/);
+  return isInFile(symbols, code, /(^|\/)(devices\/(ide|disk|block|partition|timer|vga)|interrupt|console)\.c$/);
 }
 
 export function isListCode(symbols: Symbols, code: number): boolean {

@@ -130,7 +130,11 @@ export function copyOfState(state: KernelState): KernelState {
   };
   const pages = new Map<number, Block[]>();
   for (const [page, onPage] of blocks) pages.set(page, onPage.slice());
-  return { ...copy, objects: { lock: copyOf('lock'), semaphore: copyOf('semaphore'), condition: copyOf('condition') }, blocks: pages };
+  return {
+    ...copy,
+    objects: { lock: copyOf('lock'), semaphore: copyOf('semaphore'), condition: copyOf('condition') },
+    blocks: pages,
+  };
 }
 
 export type SwitchReason = 'preempted' | 'yielded' | 'blocked' | 'exited';

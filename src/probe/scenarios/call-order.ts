@@ -65,7 +65,8 @@ function stepOfName(world: World, { call, threadId, result }: Made): Step {
   const shouldSucceed = (file === undefined) === (call.name === 'create');
   const state = file === undefined ? 'there is no such file' : 'the file exists';
   const [failure, success] = call.name === 'open' ? ['-1', 'a descriptor'] : ['false', 'true'];
-  if (!shouldSucceed) return (call.name === 'open' ? result === -1 : (result! & 0xff) === 0) ? world : `${failure}, as ${state}`;
+  if (!shouldSucceed)
+    return (call.name === 'open' ? result === -1 : (result! & 0xff) === 0) ? world : `${failure}, as ${state}`;
   if (!hasSucceeded) return `${success}, as ${state}`;
   if (call.name === 'open') return withMember(world, 'descriptors', `${threadId} ${call.as}`, { file, position: 0 });
   if (call.name !== 'create') return withMember(world, 'names', name, undefined);
@@ -101,7 +102,10 @@ function quoted(text: string): string {
 }
 
 /** Null if some order fits. Otherwise the call that the order that got furthest stopped at. */
-function findMisfit(calls: readonly Made[], step: (world: World, made: Made) => Step): { made: Made; expected: string } | null {
+function findMisfit(
+  calls: readonly Made[],
+  step: (world: World, made: Made) => Step,
+): { made: Made; expected: string } | null {
   let furthest = { left: Infinity, made: calls[0], expected: '' };
   const fits = (world: World, left: readonly Made[]): boolean => {
     if (left.length === 0) return true;
@@ -111,7 +115,11 @@ function findMisfit(calls: readonly Made[], step: (world: World, made: Made) => 
       .filter(({ at }) => at <= firstEnd)
       .some((made) => {
         const next = step(world, made);
-        if (typeof next !== 'string') return fits(next, left.filter((other) => other !== made));
+        if (typeof next !== 'string')
+          return fits(
+            next,
+            left.filter((other) => other !== made),
+          );
         if (left.length <= furthest.left) furthest = { left: left.length, made, expected: next };
         return false;
       });
@@ -140,7 +148,12 @@ export function showsGrowth(logged: readonly LoggedCall[], table: CallTable): bo
   return isEmpty && written ? (written.result ?? 0) > 0 : undefined;
 }
 
-export function judgeCalls(logged: readonly LoggedCall[], table: CallTable, rules: FileRules, endedAt: number): Finding | null {
+export function judgeCalls(
+  logged: readonly LoggedCall[],
+  table: CallTable,
+  rules: FileRules,
+  endedAt: number,
+): Finding | null {
   const calls = logged.flatMap((each) => (table.has(each.tag) ? { ...each, ...table.get(each.tag)! } : []));
   const lost = calls.find(({ call, result }) => result === null && call.name !== 'exit');
   if (lost) {

@@ -42,7 +42,7 @@ export class Evidence {
     await runner.play(moment, schedule);
     const outcome = runner.end();
     const failures = trial.failuresIn(schedule, outcome);
-    await this.record(scenario, trial.built, runner, outcome, sighting, failures);
+    await this.record(scenario, trial, runner, outcome, sighting, failures);
     let collision: Failure['collision'];
     for (const hold of outcome.holds.toReversed()) collision ??= await findCollision(runner, moment, schedule, hold);
     const { keys, typesAhead } = trial.built.script.rounds[schedule.round];
@@ -58,7 +58,12 @@ export class Evidence {
   }
 
   /** What the undisturbed run shows, and the hazards that the leads do. */
-  async ofHazards(scenario: string, built: BuiltScenario, leads: readonly Sighting[], signal?: AbortSignal): Promise<void> {
+  async ofHazards(
+    scenario: string,
+    built: BuiltScenario,
+    leads: readonly Sighting[],
+    signal?: AbortSignal,
+  ): Promise<void> {
     const runner = (this.watched ??= new ScriptRunner(built.script, true));
     const trial = await Trial.prepare(runner, built, signal);
     const last = { schedule: { round: trial.starts.length - 1, order: 0, preemptions: [] }, number: 0 };
@@ -68,8 +73,7 @@ export class Evidence {
       const outcome = runner.end();
       const counts = (finding: Finding): boolean => sighting === last || isHazard(finding);
       if (!outcome.findings.some((finding) => counts(finding) && this.isNew(finding))) continue;
-      const titleAt = (at: number): number => Math.max(0, trial.starts.findLastIndex(({ moment }) => moment.at <= at));
-      await this.record(scenario, built, runner, outcome, sighting, [], counts, titleAt);
+      await this.record(scenario, trial, runner, outcome, sighting, [], counts);
       if (++traces === MOST_TRACES) return;
     }
   }
@@ -81,17 +85,23 @@ export class Evidence {
   /** A finding that `check` makes on the trace is given as it does, with its number there. */
   private async record(
     scenario: string,
-    { script }: BuiltScenario,
+    { built: { script }, starts }: Trial,
     { symbols }: ScriptRunner,
     outcome: RoundOutcome,
     { schedule, number }: Sighting,
     failures: readonly Finding[],
     counts: (finding: Finding) => boolean = isHazard,
-    roundAt: (at: number) => number = () => schedule.round,
   ): Promise<void> {
     const { trace, findings: inTrace } = await rerecord(script, symbols, outcome);
+    const roundAt = (at: number): number =>
+      Math.max(
+        0,
+        starts.findLastIndex(({ begunAt }, n) => n <= schedule.round && begunAt <= at),
+      );
     const faults = inTrace.map(faultOf);
-    const others = inTrace.filter((finding) => counts(finding) && !failures.some((each) => faultOf(each) === faultOf(finding)));
+    const others = inTrace.filter(
+      (finding) => counts(finding) && !failures.some((each) => faultOf(each) === faultOf(finding)),
+    );
     for (const finding of [...failures, ...others]) {
       if (!failures.includes(finding) && !this.isNew(finding)) continue;
       const index = faults.indexOf(faultOf(finding));

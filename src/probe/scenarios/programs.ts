@@ -55,7 +55,9 @@ function operandsOf(call: Call, source: number): Pick<CodeCall, 'args' | 'fills'
 
 function executableOf(calls: readonly GatedCall[], program: number): Uint8Array {
   const code = calls.map(({ call, gate }, index): CodeCall => {
-    const source = calls.findLastIndex(({ call: other }, n) => n < index && 'as' in other && 'of' in call && other.as === call.of);
+    const source = calls.findLastIndex(
+      ({ call: other }, n) => n < index && 'as' in other && 'of' in call && other.as === call.of,
+    );
     const phase = gate ?? (call.after && (call.after === 'phase' ? NEXT_PHASE : THIS_PHASE));
     return {
       number: SystemCallNumber[call.name],
@@ -76,7 +78,9 @@ function callsOfActor({ rounds }: ScenarioText, actor: number): GatedCall[] {
   const phases = rounds.flatMap(({ before, contest, after }) => [before, contest, after]);
   const first = contestPhase(0) - 1;
   return [
-    ...phases.flatMap((parts, n) => (parts?.[actor] ?? []).map((call, at) => ({ call, gate: at === 0 ? first + n : undefined }))),
+    ...phases.flatMap((parts, n) =>
+      (parts?.[actor] ?? []).map((call, at) => ({ call, gate: at === 0 ? first + n : undefined })),
+    ),
     // No run gets as far as this, but the gate tells that the last round is over.
     { call: exit(0), gate: first + phases.length },
   ];

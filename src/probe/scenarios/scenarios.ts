@@ -99,7 +99,11 @@ const DIRECTORY: ScenarioText = {
       contest: [[remove('a')], [remove('b')]],
       after: [[remove('a'), remove('b')]],
     },
-    { title: 'two processes that remove the same file', before: [[create('a')]], contest: [[remove('a')], [remove('a')]] },
+    {
+      title: 'two processes that remove the same file',
+      before: [[create('a')]],
+      contest: [[remove('a')], [remove('a')]],
+    },
     {
       title: 'a process that creates a file while another removes one',
       before: [[create('b')]],
@@ -191,5 +195,7 @@ const FILES: ScenarioText = {
 };
 
 export function scenarioText(name: ScenarioName, course: Course): ScenarioText {
-  return name === 'console' ? consoleScenario(course) : { processes: PROCESSES, directory: DIRECTORY, files: FILES }[name];
+  return name === 'console'
+    ? consoleScenario(course)
+    : { processes: PROCESSES, directory: DIRECTORY, files: FILES }[name];
 }

@@ -54,7 +54,8 @@ export function tasksFor(scenarios: readonly BuiltScenario[], bounds: readonly n
       for (const [round, { orders, isSearched }] of script.rounds.entries()) {
         if (preemptions > bounds[scenario] || !isSearched) continue;
         for (const order of orders.keys())
-          for (let index = 0; index < count; index++) tasks.push({ scenario, preemptions, round, order, part: { index, count } });
+          for (let index = 0; index < count; index++)
+            tasks.push({ scenario, preemptions, round, order, part: { index, count } });
       }
     }
   }
@@ -82,13 +83,21 @@ export class TaskRunner {
   }
 
   async trialOf(built: BuiltScenario, heedsSignal = true): Promise<Trial> {
-    if (!this.trials.has(built)) this.trials.set(built, await Trial.prepare(this.runner, built, heedsSignal ? this.signal : undefined));
+    if (!this.trials.has(built))
+      this.trials.set(built, await Trial.prepare(this.runner, built, heedsSignal ? this.signal : undefined));
     return this.trials.get(built)!;
   }
 
   workOn(input: TaskInput): Work<TaskResult> {
     return async (index) => {
-      const result: TaskResult = { schedules: 0, isComplete: false, failed: null, obstacle: null, gap: null, leads: [] };
+      const result: TaskResult = {
+        schedules: 0,
+        isComplete: false,
+        failed: null,
+        obstacle: null,
+        gap: null,
+        leads: [],
+      };
       try {
         await this.perform(input, index, result);
       } catch (error) {
@@ -96,7 +105,8 @@ export class TaskRunner {
         result.gap = error.message;
       }
       const { scenario } = input.tasks[index];
-      if (result.failed && index < Atomics.load(input.firstFailures, scenario)) Atomics.store(input.firstFailures, scenario, index);
+      if (result.failed && index < Atomics.load(input.firstFailures, scenario))
+        Atomics.store(input.firstFailures, scenario, index);
       return result;
     };
   }
@@ -110,18 +120,22 @@ export class TaskRunner {
     if (round >= trial.starts.length) return void Object.assign(result, { obstacle: trial.obstacle, isComplete: true });
     const leads = new Map<string, Schedule>();
     const follow = (name: string, schedule: Schedule): void => void (leads.has(name) || leads.set(name, schedule));
-    const end = await this.search.run(trial.starts[round].moment, { round, order }, {
-      preemptions,
-      part,
-      signal: this.signal,
-      raced: (instruction, schedule) => follow(String(instruction), schedule),
-      visit(schedule, outcome) {
-        result.schedules++;
-        for (const hazard of outcome.findings.filter(isHazard)) follow(faultOf(hazard), schedule);
-        if (trial.failuresIn(schedule, outcome).length > 0) result.failed = schedule;
-        return !result.failed && (preemptions === 0 || isWanted());
+    const end = await this.search.run(
+      trial.starts[round].moment,
+      { round, order },
+      {
+        preemptions,
+        part,
+        signal: this.signal,
+        raced: (instruction, schedule) => follow(String(instruction), schedule),
+        visit(schedule, outcome) {
+          result.schedules++;
+          for (const hazard of outcome.findings.filter(isHazard)) follow(faultOf(hazard), schedule);
+          if (trial.failuresIn(schedule, outcome).length > 0) result.failed = schedule;
+          return !result.failed && (preemptions === 0 || isWanted());
+        },
       },
-    });
+    );
     Object.assign(result, { isComplete: end === 'complete', leads: [...leads] });
   }
 }

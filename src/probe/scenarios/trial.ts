@@ -20,6 +20,9 @@ const LONGEST_QUOTE = 160;
 export const NO_SECOND_PROCESS = 'it takes several processes at once, and they could not be started';
 
 export interface RoundStart {
+  /** When its first phase began. */
+  begunAt: number;
+  /** Where its contest begins. */
   moment: Moment;
   /** The faults that need no contest. */
   known: ReadonlySet<string>;
@@ -44,6 +47,7 @@ export class Trial {
     await runner.reset(built.script, signal);
     let grows = false;
     for (const round of built.script.rounds.keys()) {
+      const begunAt = runner.machine.now;
       if (!(await runner.prepare(round, signal))) {
         trial.obstacle = trial.obstacleIn(runner.end());
         break;
@@ -52,7 +56,7 @@ export class Trial {
       const prepared = runner.end();
       if (!built.script.rounds[round].isSearched) grows = showsGrowth(prepared.calls, built.table) ?? grows;
       const fileRules = { grows, isBytewise: grows && Boolean(built.script.course?.allows.partialWrites) };
-      trial.starts.push({ moment, known: new Set(prepared.findings.map(faultOf)), fileRules });
+      trial.starts.push({ begunAt, moment, known: new Set(prepared.findings.map(faultOf)), fileRules });
       if (!(await trial.passes(round, signal))) break;
     }
     return trial;
@@ -62,7 +66,8 @@ export class Trial {
   failuresIn({ round }: Pick<Schedule, 'round'>, outcome: RoundOutcome): Finding[] {
     const { known, fileRules } = this.starts[round];
     const { findings, calls, ending, endedAt, isComplete, holds } = outcome;
-    if (ending.kind === 'not-emulated') throw new NotEmulated(describeEnding(ending, codeDescriber(this.runner.symbols)));
+    if (ending.kind === 'not-emulated')
+      throw new NotEmulated(describeEnding(ending, codeDescriber(this.runner.symbols)));
     // A call that goes wrong by itself goes wrong in odd ways beside another, and those are no news.
     const isCallBroken = [...known].some((fault) => fault in CONSOLE_RULES);
     const news = findings.filter(({ rule, ...rest }) => {
@@ -71,7 +76,8 @@ export class Trial {
       return rule !== 'file-torn-read' || !this.built.script.gates;
     });
     if (holds.some(({ overlapsSleep }) => overlapsSleep) && isOnlyTestVerdict(news)) return [];
-    if (!isComplete) return news.length > 0 ? news : [endingFinding(ending, endedAt, codeDescriber(this.runner.symbols))];
+    if (!isComplete)
+      return news.length > 0 ? news : [endingFinding(ending, endedAt, codeDescriber(this.runner.symbols))];
     const misfit = judgeCalls(calls, this.built.table, fileRules, endedAt);
     return misfit ? [...news, misfit] : news;
   }
@@ -86,11 +92,16 @@ export class Trial {
     const outcome = runner.end();
     const failures = this.failuresIn(schedule, outcome);
     const isBreaking = ({ rule }: Finding): boolean => rule in CONSOLE_RULES && !MINOR_RULES.includes(rule);
-    if (!script.gates ? failures.length > 0 || !outcome.isComplete : script.rounds[round].isSearched && failures.length > 0) {
+    if (
+      !script.gates
+        ? failures.length > 0 || !outcome.isComplete
+        : script.rounds[round].isSearched && failures.length > 0
+    ) {
       this.failed = schedule;
     } else if (!script.rounds[round].isSearched) {
       const isBroken = !outcome.isComplete || failures.some(({ rule }) => rule === CALL_RESULTS);
-      if (isBroken || outcome.findings.some(isBreaking)) this.obstacle = this.obstacleIn(outcome, [...outcome.findings.filter(isBreaking), ...failures]);
+      if (isBroken || outcome.findings.some(isBreaking))
+        this.obstacle = this.obstacleIn(outcome, [...outcome.findings.filter(isBreaking), ...failures]);
     }
     if (this.obstacle) starts.pop();
     if (this.obstacle || this.failed) return false;
@@ -100,7 +111,8 @@ export class Trial {
 
   private obstacleIn(outcome: RoundOutcome, faults = outcome.findings.filter(isSymptom)): string {
     const { ending, phase, serial } = outcome;
-    if (ending.kind === 'not-emulated') throw new NotEmulated(describeEnding(ending, codeDescriber(this.runner.symbols)));
+    if (ending.kind === 'not-emulated')
+      throw new NotEmulated(describeEnding(ending, codeDescriber(this.runner.symbols)));
     const complaint = complaintIn(latin1(serial))?.slice(0, LONGEST_QUOTE);
     const fault = faults.find(({ rule }) => rule !== 'hang')?.message.split('\n')[0];
     const stuck = outcome.calls.findLast(({ result, tag }) => result === null && this.built.table.has(tag));

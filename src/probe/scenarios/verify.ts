@@ -113,17 +113,34 @@ function preemptionsText(count: number): string {
   return count === 0 ? 'no preemption' : counted(count, 'preemption');
 }
 
-async function search(subjects: readonly Subject[], own: TaskRunner, options: VerifyOptions & { deadline: number }): Promise<Verification> {
+async function search(
+  subjects: readonly Subject[],
+  own: TaskRunner,
+  options: VerifyOptions & { deadline: number },
+): Promise<Verification> {
   const { shard = { index: 1, count: 1 }, workers: threads = availableParallelism(), deadline, signal } = options;
   const scenarios = subjects.map(({ built }) => built);
   const bounds = subjects.map(({ name }) => options.preemptions ?? defaultPreemptions(name));
   // Every shard makes the undisturbed runs, which say what can be tested.
-  const tasks = tasksFor(scenarios, bounds).filter((task, n) => task.preemptions === 0 || n % shard.count === shard.index - 1);
-  const tallies = subjects.map((_, n) => new Tally(tasks.filter(({ scenario }) => scenario === n), bounds[n]));
+  const tasks = tasksFor(scenarios, bounds).filter(
+    (task, n) => task.preemptions === 0 || n % shard.count === shard.index - 1,
+  );
+  const tallies = subjects.map(
+    (_, n) =>
+      new Tally(
+        tasks.filter(({ scenario }) => scenario === n),
+        bounds[n],
+      ),
+  );
   const input = { scenarios, tasks, deadline, firstFailures: noFailures(scenarios.length) };
   const addUp = async (): Promise<void> => {
     let next = 0;
-    for await (const result of shareWork(VERIFY_JOB, input, tasks.length, { threads, work: own.workOn(input), patience: PATIENCE, signal })) {
+    for await (const result of shareWork(VERIFY_JOB, input, tasks.length, {
+      threads,
+      work: own.workOn(input),
+      patience: PATIENCE,
+      signal,
+    })) {
       const task = tasks[next++];
       if (result.gap) throw new NotEmulated(result.gap);
       tallies[task.scenario].add(task, result);
@@ -175,7 +192,11 @@ export async function verifyKernel(
 }
 
 /** The same for any run of a kernel that ends by powering off, such as one of the tree's tests. */
-export async function verifyRun(name: string, run: Omit<Scenario, 'keys'>, options: VerifyOptions = {}): Promise<Verification> {
+export async function verifyRun(
+  name: string,
+  run: Omit<Scenario, 'keys'>,
+  options: VerifyOptions = {},
+): Promise<Verification> {
   const deadline = deadlineOf(options);
   const header = withoutChance(run.header, measureTick(run.header));
   const rounds = [{ title: `the test ${name}`, orders: [[]], isSearched: true }];

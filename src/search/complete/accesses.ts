@@ -174,7 +174,8 @@ export class AccessRecorder implements Observer, KernelListener, HoldListener {
     const isWatched = log !== null || this.open.length > 0;
     const isWorking = isWatched && holder.isWorking;
     this.isContested = log !== null && holder.state.phase === this.phase && isWorking && holder.hasRival;
-    if (this.isContested || wasContested) log!.add(this.machine.now + delay, this.isContested ? CONTESTED : UNCONTESTED, 0, 0);
+    if (this.isContested || wasContested)
+      log!.add(this.machine.now + delay, this.isContested ? CONTESTED : UNCONTESTED, 0, 0);
     if (isWorking) for (const footprint of this.open) footprint.addStack(this.stackOf(this.model.current!));
     this.updateFilter();
   }

@@ -2,13 +2,15 @@
 import { visible } from '../../base/text.js';
 import type { Observer } from '../../emu/observers.js';
 import { isUserAddress } from '../../pintos/addresses.js';
-import { isDriverCode, isPassingCode, isSuppliedCode } from '../../pintos/kernel/functions.js';
+import { isDriverCode, isIn, isPassingCode, isSuppliedCode } from '../../pintos/kernel/functions.js';
 import type { Block, KernelListener, KernelModel } from '../../pintos/kernel/model.js';
 import type { Collision } from '../failure.js';
 import type { Hold } from '../preemptor.js';
 import type { Moment, ScriptRunner } from './runner.js';
 import type { Schedule } from './script.js';
 
+/** The most frames between the scheduler's own function and an access of its. */
+const SCHEDULER_DEPTH = 6;
 const MOST_TOUCHES = 2_000_000;
 /** Data that the stopped thread touches on one side of the stop counts as this many times as far away. */
 const ONE_SIDED = 1000;
@@ -55,7 +57,7 @@ class TouchWatcher implements Observer, KernelListener {
     if (isUserAddress(address) || (inside && inside.kind !== 'trap')) return;
     const instruction = model.machine.inspector.instructionAddress;
     if (!drivers.has(instruction)) drivers.set(instruction, isDriverCode(model.symbols, instruction));
-    if (drivers.get(instruction)) return;
+    if (drivers.get(instruction) || this.isScheduling()) return;
     const block = model.blockAt(address);
     if (block && !this.blocks.has(block)) this.blocks.set(block, { id: this.blocks.size, words: new Set() });
     const known = block && this.blocks.get(block)!;
@@ -66,6 +68,13 @@ class TouchWatcher implements Observer, KernelListener {
 
   freed(block: Block): void {
     for (const data of this.blocks.get(block)?.words ?? []) this.tell(data, 'frees', block.address);
+  }
+
+  private isScheduling(): boolean {
+    const { model } = this;
+    if (model.machine.cpu.interruptsEnabled) return false;
+    const frames = model.framesFrom(model.machine.inspector.instructionAddress, undefined, SCHEDULER_DEPTH);
+    return frames.some(({ code }) => isIn(model.symbols, code, 'schedule', 'block', 'unblock'));
   }
 
   private tell(data: string, verb: Verb, address: number | null): void {

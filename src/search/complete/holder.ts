@@ -165,7 +165,8 @@ export class Holder implements Driver, Observer, KernelListener {
 
   /** A test of the kernel's threads has no other sign of life. */
   serialOutput(): void {
-    if (!this.gates()) this.state.quietSince = Math.min(this.machine.now, LONGEST_TEST * this.machine.clock.instructionsPerSecond);
+    if (!this.gates())
+      this.state.quietSince = Math.min(this.machine.now, LONGEST_TEST * this.machine.clock.instructionsPerSecond);
   }
 
   interruptReturn(): void {
@@ -229,7 +230,10 @@ export class Holder implements Driver, Observer, KernelListener {
     const isStalled = isDozing ? canStall(machine) : state.arrival && this.heldOnCpu;
     if (isStalled) stall(run);
     Object.assign(state, { arrival: null, isDozing });
-    state.dueAt = Math.min(machine.now + (isDozing && !isStalled ? DOZING_RETRY : TICK), state.phase === 0 ? this.bootEndsAt : Infinity);
+    state.dueAt = Math.min(
+      machine.now + (isDozing && !isStalled ? DOZING_RETRY : TICK),
+      state.phase === 0 ? this.bootEndsAt : Infinity,
+    );
     if (machine.isStuck) run.end('stuck');
     else if (machine.now - state.quietSince >= this.longestSilence) run.end(isQuiet ? 'idle' : 'timeout');
     else if (this.gates() && state.busyTicks >= MOST_BUSY_TICKS) run.end('timeout');

@@ -79,7 +79,11 @@ export class Rivals implements KernelListener {
     const { now } = this.model.machine;
     if (reason === 'yielded') {
       const state = this.hashOf(from);
-      this.update(from, state, this.state.threads.some(({ yieldedWith }) => yieldedWith === state));
+      this.update(
+        from,
+        state,
+        this.state.threads.some(({ yieldedWith }) => yieldedWith === state),
+      );
     } else if (reason === 'blocked') {
       this.update(from, null, false);
     } else if (!this.isHeld(from.id) && now - this.state.runningSince > 2 * TICK) {
