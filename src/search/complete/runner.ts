@@ -162,7 +162,7 @@ export class ScriptRunner extends JudgedMachine {
 
   private insertDisks(script: Script): void {
     this.script = script;
-    this.machine.restart(script.header.config, this.powerOn.machine);
+    this.machine.restart(script.header.config);
   }
 
   private newRun(): Run {
