@@ -1,3 +1,4 @@
+import { PAGE_FAULT, USER_RING } from '../emu/cpu/constants.js';
 import type { Machine } from '../emu/machine.js';
 import type { InterruptSource, Observer } from '../emu/observers.js';
 import { ESP } from '../emu/layout.js';
@@ -27,10 +28,13 @@ export interface GapsState {
 const NO_GAP: Gap = { from: -1, to: -1 };
 
 /**
- * Knows what comes between one instruction and the next without the code's asking: hardware interrupts, with all the
- * threads that run before the handler returns, and time spent halted or stalled. A step in either direction crosses it.
+ * Knows what comes between one instruction and the next without the code's asking: hardware interrupts and a user
+ * program's page faults, with all the threads that run before the handler returns, and time spent halted or stalled.
+ * A step in either direction crosses it.
  */
 export class Gaps implements Observer {
+  /** Told when code is interrupted. */
+  onInterrupt: (() => void) | null = null;
   /** Told when interrupted code goes on, with the start of its gap. */
   onReturn: ((from: number) => void) | null = null;
   private readonly machine: Machine;
@@ -57,13 +61,15 @@ export class Gaps implements Observer {
     this.latest = { from: this.machine.now + 1, to: Infinity };
   }
 
-  interrupt(_vector: number, source: InterruptSource): void {
-    const { inspector } = this.machine;
+  interrupt(vector: number, source: InterruptSource): void {
+    const { inspector, cpu } = this.machine;
     const place = inspector.kernelStackAddress;
-    if (source !== 'hardware') return void this.open.delete(place);
+    const isPaging = source === 'exception' && vector === PAGE_FAULT && cpu.ring === USER_RING;
+    if (source !== 'hardware' && !isPaging) return void this.open.delete(place);
     if (this.open.size >= MAX_OPEN_INTERRUPTS) this.open.delete(this.open.keys().next().value ?? place);
     this.open.set(place, { eip: inspector.eip, esp: inspector.register(ESP), from: this.current.from });
     this.latest = NO_GAP;
+    this.onInterrupt?.();
   }
 
   interruptReturn(): void {

@@ -120,26 +120,31 @@ export class Navigator {
   }
 
   private *runOneInstruction(): Work<Arrival | null> {
-    const { machine, gaps } = this.subject;
+    const { machine, gaps, threads } = this.subject;
+    const { exitAddresses, runningId } = threads;
     const { from } = gaps.current;
     let isInterrupted = false;
     const change = (interrupted: boolean): void => {
       if (interrupted !== isInterrupted) machine.pause();
       isInterrupted = interrupted;
     };
-    const stopWatching = machine.observers.add({ irq: () => change(true) });
+    // A process that is killed for its page fault never comes back.
+    let isKilled = false;
+    const shouldPause = (): boolean => (isKilled ||= isInterrupted && threads.runningId === runningId);
+    const removals = exitAddresses.map((address) => machine.observers.breakAt(address, { shouldPause }));
+    gaps.onInterrupt = () => change(true);
     gaps.onReturn = (returnedFrom) => returnedFrom === from && change(false);
     try {
-      while (isInterrupted || gaps.current.from === from) {
+      while (!isKilled && (isInterrupted || gaps.current.from === from)) {
         const stop = isInterrupted
-          ? yield* this.runTo(Infinity, () => !isInterrupted)
+          ? yield* this.runTo(Infinity, () => isKilled || !isInterrupted)
           : yield* this.runTo(gaps.current.to + 1, () => isInterrupted);
         if (stop) return stop;
       }
       return null;
     } finally {
-      stopWatching();
-      gaps.onReturn = null;
+      for (const remove of removals) remove();
+      gaps.onInterrupt = gaps.onReturn = null;
     }
   }
 

@@ -15,6 +15,8 @@ const CORE = [...GENERAL, 'eip', 'eflags', ...Object.keys(SEGMENTS), ...X87_STAC
 const FLAG_BITS = { CF: 0, PF: 2, AF: 4, ZF: 6, SF: 7, TF: 8, IF: 9, DF: 10, OF: 11, NT: 14 };
 const TYPES: Readonly<Record<string, string>> = { esp: 'data_ptr', ebp: 'data_ptr', eip: 'code_ptr', eflags: 'flags' };
 
+/** Those that a gdb which cannot read the description knows. */
+export const CORE_REGISTER_COUNT = CORE.length;
 export const REGISTER_NAMES: readonly string[] = [...CORE, ...CONTROL];
 
 /** By name. What is left out is shown as unavailable. */
@@ -55,6 +57,8 @@ function describeRegister(name: string): string {
 
 export const TARGET_DESCRIPTION = [
   '<?xml version="1.0"?><target version="1.0"><architecture>i386</architecture>',
+  // Or gdb would take the guest for a process of its own host, and look for that system's libraries.
+  '<osabi>none</osabi>',
   '<feature name="org.gnu.gdb.i386.core"><flags id="flags" size="4">',
   ...Object.entries(FLAG_BITS).map(([name, bit]) => `<field name="${name}" start="${bit}" end="${bit}"/>`),
   '</flags>',

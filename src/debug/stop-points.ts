@@ -1,4 +1,6 @@
 import type { Unsubscribe } from '../emu/observers.js';
+import { isUserAddress } from '../pintos/addresses.js';
+import { type Program, programIn, programsOf } from '../pintos/programs.js';
 import { type ConditionContext, mayHold } from './conditions.js';
 import { readRegister } from './registers.js';
 import type { Subject } from './subject.js';
@@ -14,6 +16,15 @@ export interface Hit {
   position: number;
 }
 
+interface Place {
+  kind: Hit['kind'];
+  address: number;
+  length: number;
+  program: Program | null;
+}
+
+type Point = Place & { remove: Unsubscribe };
+
 /**
  * gdb's breakpoints and watchpoints. It takes them out at every stop and puts them back, which costs next to nothing:
  * the machine keeps an address's place in compiled code, and a watch only sends its pages down the slow path.
@@ -22,7 +33,7 @@ export class StopPoints {
   /** Says which hits count. While it is null, none does. */
   filter: ((hit: Hit) => boolean) | null = null;
   private hit: Hit | null = null;
-  private readonly points = new Map<string, Unsubscribe>();
+  private readonly points = new Map<string, Point>();
   private readonly context: ConditionContext;
 
   constructor(private readonly subject: Subject) {
@@ -37,20 +48,41 @@ export class StopPoints {
     return this.points.size;
   }
 
-  /** It stops where any of the conditions holds, or always if there is none. */
-  addBreakpoint(kind: BreakpointKind, address: number, conditions: readonly Uint8Array[] = []): void {
+  /** Whether a watch is on a program's memory. */
+  get watchesUserMemory(): boolean {
+    return [...this.points.values()].some(({ kind, address }) => isWatch({ kind }) && isUserAddress(address));
+  }
+
+  /**
+   * It stops where any of the conditions holds, or always if there is none. `loaded` is the program whose symbols gdb
+   * has. A breakpoint in that stops only its processes, and stays when gdb forgets it along with the symbols.
+   */
+  addBreakpoint(
+    kind: BreakpointKind,
+    address: number,
+    conditions: readonly Uint8Array[],
+    loaded: Program | null,
+  ): void {
+    const { machine } = this.subject;
+    const program = isUserAddress(address) && loaded?.symbols.functionAt(address) ? loaded : null;
     const shouldPause = (): boolean =>
       this.filter !== null &&
+      (program === null || programIn(machine) === program) &&
       (conditions.length === 0 || conditions.some((code) => mayHold(code, this.context))) &&
       this.note(kind, address);
-    this.remove(kind, address);
-    this.points.set(keyOf(kind, address), this.subject.machine.observers.breakAt(address, { shouldPause }));
+    this.put({ kind, address, length: 0, program, remove: machine.observers.breakAt(address, { shouldPause }) });
+  }
+
+  /** One that `next` set may be from before the symbols were swapped. */
+  removeBreakpoint(kind: BreakpointKind, address: number, loaded: Program | null): void {
+    [loaded, null, ...programsOf(this.subject.machine)].some((program) =>
+      this.drop({ kind, address, length: 0, program }),
+    );
   }
 
   addWatch(kind: WatchKind, start: number, length: number): void {
     const { machine } = this.subject;
-    this.remove(kind, start, length);
-    const stopWatching = machine.observers.watch({
+    const remove = machine.observers.watch({
       start,
       end: start + length,
       reads: kind !== 'watch',
@@ -59,17 +91,15 @@ export class StopPoints {
         if (this.note(kind, Math.max(address, start))) machine.pause();
       },
     });
-    this.points.set(keyOf(kind, start, length), stopWatching);
+    this.put({ kind, address: start, length, program: null, remove });
   }
 
-  remove(kind: Hit['kind'], address: number, length?: number): void {
-    const key = keyOf(kind, address, length);
-    this.points.get(key)?.();
-    this.points.delete(key);
+  removeWatch(kind: WatchKind, address: number, length: number): void {
+    this.drop({ kind, address, length, program: null });
   }
 
   clear(): void {
-    for (const remove of this.points.values()) remove();
+    for (const { remove } of this.points.values()) remove();
     this.points.clear();
   }
 
@@ -82,6 +112,20 @@ export class StopPoints {
     return hit;
   }
 
+  private put(point: Point): void {
+    this.drop(point);
+    this.points.set(this.keyOf(point), point);
+  }
+
+  private drop(place: Place): boolean {
+    this.points.get(this.keyOf(place))?.remove();
+    return this.points.delete(this.keyOf(place));
+  }
+
+  private keyOf({ kind, address, length, program }: Place): string {
+    return `${kind} ${address} ${length} ${program && programsOf(this.subject.machine).indexOf(program)}`;
+  }
+
   private note(kind: Hit['kind'], address: number): boolean {
     const hit = { kind, address, position: this.subject.position };
     if (!this.filter?.(hit)) return false;
@@ -90,10 +134,6 @@ export class StopPoints {
   }
 }
 
-export function isWatch({ kind }: Hit): boolean {
+export function isWatch({ kind }: Pick<Hit, 'kind'>): boolean {
   return kind !== 'swbreak' && kind !== 'hwbreak';
-}
-
-function keyOf(kind: Hit['kind'], address: number, length = 0): string {
-  return `${kind} ${address} ${length}`;
 }

@@ -1,11 +1,12 @@
 // gdb's remote protocol, in all-stop mode. It knows no socket: bytes come in by `receive` and leave by the link.
 import { visibleLines } from '../base/text.js';
 import type { Ending } from '../trace/schema.js';
+import { Libraries, type Search } from './libraries.js';
 import { runMonitorCommand } from './monitor.js';
 import { type Arrival, Navigator, type Step } from './navigator.js';
 import { framePacket, fromHex, MAX_PACKET_LENGTH, PacketReader, toHex } from './packets.js';
 import { FAILED, OK, Queries, READ_ONLY } from './queries.js';
-import { isWatch } from './stop-points.js';
+import { type BreakpointKind, isWatch, type WatchKind } from './stop-points.js';
 import type { Subject, Work } from './subject.js';
 
 export interface Link {
@@ -18,13 +19,13 @@ export interface Link {
 }
 
 /** gdb's own numbers. */
-const Signal = { interrupt: '02', trap: '05', abort: '06' } as const;
+const Signal = { none: '00', interrupt: '02', trap: '05', abort: '06' } as const;
 const UNKNOWN_REQUEST = '';
 const EXITED = 'W00';
 const FEATURES = [
   `PacketSize=${MAX_PACKET_LENGTH.toString(16)}`,
   ...['QStartNoAckMode', 'qXfer:features:read', 'qXfer:threads:read', 'swbreak', 'hwbreak', 'vContSupported']
-    .concat(['ConditionalBreakpoints', 'ReverseStep', 'ReverseContinue'])
+    .concat(['ConditionalBreakpoints', 'ReverseStep', 'ReverseContinue', 'qXfer:libraries:read'])
     .map((feature) => `${feature}+`),
 ].join(';');
 /** In the order of the Z packet's types. */
@@ -45,15 +46,20 @@ const STEP_ACTION = pattern('(?:s|S..|r<N>,<N>)(?::<N>|:-1)?');
 export class GdbStub {
   private readonly reader = new PacketReader();
   private readonly navigator: Navigator;
+  private readonly libraries: Libraries;
   private readonly queries: Queries;
   private readonly requests: [RegExp, Handler][];
   private acknowledges = true;
   private lastSent = '';
   private motion: Work<Arrival> | null = null;
+  /** A motion that waits for gdb to load a program's symbols. The next request to resume goes on with it. */
+  private parked: Work<Arrival> | null = null;
   /** The one thread that gdb has resumed, if it has not resumed all. The stop must then be that thread's. */
   private loneThread: number | null = null;
   /** What `Hc` chose. */
   private threadToResume: number | null = null;
+  private isLldb = false;
+  private lastStop = { thread: 0, reply: '' };
   private hasShownWarning = false;
   /** gdb has been shown how a live run went wrong. */
   private isPostMortem = false;
@@ -63,7 +69,8 @@ export class GdbStub {
     private readonly link: Link,
   ) {
     this.navigator = new Navigator(subject);
-    this.queries = new Queries(subject, link.warn);
+    this.libraries = new Libraries(subject);
+    this.queries = new Queries(subject, this.libraries, link.warn);
     this.requests = Object.entries(this.handlers()).map(([source, handler]) => [pattern(source), handler]);
   }
 
@@ -83,9 +90,14 @@ export class GdbStub {
   /** Moves the machine a little further, and tells gdb if it has arrived. */
   work(): void {
     const next = this.motion?.next();
-    if (!next?.done) return;
-    this.motion = null;
-    this.reply(this.describeArrival(next.value));
+    if (next?.done) {
+      this.motion = null;
+      this.reply(this.describeArrival(next.value));
+    } else if (next && this.libraries.offer) {
+      [this.parked, this.motion] = [this.motion, null];
+      // It is told as of the thread that gdb has its mind on.
+      this.reply(`T${Signal.trap}thread:${(this.loneThread ?? this.queries.thread).toString(16)};library:;`);
+    }
   }
 
   /** Leaves nothing of gdb's on the machine. */
@@ -95,31 +107,47 @@ export class GdbStub {
   }
 
   private handlers(): Record<string, Handler> {
-    const { queries, navigator, subject } = this;
+    const { queries, navigator, subject, libraries } = this;
     const threadIn = (digits: string): number | null => (number(digits) > 0 ? number(digits) : null);
     const hcStep = (): Step => ({ isAlone: this.threadToResume !== null });
     return {
       'qSupported.*': () => FEATURES,
       QStartNoAckMode: () => ((this.acknowledges = false), OK),
+      // Only lldb asks these two. It takes a thread's name from a stop reply.
+      qHostInfo: () => ((this.isLldb = true), UNKNOWN_REQUEST),
+      'qThreadStopInfo<N>': (id) =>
+        number(id) === this.lastStop.thread
+          ? this.lastStop.reply
+          : `T${Signal.none}thread:${id};hexname:${queries.describeThread(number(id))};`,
       'qAttached.*': () => '1',
       qC: () => `QC${subject.threads.runningId.toString(16)}`,
       '\\?': () => this.stopReply(Signal.trap),
-      'qXfer:(features|threads):read:(?:target\\.xml)?:<N>,<N>': (name, offset, length) =>
+      'q([fs])ThreadInfo': (piece) => queries.threadIds(piece === 'f'),
+      'qThreadExtraInfo,<N>': (id) => queries.describeThread(number(id)),
+      'qXfer:(features|threads|libraries):read:(?:target\\.xml)?:<N>,<N>': (name, offset, length) =>
         queries.readDocument(name, number(offset), number(length)),
       'qRcmd,(.*)': (command) => (this.say(runMonitorCommand(subject, fromHex(command).toString()).join('\n')), OK),
       'Hg(-1|[0-9a-f]{1,8})': (id) => ((queries.thread = threadIn(id) ?? subject.threads.runningId), OK),
       'Hc(-1|[0-9a-f]{1,8})': (id) => ((this.threadToResume = threadIn(id)), OK),
       'T<N>': (id) => (subject.threads.has(number(id)) ? OK : FAILED),
       g: () => queries.allRegisters(),
+      'p<N>': (register) => queries.oneRegister(number(register)),
       'P<N>=(.*)': (register, value) => queries.setRegister(number(register), fromHex(value)),
       'G.*': () => `E.${READ_ONLY}`,
       'm<N>,<N>': (address, length) => queries.readMemory(number(address), number(length)),
       'M.*': () => queries.refuseWrite(),
       'Z([0-4]),<N>,<N>(;.*)?': (type, address, length, rest = '') =>
         this.insert(Number(type), number(address), number(length), rest),
-      'z([01]),<N>,.*': (type, address) => (navigator.points.remove(POINT_KINDS[Number(type)], number(address)), OK),
+      'z([01]),<N>,.*': (type, address) => (
+        navigator.points.removeBreakpoint(
+          POINT_KINDS[Number(type)] as BreakpointKind,
+          number(address),
+          libraries.loaded,
+        ),
+        OK
+      ),
       'z([2-4]),<N>,<N>': (type, address, length) => (
-        navigator.points.remove(POINT_KINDS[Number(type)], number(address), number(length)),
+        navigator.points.removeWatch(POINT_KINDS[Number(type)] as WatchKind, number(address), number(length)),
         OK
       ),
       // Not left unknown, or gdb would think that the whole kind is unsupported.
@@ -128,8 +156,8 @@ export class GdbStub {
       'vCont;(.+)': (actions) => this.resumeWith(actions.split(';')),
       'c|C..': () => this.start(navigator.continue()),
       's|S..': () => this.start(navigator.step(hcStep()), this.threadToResume),
-      bc: () => this.startBackwards(navigator.reverseContinue(), null),
-      bs: () => this.startBackwards(navigator.reverseStep(hcStep()), this.threadToResume),
+      bc: () => this.startBackwards(navigator.reverseContinue(), null, 'backwards'),
+      bs: () => this.startBackwards(navigator.reverseStep(hcStep()), this.threadToResume, null),
       'D.*': () => this.leave('detach', OK),
       'vKill.*': () => this.leave('kill', OK),
       k: () => this.leave('kill', null),
@@ -171,7 +199,7 @@ export class GdbStub {
     if (points.count >= MAX_POINTS) return FAILED;
     if (kind === 'swbreak' || kind === 'hwbreak') {
       const conditions = [...conditionList.matchAll(/X[0-9a-f]+,([0-9a-f]*)/g)].map(([, code]) => fromHex(code));
-      points.addBreakpoint(kind, address, conditions);
+      points.addBreakpoint(kind, address, conditions, this.libraries.loaded);
     } else {
       if (length === 0 || address + length > 2 ** 32) return FAILED;
       points.addWatch(kind, address, length);
@@ -190,16 +218,25 @@ export class GdbStub {
     return this.start(this.navigator.step({ thread, range, isAlone }), isAlone ? thread : null);
   }
 
-  private startBackwards(motion: Work<Arrival>, loneThread: number | null): string | null {
+  private startBackwards(motion: Work<Arrival>, loneThread: number | null, searches: Search): string | null {
     if (!this.navigator.timeline)
       this.say('A live run cannot go back. `repris record` it, and `repris debug` the trace.');
-    return this.start(motion, loneThread);
+    return this.start(motion, loneThread, searches);
   }
 
-  private start(motion: Work<Arrival>, loneThread: number | null = null): string | null {
+  private start(motion: Work<Arrival>, loneThread: number | null = null, searches: Search = 'forwards'): string | null {
+    const { libraries, navigator, subject, parked } = this;
+    libraries.offer = this.parked = null;
+    if (parked) return ((this.motion = parked), null);
     this.loneThread = loneThread;
     if (!this.queries.dropViewpoints()) {
-      this.motion = motion;
+      // gdb loses a watch on a program's variable when it loses the program's symbols.
+      const mayShowOthers = loneThread === null && !navigator.points.watchesUserMemory;
+      this.motion = libraries.escort(
+        motion,
+        mayShowOthers ? searches : null,
+        () => loneThread ?? subject.threads.runningId,
+      );
       return null;
     }
     this.say(`The registers were changed, and ${READ_ONLY}. They are as before, and nothing has run.`);
@@ -213,8 +250,8 @@ export class GdbStub {
   }
 
   private abandonMotion(): void {
-    this.motion?.return({ kind: 'step' });
-    this.motion = null;
+    (this.motion ?? this.parked)?.return({ kind: 'step' });
+    this.motion = this.parked = this.libraries.offer = null;
   }
 
   private describeArrival(arrival: Arrival): string | null {
@@ -241,6 +278,9 @@ export class GdbStub {
     this.loneThread = null;
     // gdb takes it that the thread that stopped is the one selected.
     this.queries.thread = thread;
-    return `T${signal}thread:${thread.toString(16)};${reason}`;
+    const reply = `T${signal}thread:${thread.toString(16)};${reason}`;
+    if (!this.isLldb) return reply;
+    this.lastStop = { thread, reply: `${reply}hexname:${this.queries.describeThread(thread)};` };
+    return this.lastStop.reply;
   }
 }

@@ -1,5 +1,9 @@
 import type { Machine } from '../emu/machine.js';
+import { FUNCTIONS } from '../pintos/kernel/functions.js';
 import { KernelModel, type KernelState, type KernelThread } from '../pintos/kernel/model.js';
+import { priorityReader } from '../pintos/kernel/priority.js';
+import { userRegisters } from '../pintos/stacks.js';
+import { threadOnCpu } from '../pintos/threads.js';
 import type { Symbols } from '../symbols/symbols.js';
 import { readRegisters, type Registers } from './registers.js';
 
@@ -55,17 +59,32 @@ export class Threads {
     const { model } = this;
     const running = model?.onCpu;
     if (!model || !running) return [{ id: FIRST_ID, name: model ? 'boot' : 'cpu', description: 'running' }];
-    const statusOf = (thread: KernelThread): string => model.describeStatus(thread).replace(/^is /, '');
+    const priorityOf = priorityReader(model);
+    const statusOf = (thread: KernelThread): string => {
+      if (thread === running) return 'running';
+      // Inside the switch, the model has moved on before the registers do.
+      return thread === model.current ? 'gets the CPU next' : model.describeStatus(thread).replace(/^is /, '');
+    };
     // A thread that exits is on the CPU for a few instructions more.
     return [...new Set([...model.threads(), running])].map((thread) => ({
       id: this.ids[thread.id],
       name: thread.name,
-      description: `tid ${thread.tid}, ${thread === running ? 'running' : statusOf(thread)}`,
+      description: [`tid ${thread.tid}`, priorityOf(thread), statusOf(thread)].filter(Boolean).join(', '),
     }));
   }
 
   has(id: number): boolean {
     return id === this.runningId || this.waiting(id) !== undefined;
+  }
+
+  /** Whether it has been in a user program. */
+  isProcess(id: number): boolean {
+    return userRegisters(this.machine, this.waiting(id)?.page ?? threadOnCpu(this.machine)) !== null;
+  }
+
+  /** Where a process or a thread begins to end. */
+  get exitAddresses(): number[] {
+    return [FUNCTIONS.exitProcess, FUNCTIONS.exitThread].flatMap((name) => this.model?.symbols.addressOf(name) ?? []);
   }
 
   /** A waiting thread has only those that a call preserves. */

@@ -9,6 +9,7 @@ import { Symbols } from '../symbols/symbols.js';
 import { isUserAddress, pageOf } from './addresses.js';
 
 export interface Program {
+  file: Uint8Array;
   symbols: Symbols;
   /** Its code and constants, which are the same in every process that runs it. */
   sections: ElfSection[];
@@ -18,9 +19,15 @@ const MOST_PROGRAMS = 256;
 const ELF_FIRST_BYTE = 0x7f;
 const known = new WeakMap<MachineConfig['disks'], Program[]>();
 
+/** Those that have symbols, in the order of the disks. */
+export function programsOf({ config: { disks } }: Machine): readonly Program[] {
+  if (!known.has(disks)) known.set(disks, programsOn(disks));
+  return known.get(disks)!;
+}
+
 /** The program whose code the address space holds, in all of its pages that are in memory. Null if none has symbols. */
-export function programIn({ config, inspector }: Machine, cr3?: number): Program | null {
-  if (!known.has(config.disks)) known.set(config.disks, programsOn(config.disks));
+export function programIn(machine: Machine, cr3?: number): Program | null {
+  const { inspector } = machine;
   const isLoaded = ({ sections }: Program): boolean => {
     let hasCode = false;
     for (const { address, data, flags } of sections) {
@@ -34,7 +41,7 @@ export function programIn({ config, inspector }: Machine, cr3?: number): Program
     }
     return hasCode;
   };
-  return known.get(config.disks)!.find(isLoaded) ?? null;
+  return programsOf(machine).find(isLoaded) ?? null;
 }
 
 /** A file starts at a sector on both kinds of scratch disk, and in a file system. One in pieces will match no process. */
@@ -52,13 +59,16 @@ function programsOn(disks: MachineConfig['disks']): Program[] {
   return programs;
 }
 
-function readProgram(file: Uint8Array): Program | null {
+/** `rest` is the disk from the file's start on. */
+function readProgram(rest: Uint8Array): Program | null {
   try {
-    const sections = parseElf(file).sections.filter(
+    const elf = parseElf(rest);
+    const file = rest.subarray(0, elf.length);
+    const sections = elf.sections.filter(
       ({ flags }) => (flags & (SectionFlag.allocated | SectionFlag.write)) === SectionFlag.allocated,
     );
     const isUsers = sections.every(({ address, size }) => isUserAddress(address + size));
-    return isUsers ? { symbols: new Symbols(packSymbols(file)), sections } : null;
+    return isUsers ? { file, symbols: new Symbols(packSymbols(file)), sections } : null;
   } catch (error) {
     if (error instanceof InputError) return null;
     throw error;

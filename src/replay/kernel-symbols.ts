@@ -11,11 +11,15 @@ export function readSymbols(path: string): PackedSymbols {
   return packSymbols(readInputFile(path, 'the symbols', MAX_KERNEL_OBJECT_BYTES));
 }
 
+/** Those that may hold the kernel. */
+export function bootImagesOf({ multiboot, disks }: MachineConfig): Uint8Array[] {
+  return multiboot ? [multiboot.elf] : disks.flatMap((disk) => (disk ? [disk] : []));
+}
+
 /** Refuses the symbols of another build: they would name the wrong lines. */
 export function loadSymbols(path: string, config: MachineConfig): PackedSymbols {
   const packed = readSymbols(path);
-  const images = config.multiboot ? [config.multiboot.elf] : config.disks;
-  if (!images.some((image) => image && symbolsMatchKernel(packed, image))) {
+  if (!bootImagesOf(config).some((image) => symbolsMatchKernel(packed, image))) {
     throw new InputError(`${path} is from another build than the kernel that runs. Run make, and record again.`);
   }
   return packed;

@@ -164,20 +164,29 @@ function invalid(reason: string): InputError {
  * The kernel may be an ELF file or a flat image, and may start at byte 0, at sector 1 or where a partition does.
  */
 export function symbolsMatchKernel(packed: PackedSymbols, bootImage: Uint8Array): boolean {
-  const fingerprint = packed.sections.filter((section) => section.crc32 !== undefined);
-  if (!fingerprint.some((section) => section.flags & SectionFlag.code)) return false;
-  if (fingerprint.reduce((sum, section) => sum + section.size, 0) > bootImage.length) return false;
+  return kernelContents(packed, bootImage) !== null;
+}
+
+/** What each section of such a kernel holds, for those that have a checksum. Null if the image has no such kernel. */
+export function kernelContents({ sections }: PackedSymbols, bootImage: Uint8Array): (Uint8Array | undefined)[] | null {
+  const fingerprint = sections.filter((section) => section.crc32 !== undefined);
+  if (!fingerprint.some((section) => section.flags & SectionFlag.code)) return null;
+  if (fingerprint.reduce((sum, section) => sum + section.size, 0) > bootImage.length) return null;
   const lowestAddress = Math.min(...fingerprint.map((section) => section.address));
-  return kernelStarts(bootImage).some((start) => {
+  for (const start of kernelStarts(bootImage)) {
     const kernel = bootImage.subarray(start);
     const pieces = isElf(kernel) ? loadedPieces(kernel) : [{ address: lowestAddress, bytes: kernel }];
-    return fingerprint.every(({ address, size, crc32: expected }) => {
+    const contentsOf = ({ address, size, crc32: expected }: PackedSection): Uint8Array | undefined => {
       const piece = pieces.find(
         (each) => address >= each.address && address + size <= each.address + each.bytes.length,
       );
-      return piece && crc32(piece.bytes.subarray(address - piece.address).subarray(0, size)) === expected;
-    });
-  });
+      const bytes = piece?.bytes.subarray(address - piece.address).subarray(0, size);
+      return bytes && expected !== undefined && crc32(bytes) === expected ? bytes : undefined;
+    };
+    const contents = sections.map(contentsOf);
+    if (sections.every((section, n) => section.crc32 === undefined || contents[n])) return contents;
+  }
+  return null;
 }
 
 function kernelStarts(image: Uint8Array): number[] {

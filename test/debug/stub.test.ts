@@ -64,6 +64,19 @@ describe('a stopped machine', () => {
     expect(gdb.ask('m8048000,4')).toBe('E01');
   });
 
+  it('lists the threads without XML too, with one running at each instruction of a switch', () => {
+    const { gdb, runTo } = session();
+    runTo('sys_read');
+    runTo('switch_threads');
+    for (let step = 0; step < 14; step++) {
+      const ids = gdb.ask('qfThreadInfo').slice(1).split(',');
+      expect([ids.toSorted(), gdb.ask('qsThreadInfo')]).toEqual([expect.arrayContaining(['1', '3']), 'l']);
+      const texts = ids.map((id) => Buffer.from(gdb.ask(`qThreadExtraInfo,${id}`), 'hex').toString());
+      expect(texts.filter((text) => text.endsWith('running'))).toHaveLength(1);
+      gdb.ask('s');
+    }
+  });
+
   it('shows the windows as they were at the moment', () => {
     const { gdb, hex } = session();
     gdb.ask('c');

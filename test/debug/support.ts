@@ -4,16 +4,31 @@ import { onTestFinished } from 'vitest';
 import { GdbStub } from '../../src/debug/stub.js';
 import type { Subject } from '../../src/debug/subject.js';
 import { Timeline } from '../../src/debug/timeline.js';
+import { packageFile } from '../../src/host/package-files.js';
+import { recordScript } from '../../src/replay/script.js';
 import { symbolsOf } from '../../src/replay/trace-symbols.js';
 import { Trace } from '../../src/trace/reader.js';
 import { CLI } from '../support/cli.js';
-import { recordGuest } from '../support/guest.js';
+import { guestHeader, recordGuest } from '../support/guest.js';
 
 /** The ninth key, `b`, lands in goodbye[0]. */
 export const CORRUPTING_KEYS = 'hejsan\rab\r\r';
 
 export function corruptByteTrace() {
   return recordGuest('corrupt-byte', ['-q', 'run', 'line_echo'], CORRUPTING_KEYS).trace;
+}
+
+/** Runs test/symbols/fixtures/src/user/program.c, whose two builds have symbols. Each run is a build and its argument. */
+export function programTrace(image: string, ...runs: string[]) {
+  const names = new Set(runs.map((run) => run.split(' ')[0]));
+  const flags = [...names].flatMap((name) => [
+    '-p',
+    packageFile(`test/symbols/fixtures/build/${name}.program`),
+    '-a',
+    name,
+  ]);
+  const header = guestHeader(image, ['-q', ...runs.flatMap((run) => ['run', run])], flags);
+  return recordScript(header, [], { timeoutSeconds: 2 }).trace;
 }
 
 export function timelineOf(bytes: Uint8Array, options = {}) {

@@ -1,12 +1,14 @@
 // A real gdb, scripted, on the built-in guest.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { builtInKernelDir } from '../../src/host/package-files.js';
-import { CORRUPTING_KEYS, corruptByteTrace, startServer } from '../debug/support.js';
+import { builtInKernelDir, packageFile } from '../../src/host/package-files.js';
+import { DEFAULT_GDB_PORT } from '../../src/pintos/launcher/options.js';
+import { CORRUPTING_KEYS, corruptByteTrace, programTrace, startServer } from '../debug/support.js';
 import { repris, scratchFolder } from '../support/cli.js';
 import { recordGuest } from '../support/guest.js';
 
@@ -132,6 +134,124 @@ describe('gdb on a trace', () => {
     const line = `${gdbLine} -batch -nx -ex 'break next_key' -ex continue`;
     expect(spawnSync('sh', ['-c', line], { cwd, encoding: 'utf8' }).stdout).toContain('char next_key(void)');
     expect((await exit).status).toBe(0);
+  });
+});
+
+describe('gdb and what a student has', () => {
+  it('lists the threads in a gdb that reads no XML', () => {
+    const cwd = scratchFolder();
+    writeFileSync(join(cwd, 'run.trace'), corruptByteTrace());
+    const withoutXml = ['threads', 'target-features', 'library-info'].flatMap((name) => [
+      '-iex',
+      `set remote ${name}-packet off`,
+    ]);
+    const commands = batch(['break sys_exit', 'continue', 'info threads', 'thread 1', 'backtrace']);
+    const answers = answersIn(
+      repris(['debug', 'run.trace', '--gdb', '--', ...withoutXml, ...commands], { cwd }).stdout,
+    );
+    expect(answers[2]).toMatch(/\(main, tid 1, waits for[^]*\(line_echo, tid 3, running\) +sys_exit/);
+    expect(answers[4]).toContain('process_wait');
+  });
+
+  it('shows each field of a thread that is a priority', () => {
+    // The built-in kernel has no priorities, so the field that holds its THREAD_MAGIC is given such a name.
+    const path = join(scratchFolder(), 'kernel.o');
+    const object = readFileSync(join(builtInKernelDir('corrupt-byte'), 'kernel.o'), 'latin1');
+    writeFileSync(path, object.replaceAll('magic\0', 'prior\0'), 'latin1');
+    const shown = new RegExp(`"line_echo" \\(tid 3, prior ${0xcd6abf4b | 0}, running\\)`);
+    const dialogue: [string, RegExp | null][] = [
+      ['break sys_exit', null],
+      ['continue', null],
+      ['info threads', shown],
+    ];
+    expectDialogue(corruptByteTrace(), dialogue, ['--symbols', path]);
+  });
+
+  it('has the names of a trace whose kernel.o is gone', () => {
+    // With another greeting, the kernel is none of the built-in ones.
+    const cwd = scratchFolder();
+    for (const name of ['os.dsk', 'kernel.o']) {
+      const bytes = readFileSync(join(builtInKernelDir('corrupt-byte'), name), 'latin1');
+      writeFileSync(join(cwd, name), bytes.replace('Goodbye!', 'Farewell'), 'latin1');
+    }
+    repris(['record', '-o', 'old.trace', '--type', '\\r', '--', '-q', 'run', 'line_echo'], { cwd });
+    const stderr = expectDialogue(readFileSync(join(cwd, 'old.trace')), [
+      ['break sys_read', /userprog\/syscall\.c, line \d+/],
+      ['continue', /Breakpoint 1, sys_read/],
+      ['print goodbye', /"Farewell"/],
+      ['ptype struct thread', /char name\[16\]/],
+      ['backtrace', /syscall_handler .* at .*syscall\.c:\d+/],
+    ]);
+    expect(stderr).toContain('the symbols that the trace holds');
+  });
+
+  it('has the symbols of the program that runs, and a backtrace that goes on into it', () => {
+    expectDialogue(programTrace('reference', 'with-frames x', 'without-frames x'), [
+      ['break work', /program\.c/],
+      ['continue', /"with-frames" hit Breakpoint 1, work \(mode=.*'x'/],
+      ['tbreak sys_write', null],
+      ['continue', null],
+      [
+        'backtrace',
+        /syscall_handler[^]*<signal handler called>[^]* write \([^]* greet \([^]* work \([^]* _start \((?![^]*corrupt)/,
+      ],
+      ['continue', /"without-frames" hit Breakpoint 1, work /],
+      ['info symbol $pc', /work.* of .*program-2/],
+      ['reverse-continue', /"with-frames" hit Breakpoint 1, work /],
+      ['info symbol $pc', /work.* of .*program-1/],
+    ]);
+  });
+
+  it("steps over a program's page fault in both directions, and stops where one ends the process", () => {
+    const toFault: [string, RegExp | null][] = [
+      ['tbreak program.c:37', null],
+      ['continue', /work /],
+    ];
+    expectDialogue(programTrace('maps-any-page', 'with-frames f'), [
+      ...toFault,
+      ['next', /^(?![^]*intr)[^]*\b(38|39|40)\s/],
+      ['print *nowhere', /= 1/],
+      ['reverse-next', /^37\s/],
+    ]);
+    expectDialogue(programTrace('reference', 'with-frames f'), [
+      ...toFault,
+      ['next', /process_exit/],
+      ['backtrace', /handle_exception[^]*work .*program\.c:37/],
+    ]);
+  });
+
+  it("goes back under the manual's VS Code configuration, by the commands that its extension sends", async () => {
+    const manual = readFileSync(packageFile('docs/debugging.md'), 'utf8');
+    const [launch] = JSON.parse(/```json\n([^]*?)```/.exec(manual)![1]).configurations;
+    expect(launch).toMatchObject({ type: 'gdb', request: 'attach', remote: true, stopAtConnect: true });
+    const cwd = scratchFolder();
+    cpSync(builtInKernelDir('rebuilt'), join(cwd, 'src/userprog/build'), { recursive: true });
+    writeFileSync(join(cwd, 'run.trace'), recordGuest('rebuilt', ['-q', 'run', 'line_echo'], 'a\r\r').trace);
+    const { port } = await startServer(['debug', 'run.trace', '--port', '0'], { cwd });
+    const folder = launch.cwd.replace('${workspaceFolder}', cwd);
+    const gdb = spawn('gdb', ['-q', '--interpreter=mi2', '-nx', join(folder, launch.executable)], { cwd: folder });
+    onTestFinished(() => void gdb.kill());
+    const lines = createInterface({ input: gdb.stdout })[Symbol.asyncIterator]();
+    /** Gives the result, or for a command that runs the machine, the stop. */
+    const send = async (command: string) => {
+      gdb.stdin.write(`${command}\n`);
+      for (;;) {
+        const { value: line } = await lines.next();
+        expect(line, command).toMatch(/^(?!\^error)/);
+        if (line.startsWith(command.startsWith('-exec') ? '*stopped' : '^')) return line;
+      }
+    };
+    await send('-gdb-set target-async on');
+    await send(`-environment-directory "${folder}"`);
+    await send(`-target-select remote ${launch.target.replace(`:${DEFAULT_GDB_PORT}`, `:${port}`)}`);
+    await send('-break-insert -f read_keyboard');
+    const first = /reason="breakpoint-hit".*func="read_keyboard".*line="(\d+)"/.exec(await send('-exec-continue'))![1];
+    expect(await send('-thread-info')).toMatch(/name="main".*name="line_echo"/);
+    expect(await send('-exec-next')).not.toContain(`line="${first}"`);
+    await send('-exec-next');
+    expect(await send('-exec-step --reverse')).toContain('func="lock_acquire"');
+    expect(await send('-exec-continue --reverse')).toMatch(new RegExp(`breakpoint-hit.*line="${first}"`));
+    expect(await send('-stack-list-frames')).toMatch(/read_keyboard.*sys_read.*syscall_handler/);
   });
 });
 

@@ -129,7 +129,7 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
 
 async function listenForGdb(run: Run, plan: LaunchPlan): Promise<LiveDebugger> {
   const { LiveDebugger } = await import('../../debug/live.js');
-  const { gdbLine } = await import('../../debug/gdb-command.js');
+  const { debuggerLine } = await import('../../debug/gdb-command.js');
   const { tryLoadSymbols } = await import('../../replay/kernel-symbols.js');
   const { symbolsOf } = await import('../../replay/trace-symbols.js');
   const { kernelObjectPath, config, family } = plan;
@@ -137,7 +137,7 @@ async function listenForGdb(run: Run, plan: LaunchPlan): Promise<LiveDebugger> {
   const portOption = family === 'linkoping' ? '--dport=N' : '--gdb-port=N';
   const gdb = await LiveDebugger.listen(run, symbols, { port: plan.run.gdbPort, portOption, warn: status });
   status(
-    `Waiting for gdb. Use pintos-gdb, or run this in another terminal:\n${gdbLine(kernelObjectPath, gdb.address)}`,
+    `Waiting for gdb. Use pintos-gdb, or run this in another terminal:\n${debuggerLine('gdb', kernelObjectPath, gdb.address)}`,
   );
   return gdb;
 }

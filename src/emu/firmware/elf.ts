@@ -28,6 +28,8 @@ export interface ElfSection {
 
 export interface Elf {
   entry: number;
+  /** To the end of the last thing that its headers speak of. */
+  length: number;
   segments: ElfSegment[];
   sections: ElfSection[];
 }
@@ -83,8 +85,14 @@ export function parseElf(bytes: Uint8Array): Elf {
   );
   const namesIndex = half(50);
   if (sections.length > 0 && namesIndex >= sections.length) throw damaged('its table of section names is missing');
+  const ends = [
+    ...[word(28) + half(42) * half(44), word(32) + half(46) * half(48)],
+    ...segments.map(({ offset, fileSize }) => offset + fileSize),
+    ...sections.map(({ data }) => data.byteOffset - bytes.byteOffset + data.length),
+  ];
   return {
     entry: word(24),
+    length: ends.reduce((a, b) => Math.max(a, b), FILE_HEADER_SIZE),
     segments,
     sections: sections.map(({ nameAt, ...section }) => ({
       name: namesIndex === 0 ? '' : sectionName(sections[namesIndex].data, nameAt),
