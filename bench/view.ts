@@ -42,11 +42,14 @@ for (let round = 0; round < ROUNDS; round++) {
   await devTools.send('Performance.enable');
   const start = performance.now();
   await page.goto(pathToFileURL(path).href);
-  await page.waitForSelector('#log div');
+  await page.waitForSelector('#serial div');
   await painted();
   opening.push(secondsSince(start));
   const { metrics } = await devTools.send('Performance.getMetrics');
   openingCpu.push(metrics.find(({ name }) => name === 'ProcessTime')?.value ?? NaN);
+  await page.click('#log-tab');
+  await page.keyboard.press('0');
+  await painted();
   events = Number(/([\d,]+) events/.exec((await page.textContent('#log-count')) ?? '')?.[1].replaceAll(',', ''));
 
   const zoomStart = performance.now();

@@ -25,10 +25,16 @@ export function wholeStack(model: KernelModel, thread?: KernelThread): string[] 
 /** The user program's part alone. It is empty for a kernel thread, and for a process whose memory is gone. */
 export function userFramesOf(model: KernelModel, thread?: KernelThread): string[] {
   const { machine, symbols } = model;
-  if (!thread || thread === model.onCpu) return userPlaces(machine).map(({ text }) => visible(text));
   const member = symbols.structLayout('thread')?.members.find(({ name }) => name === 'pagedir');
-  const directory = member && machine.inspector.readWord(thread.page + member.offset);
-  return directory ? userPlaces(machine, thread.page, toPhysical(directory)).map(({ text }) => visible(text)) : [];
+  // A thread that has just got the CPU is still in the address space of the one before.
+  const directory = thread && member && machine.inspector.readWord(thread.page + member.offset);
+  const isOnCpu = !thread || thread === model.onCpu;
+  const places = directory
+    ? userPlaces(machine, thread.page, toPhysical(directory))
+    : isOnCpu
+      ? userPlaces(machine)
+      : [];
+  return places.map(({ text }) => visible(text));
 }
 
 /** The same frames in parts. It needs no kernel symbols. By default they are those of the running process. */

@@ -28,7 +28,10 @@ export function words(...values: number[]): Buffer {
 /** Each section that takes up memory is a segment too, in the same order. */
 export function writeElf(given: readonly SectionToWrite[]): Uint8Array {
   const names = ['', ...given.map(({ name }) => name), '.shstrtab'];
-  const sections: SectionToWrite[] = [...given, { name: '.shstrtab', data: Buffer.from(`${names.join('\0')}\0`, 'latin1') }];
+  const sections: SectionToWrite[] = [
+    ...given,
+    { name: '.shstrtab', data: Buffer.from(`${names.join('\0')}\0`, 'latin1') },
+  ];
   const loaded = sections.filter(({ flags = 0 }) => flags & SectionFlag.allocated).length;
   let offset = HeaderSize.file + loaded * HeaderSize.segment;
   let nameOffset = 1;

@@ -11,9 +11,21 @@ interface Open {
   text: string;
 }
 
+export interface Preemption {
+  at: number;
+  place: string;
+  isInKernel: boolean;
+  /** A search held the thread up until its time slice ran out. */
+  isForced: boolean;
+}
+
 /** One thread's lane, and the spans in it that have not ended yet. */
 export class LaneLog {
   readonly lane: Lane;
+  readonly preemptions: Preemption[] = [];
+  /** The keys that it has had from the kernel's queue, and that no read has been credited with yet. */
+  readonly takenKeys: { at: number; byte: number }[] = [];
+  private priority = '';
   private state: (Open & { kind: State }) | null = null;
   private call: Open | null = null;
   private readonly locks: ((Open & { id: number }) | null)[] = [];
@@ -24,7 +36,11 @@ export class LaneLog {
     from: number,
   ) {
     const [running, stalled, ready, blocked, calls] = Array.from({ length: 5 }, emptySpans);
-    this.lane = { name, from, to: Infinity, running, stalled, ready, blocked, calls, locks: [] };
+    this.lane = {
+      ...{ name, isIdle: false, from, to: Infinity, running, stalled, ready, blocked, calls, locks: [] },
+      stacks: { at: [], length: [], stack: [] },
+      priorities: { at: [], text: [] },
+    };
   }
 
   is(kind: State): boolean {
@@ -34,6 +50,27 @@ export class LaneLog {
   enter(kind: State, now: number, text: string = kind): void {
     this.leaveState(now);
     this.state = { kind, since: now, text };
+  }
+
+  preempt(now: number, place: string, isInKernel: boolean): void {
+    const isForced = this.lane.stalled.at.at(-1)! >= (this.state?.since ?? now);
+    if (isInKernel || isForced) this.preemptions.push({ at: now, place, isInKernel, isForced });
+    this.enter('ready', now, `ready, preempted in ${place}`);
+  }
+
+  noteStack(now: number, stack: number): void {
+    this.store.addState(this.lane.stacks, { at: now, length: 1, stack });
+  }
+
+  notePriority(now: number, text: string): void {
+    if (text !== this.priority) this.store.addState(this.lane.priorities, { at: now, text: this.store.indexOf(text) });
+    this.priority = text;
+  }
+
+  /** When it had this key from the queue, in a read that began at `since`. Undefined if that was not seen. */
+  claimKey(byte: number, since: number): number | undefined {
+    const index = this.takenKeys.findIndex((key) => key.at >= since && key.byte === byte);
+    return this.takenKeys.splice(0, index + 1).at(-1)?.at;
   }
 
   beginCall(now: number, text: string): void {

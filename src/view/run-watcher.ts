@@ -7,6 +7,7 @@ import { SystemCalls } from '../pintos/system-calls.js';
 import type { Process } from '../pintos/threads.js';
 import type { ConsoleListener, KeyTaken } from '../rules/console/listener.js';
 import type { Trace } from '../trace/reader.js';
+import type { Preemption } from './lane-log.js';
 import { type Lanes, ProcessLanes } from './lanes.js';
 import { NO_LANE, type PageData } from './page-data.js';
 import { ScreenLog } from './screen-log.js';
@@ -43,6 +44,11 @@ export class RunWatcher implements Observer, ConsoleListener {
     for (const observer of [this, this.screen, calls]) machine.observers.add(observer);
   }
 
+  /** By lane. */
+  get preemptions(): Preemption[][] {
+    return this.lanes.logs.map(({ preemptions }) => preemptions);
+  }
+
   irq(line: number): void {
     this.endStall();
     this.noteInterrupt(line in IRQ_NAMES ? `${IRQ_NAMES[line]}, IRQ ${line}` : `IRQ ${line}`);
@@ -58,16 +64,20 @@ export class RunWatcher implements Observer, ConsoleListener {
     this.store.add(this.keys, { at, byte, lane: NO_LANE, takenAt: at, callAt: 0 });
   }
 
-  key({ index, process, storedAt, callAt }: KeyTaken): void {
+  key({ index, byte, at, process, storedAt, callAt }: KeyTaken): void {
     const { keys } = this;
     const row = index - this.keysBeforePage;
+    const lane = this.lanes.of(process);
+    const takenAt = this.lanes.logs[lane].claimKey(byte, Math.max(at, callAt)) ?? storedAt;
     if (row < 0 || row >= keys.at.length) return;
-    keys.lane[row] = this.lanes.of(process);
-    keys.takenAt[row] = Math.max(storedAt, keys.at[row]);
+    keys.lane[row] = lane;
+    keys.takenAt[row] = Math.max(takenAt, keys.at[row]);
     keys.callAt[row] = callAt;
   }
 
-  output(byte: number, at: number, author: Process): void {
+  /** It is told while the instruction that sends the byte is under way. */
+  output(byte: number, sentAt: number, author: Process): void {
+    const at = sentAt + 1;
     if (at < this.store.from) this.bytesBeforePage++;
     this.store.add(this.serial, { at, byte, lane: this.lanes.of(author) });
   }
@@ -77,15 +87,16 @@ export class RunWatcher implements Observer, ConsoleListener {
     if (row in this.serial.lane) this.serial.lane[row] = this.lanes.of(author);
   }
 
-  finish(): Pick<PageData, 'lanes' | 'interrupts' | 'keys' | 'serial' | 'screen'> {
+  finish(): Pick<PageData, 'lanes' | 'interrupts' | 'keys' | 'serial' | 'screen' | 'cursor'> {
     const { keys, serial, screen } = this;
-    screen.look();
+    screen.finish();
     return {
       lanes: this.lanes.finish(),
       interrupts: [...this.interrupts.values()],
       keys,
       serial,
       screen: screen.changes,
+      cursor: screen.cursor,
     };
   }
 

@@ -1,8 +1,10 @@
 import { append, type Series, type Spans } from './page-data.js';
+import { StackTable } from './stack-table.js';
 
 /** Keeps the rows that the page has room for: those from `from` on, until there are too many. */
 export class Store {
   readonly texts: string[] = [];
+  readonly stacks = new StackTable();
   private readonly textIndexes = new Map<string, number>();
 
   constructor(
@@ -19,6 +21,12 @@ export class Store {
     if (!this.covers(row.at)) return;
     append(series, row);
     this.spend(row.at);
+  }
+
+  /** For a row that holds until the next: of those before the page begins, the last is kept. */
+  addState<Column extends string>(series: Series<Column>, row: Record<'at' | Column, number>): void {
+    if (row.at > this.from) return this.add(series, row);
+    for (const column in row) series[column as Column][0] = row[column as Column];
   }
 
   /** Spans are added as they end, so one may have begun before the page was full. */

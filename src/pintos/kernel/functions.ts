@@ -153,3 +153,8 @@ export function isSuppliedFrame(frame: string): boolean {
   const [, name = '', file = ''] = /^(\S+) \((.*):\d+\)/.exec(frame) ?? [];
   return SUPPLIED_FILE.test(file) || [FUNCTIONS.panic, FUNCTIONS.block].some((known) => known === name);
 }
+
+/** A frame by which a thread leaves the CPU or comes back to it. */
+export function isSchedulerFrame(frame: string): boolean {
+  return /^(\w*schedule(_tail)?|thread_(yield|exit|unblock|current|switch_tail)|running_thread|is_thread) /.test(frame);
+}

@@ -1,9 +1,11 @@
 // The buttons and keys that move the viewpoint.
+import { grouped } from '../../base/text.js';
 import type { PageData } from '../page-data.js';
+import { neighbour } from '../search.js';
 import { byId } from './dom.js';
-import type { FindingList } from './findings.js';
-import { neighbour } from './search.js';
-import type { Viewpoint } from './viewpoint.js';
+import type { PortLog } from './port-log.js';
+import type { StoryList } from './story-list.js';
+import { TABS, type Viewpoint } from './viewpoint.js';
 
 /** Play crosses the visible range in this time, so zooming sets its speed. */
 const PLAY_MS = 8000;
@@ -11,49 +13,89 @@ const PLAY_MS = 8000;
 const MOVE_SHARE = 1 / 100;
 const PAN_SHARE = 1 / 5;
 
-export function addControls(
-  { lanes, keys, serial, screen }: PageData,
-  viewpoint: Viewpoint,
-  findings: FindingList,
-): void {
+type Direction = 1 | -1;
+type Action = (isShifted: boolean) => void;
+
+export class Controls {
+  private readonly box = byId<HTMLInputElement>('moment');
+  private shownMoment = -1;
+
+  constructor(
+    private readonly data: PageData,
+    viewpoint: Viewpoint,
+    stories: StoryList,
+    log: PortLog,
+  ) {
+    const actions = actionsOf(data, viewpoint, stories, log);
+    for (const button of document.querySelectorAll<HTMLElement>('[data-key]')) {
+      button.onclick = () => actions[button.dataset.key!](false);
+    }
+    for (const tab of TABS) byId(`${tab}-tab`).onclick = () => viewpoint.turnTo(tab);
+    document.onkeydown = (event) => {
+      const { key, target, ctrlKey, metaKey, altKey, shiftKey } = event;
+      const isTaken = key !== ' ' && (target instanceof HTMLSelectElement || target === this.box);
+      const isForLog = key === 'ArrowUp' || key === 'ArrowDown';
+      if (ctrlKey || metaKey || altKey || isTaken || !Object.hasOwn(actions, key)) return;
+      if (isForLog && viewpoint.tab !== 'log') return;
+      event.preventDefault();
+      actions[key](shiftKey);
+    };
+    // Space plays wherever the focus is, and Enter presses a button. Firefox would press it as Space comes up.
+    document.onkeyup = (event) => event.key !== ' ';
+    this.box.onchange = () => {
+      const digits = this.box.value.replace(/[,_\s]/g, '');
+      this.shownMoment = -1;
+      viewpoint.choose(/^\d+$/.test(digits) ? Number(digits) : viewpoint.moment);
+      this.box.blur();
+    };
+  }
+
+  render({ moment, tab }: Viewpoint): void {
+    if (moment !== this.shownMoment) this.box.value = grouped(moment);
+    this.shownMoment = moment;
+    byId('seconds').textContent = `${(moment / this.data.instructionsPerSecond).toFixed(4)} s`;
+    byId('main').dataset.tab = tab;
+    for (const each of TABS) {
+      byId(`${each}-tab`).setAttribute('aria-selected', String(each === tab));
+      byId(`${each}-panel`).hidden = each !== tab;
+    }
+  }
+}
+
+/** By key. */
+function actionsOf(data: PageData, viewpoint: Viewpoint, stories: StoryList, log: PortLog): Record<string, Action> {
+  const { lanes, keys, serial, cursor } = data;
   const { whole } = viewpoint;
   const switches = lanes.map(({ running }) => running.at);
-  const bytes = [keys.takenAt.toSorted((a, b) => a - b), serial.at, screen.at];
-  const jump = (lists: number[][], direction: 1 | -1) => (): void =>
+  const places = lanes.map(({ stacks }) => stacks.at);
+  const bytes = [keys.at, keys.takenAt.toSorted((a, b) => a - b), serial.at, cursor.at];
+  const jump = (lists: number[][], direction: Direction): void =>
     viewpoint.choose(neighbour(lists, viewpoint.moment, direction) ?? viewpoint.moment);
-  const move =
-    (direction: 1 | -1) =>
-    (isShifted: boolean): void => {
-      if (isShifted) viewpoint.pan(direction * viewpoint.width * PAN_SHARE);
-      else viewpoint.choose(viewpoint.moment + direction * Math.max(1, viewpoint.width * MOVE_SHARE));
-    };
+  const both = (
+    back: string,
+    on: string,
+    act: (direction: Direction, isShifted: boolean) => void,
+  ): Record<string, Action> => ({
+    [back]: (isShifted) => act(-1, isShifted),
+    [on]: (isShifted) => act(1, isShifted),
+  });
   const zoomIn = (): void => viewpoint.zoom(1 / 2);
-  const actions: Record<string, (isShifted: boolean) => void> = {
+  return {
     ' ': player(viewpoint),
     '+': zoomIn,
     '=': zoomIn,
     '-': () => viewpoint.zoom(2),
     '0': () => viewpoint.zoomTo(whole),
-    ArrowLeft: move(-1),
-    ArrowRight: move(1),
-    Home: () => viewpoint.choose(whole.from),
-    End: () => viewpoint.choose(whole.to),
-    ',': jump(bytes, -1),
-    '.': jump(bytes, 1),
-    '<': jump(switches, -1),
-    '>': jump(switches, 1),
-    p: () => findings.step(-1),
-    n: () => findings.step(1),
-  };
-
-  const buttonKeys = { play: ' ', 'zoom-in': '+', 'zoom-out': '-', whole: '0' };
-  for (const [id, key] of Object.entries(buttonKeys)) byId(id).onclick = () => actions[key](false);
-  document.onkeydown = (event) => {
-    const { key, target, ctrlKey, metaKey, altKey, shiftKey } = event;
-    const isTaken = target instanceof HTMLSelectElement || (key === ' ' && target instanceof HTMLButtonElement);
-    if (ctrlKey || metaKey || altKey || isTaken || !Object.hasOwn(actions, key)) return;
-    event.preventDefault();
-    actions[key](shiftKey);
+    ...both('Home', 'End', (direction) => viewpoint.choose(direction * Infinity)),
+    ...both('ArrowLeft', 'ArrowRight', (direction, isShifted) => {
+      if (isShifted) viewpoint.pan(direction * viewpoint.width * PAN_SHARE);
+      else viewpoint.choose(viewpoint.moment + direction * Math.max(1, viewpoint.width * MOVE_SHARE));
+    }),
+    ...both('ArrowUp', 'ArrowDown', (direction) => log.step(direction)),
+    ...both(',', '.', (direction) => (viewpoint.tab === 'log' ? log.jump(direction) : jump(bytes, direction))),
+    ...both('[', ']', (direction) => jump(places, direction)),
+    ...both('<', '>', (direction) => jump(switches, direction)),
+    ...both('p', 'n', (direction) => stories.turn(direction)),
   };
 }
 
@@ -78,7 +120,11 @@ function player(viewpoint: Viewpoint): () => void {
   return () => {
     if (frame !== null) return stop();
     const { moment, from, to } = viewpoint;
-    if (moment < from || moment >= Math.floor(to)) viewpoint.choose(Math.ceil(from));
+    // A page opens near the end of its range, where there would be little left to play.
+    if (moment < from || moment >= to - viewpoint.width * PAN_SHARE) viewpoint.choose(Math.ceil(from));
+    viewpoint.turnTo('windows');
+    // On a narrow screen the findings come first.
+    byId('timeline-panel').scrollIntoView();
     byId('play').textContent = 'Pause';
     playFrom(performance.now(), 0);
   };

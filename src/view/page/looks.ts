@@ -31,7 +31,9 @@ export class Looks {
   }
 
   name(lane: number): HTMLElement {
-    const span = this.mark(lane, this.data.lanes[lane].name);
+    const [, name, tid = ''] = /^(.*?)(\(tid -?\d+\))?$/.exec(this.data.lanes[lane].name)!;
+    const span = this.mark(lane, name);
+    span.append(element('span', '', tid));
     span.classList.add('name');
     return span;
   }

@@ -1,3 +1,4 @@
+import type { Range } from '../page-data.js';
 import { LOOK_COUNT } from './looks.js';
 
 const COLOURS = ['paper', 'ink', 'faint', 'rule', 'call', 'lock', 'alarm'] as const;
@@ -6,11 +7,6 @@ const LABEL_PADDING = 4;
 /** Canvases cannot fill rectangles of any size. */
 const OVERHANG = 10;
 const HATCH_SIZE = 6;
-
-export interface Range {
-  from: number;
-  to: number;
-}
 
 export type Palette = Record<(typeof COLOURS)[number], string> & {
   looks: { fill: string; ink: string; bar: string }[];

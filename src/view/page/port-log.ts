@@ -1,7 +1,7 @@
 import { counted, grouped } from '../../base/text.js';
 import type { PageData } from '../page-data.js';
-import { byId, element } from './dom.js';
-import { countBefore, countThrough } from './search.js';
+import { countBefore, countThrough } from '../search.js';
+import { bringInSight, byId, element } from './dom.js';
 import { clamp, type Viewpoint } from './viewpoint.js';
 
 const ROWS_SHOWN = 100;
@@ -10,6 +10,8 @@ const ROWS_SHOWN = 100;
 export class PortLog {
   /** Those of the chosen device. */
   private events: PageData['log'];
+  /** Several events may share a moment, so the moment alone does not say which was chosen. */
+  private chosen = -1;
   private shown = { first: 0, end: 0, current: -1 };
 
   constructor(
@@ -23,37 +25,71 @@ export class PortLog {
     choice.onchange = () => {
       const isChosen = (_: number, row: number): boolean => devices[log.text[row]] === choice.value;
       this.events = choice.value === '' ? log : { at: log.at.filter(isChosen), text: log.text.filter(isChosen) };
-      this.shown.current = NaN;
+      this.chosen = -1;
+      this.shown = { first: 0, end: NaN, current: -1 };
       this.render(viewpoint);
     };
-    byId('earlier').onclick = () => this.turn(-ROWS_SHOWN);
-    byId('later').onclick = () => this.turn(ROWS_SHOWN);
+    byId('earlier').onclick = () => this.step(-ROWS_SHOWN);
+    byId('later').onclick = () => this.step(ROWS_SHOWN);
   }
 
-  render({ from, to, moment }: Viewpoint): void {
+  step(rows: number): void {
+    const { length } = this.events.at;
+    if (length > 0) this.choose(clamp(this.current + rows, 0, length - 1));
+  }
+
+  /** To the next key that arrives or is read, byte that is sent, or interrupt. */
+  jump(direction: 1 | -1): void {
     const { at, text } = this.events;
+    const isPassed = direction < 0 && at[this.current] < this.viewpoint.moment;
+    let row = this.current + (isPassed ? 0 : direction);
+    while (row in at && !/^(input|irq) |'$/.test(this.data.texts[text[row]])) row += direction;
+    if (row in at) this.choose(row);
+  }
+
+  render({ from, to, tab }: Viewpoint): void {
+    if (tab !== 'log') return;
+    const { current, shown } = this;
+    const { at } = this.events;
     const [low, high] = [countBefore(at, from), countThrough(at, to)];
-    const current = countThrough(at, moment) - 1;
-    const first = clamp(current - ROWS_SHOWN / 2, low, high - ROWS_SHOWN);
+    // The list stays as it is while it has the row, so that nothing moves under the pointer.
+    const hasRow = shown.first <= current && current < shown.end;
+    const first = clamp(hasRow ? shown.first : current - ROWS_SHOWN / 2, low, high - ROWS_SHOWN);
     const end = Math.min(high, first + ROWS_SHOWN);
     const part = end - first < high - low ? `${grouped(first - low + 1)} to ${grouped(end - low)} of ` : '';
     byId('log-count').textContent = `${part}${counted(high - low, 'event')} in the visible range`;
-    if (first === this.shown.first && end === this.shown.end && current === this.shown.current) return;
-    this.shown = { first, end, current };
-    const lines = at.slice(first, end).map((time, n) => {
-      const words = `${grouped(time).padStart(15)}  ${this.data.texts[text[first + n]]}`;
-      const line = element('div', first + n === current ? 'latest' : '', words);
-      line.onclick = () => this.viewpoint.choose(time);
-      return line;
-    });
     const panel = byId('log');
-    panel.replaceChildren(...lines);
-    panel.scrollTop = (lines[current - first]?.offsetTop ?? 0) - panel.clientHeight / 2;
+    const isSamePart = first === shown.first && end === shown.end;
+    if (isSamePart && current === shown.current) return;
+    if (!isSamePart) panel.replaceChildren(...Array.from({ length: end - first }, (_, n) => this.line(first + n)));
+    panel.querySelector('.latest')?.classList.remove('latest');
+    const line = panel.children[current - first] as HTMLElement | undefined;
+    line?.classList.add('latest');
+    if (line) bringInSight(panel, line);
+    this.shown = { first, end, current };
   }
 
-  private turn(rows: number): void {
+  private get current(): number {
     const { at } = this.events;
-    const { first, end, current } = this.shown;
-    if (at.length > 0) this.viewpoint.choose(at[clamp(clamp(current, first - 1, end) + rows, 0, at.length - 1)]);
+    const { moment } = this.viewpoint;
+    return at[this.chosen] === moment ? this.chosen : countThrough(at, moment) - 1;
+  }
+
+  private line(row: number): HTMLElement {
+    const { at, text } = this.events;
+    const line = element('div', '', `${grouped(at[row]).padStart(15)}  ${this.data.texts[text[row]]}`);
+    line.onclick = () => {
+      this.choose(row);
+      // A row that is half in sight must not be scrolled to.
+      this.shown.current = row;
+      byId('log').querySelector('.latest')?.classList.remove('latest');
+      line.classList.add('latest');
+    };
+    return line;
+  }
+
+  private choose(row: number): void {
+    this.chosen = row;
+    this.viewpoint.choose(this.events.at[row]);
   }
 }

@@ -1,7 +1,8 @@
 // What the two windows show at a moment. Nothing here touches the document.
 import { COLUMNS, ROWS } from '../../emu/devices/vga.js';
-import { NO_LANE, type PageData, ScreenChange } from '../page-data.js';
-import { countThrough } from './search.js';
+import { FROM_BELOW, NO_LANE, type PageData } from '../page-data.js';
+import { countThrough } from '../search.js';
+import { printable, WIDE_CHARACTER } from './letters.js';
 
 export interface Cell {
   character: string;
@@ -11,6 +12,8 @@ export interface Cell {
 export interface Picture {
   rows: Cell[][];
   cursor: { row: number; column: number };
+  /** Before the first row. */
+  omittedBytes: number;
 }
 
 const CELLS = COLUMNS * ROWS;
@@ -19,64 +22,55 @@ const DELETE = 0x7f;
 const TAB_WIDTH = 8;
 const BLANK: Cell = { character: ' ', lane: NO_LANE };
 const CHANGES_PER_KEYFRAME = 8192;
-const SCROLLBACK_LINES = 200;
-const SCROLLBACK_BYTES = 16_384;
+const NEWLINE = 0x0a;
 /** The VGA's font, code page 437: its first 32 characters, and those from 127 on. */
 const LOW_GLYPHS = ' ☺☻♥♦♣♠•◘○◙♂♀♪♫☼►◄↕‼¶§▬↨↑↓→←∟↔▲▼';
 const HIGH_GLYPHS =
   '⌂ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐└┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀' +
   'αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■ ';
-const CONTROL_PICTURES = 0x2400;
-const KEY_GLYPHS: Readonly<Record<string, string>> = {
-  '\r': '↵',
-  '\n': '↵',
-  '\t': '⇥',
-  '\b': '⌫',
-  ' ': '␣',
-  '\x7f': '⌫',
-};
 /** A terminal's escape sequence, a character of UTF-8, or any one byte. */
-const SERIAL_TOKEN =
-  /\x1b\[[0-?]*[ -/]*[@-~]|[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[^]/g;
-
-/** A key or an output byte as one character that can be seen. */
-export function glyphOf(byte: number): string {
-  const character = String.fromCharCode(byte);
-  return KEY_GLYPHS[character] ?? printable(character);
-}
-
-/** Control characters get their pictures. Those that would hide or reorder text are replaced. */
-function printable(character: string): string {
-  const code = character.charCodeAt(0);
-  return code < SPACE
-    ? String.fromCharCode(CONTROL_PICTURES + code)
-    : character.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '\ufffd');
-}
+const SERIAL_TOKEN = new RegExp(`\\x1b\\[[0-?]*[ -/]*[@-~]|${WIDE_CHARACTER.source}|[^]`, 'g');
 
 export class ScreenHistory {
   /** The screen after each CHANGES_PER_KEYFRAME changes. A cell is its character, with its lane above that. */
   private readonly keyframes = [new Int32Array(CELLS).fill(packCell(SPACE, NO_LANE))];
 
-  constructor(private readonly changes: PageData['screen']) {}
+  constructor(private readonly data: Pick<PageData, 'screen' | 'cursor'>) {}
 
-  at(time: number): Picture {
-    const { keyframes, changes } = this;
-    const count = countThrough(changes.at, time);
-    const keyframe = Math.floor(count / CHANGES_PER_KEYFRAME);
-    while (keyframes.length <= keyframe) keyframes.push(this.replay(keyframes.length - 1, CHANGES_PER_KEYFRAME));
-    const cells = Array.from(this.replay(keyframe, count % CHANGES_PER_KEYFRAME), unpackCell);
-    const rows = Array.from({ length: ROWS }, (_, row) => cells.slice(row * COLUMNS, (row + 1) * COLUMNS));
-    const cursor = changes.cursor[count - 1] ?? 0;
-    return { rows, cursor: { row: Math.floor(cursor / COLUMNS), column: cursor % COLUMNS } };
+  /** The same for two moments only if the screen is. */
+  versionAt(time: number): string {
+    const { screen, cursor } = this.data;
+    const count = countThrough(screen.at, time);
+    return `${count} ${this.cellsDone(count - 1, time)} ${countThrough(cursor.at, time)}`;
   }
 
-  private replay(keyframe: number, count: number): Int32Array<ArrayBuffer> {
-    const { cell, character, lane } = this.changes;
+  at(time: number): Picture {
+    const { keyframes, data } = this;
+    const count = countThrough(data.screen.at, time);
+    // The last change may be under way, so it is never in a keyframe.
+    const keyframe = Math.floor(Math.max(0, count - 1) / CHANGES_PER_KEYFRAME);
+    while (keyframes.length <= keyframe) {
+      keyframes.push(this.replay(keyframes.length - 1, keyframes.length * CHANGES_PER_KEYFRAME, time));
+    }
+    const cells = Array.from(this.replay(keyframe, count, time), unpackCell);
+    const rows = Array.from({ length: ROWS }, (_, row) => cells.slice(row * COLUMNS, (row + 1) * COLUMNS));
+    const cursor = data.cursor.cell[countThrough(data.cursor.at, time) - 1] ?? 0;
+    return { rows, cursor: { row: Math.floor(cursor / COLUMNS), column: cursor % COLUMNS }, omittedBytes: 0 };
+  }
+
+  private cellsDone(row: number, time: number): number {
+    const { at, count, width, period } = this.data.screen;
+    if (!period[row]) return count[row];
+    return Math.min(count[row], (Math.floor((time - at[row]) / period[row]) + 1) * width[row]);
+  }
+
+  private replay(keyframe: number, end: number, time: number): Int32Array<ArrayBuffer> {
+    const { cell, character, lane } = this.data.screen;
     const cells = this.keyframes[keyframe].slice();
-    const first = keyframe * CHANGES_PER_KEYFRAME;
-    for (let row = first; row < first + count; row++) {
-      if (cell[row] >= 0) cells[cell[row]] = packCell(character[row], lane[row]);
-      if (cell[row] === ScreenChange.scroll) cells.copyWithin(0, COLUMNS).fill(packCell(SPACE, NO_LANE), -COLUMNS);
+    for (let row = keyframe * CHANGES_PER_KEYFRAME; row < end; row++) {
+      const [from, to] = [cell[row], cell[row] + this.cellsDone(row, time)];
+      if (character[row] === FROM_BELOW) cells.copyWithin(from, from + COLUMNS, to + COLUMNS);
+      else cells.fill(packCell(character[row], lane[row]), from, to);
     }
     return cells;
   }
@@ -93,17 +87,15 @@ function unpackCell(packed: number): Cell {
 }
 
 /** The last lines of a terminal of 80 columns. Escape sequences are left out, as colour here tells who wrote. */
-export function serialAt({ at, byte, lane }: PageData['serial'], time: number): Picture {
+export function serialAt({ at, byte, lane }: PageData['serial'], time: number, mostBytes = Infinity): Picture {
   const end = countThrough(at, time);
-  let start = end;
-  for (let lines = 0; start > 0 && end - start < SCROLLBACK_BYTES; start--) {
-    if (String.fromCharCode(byte[start - 1]) === '\n' && ++lines > SCROLLBACK_LINES) break;
-  }
+  const earliest = Math.max(0, end - mostBytes);
+  const start = earliest + (earliest > 0 ? byte.slice(earliest, earliest + COLUMNS).indexOf(NEWLINE) + 1 : 0);
+  const text = byte.slice(start, end).reduce((sum, each) => sum + String.fromCharCode(each), '');
   const rows: Cell[][] = [[]];
   let column = 0;
   const newLine = (): void => void (rows.push([]), (column = 0));
-  const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
-  for (const { 0: token, index } of String.fromCharCode(...byte.slice(start, end)).matchAll(SERIAL_TOKEN)) {
+  for (const { 0: token, index } of text.matchAll(SERIAL_TOKEN)) {
     if (token === '\n') newLine();
     else if (token === '\r') column = 0;
     else if (token === '\b') column = Math.max(0, column - 1);
@@ -112,9 +104,8 @@ export function serialAt({ at, byte, lane }: PageData['serial'], time: number): 
       if (column === COLUMNS) newLine();
       const row = rows[rows.length - 1];
       while (row.length < column) row.push(BLANK);
-      const text = token.length > 1 ? decoder.decode(Uint8Array.from(token, (each) => each.charCodeAt(0))) : token;
-      row[column++] = { character: printable(text), lane: lane[start + index] };
+      row[column++] = { character: printable(token), lane: lane[start + index] };
     }
   }
-  return { rows, cursor: { row: rows.length - 1, column } };
+  return { rows, cursor: { row: rows.length - 1, column }, omittedBytes: start };
 }

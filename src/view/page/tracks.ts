@@ -1,17 +1,20 @@
 // The strips that the timeline is made of. Drawing one costs a search for each pixel, however long the run is.
 import { grouped } from '../../base/text.js';
-import type { Lane, Spans } from '../page-data.js';
-import type { Painter, Range } from './painter.js';
-import { countBefore, countThrough, type Span, spanAt, spanIn } from './search.js';
-import { glyphOf } from './terminals.js';
+import type { Lane, Range, Spans, Step } from '../page-data.js';
+import type { Painter } from './painter.js';
+import { countBefore, countThrough, type Span, spanAt, spanIn } from '../search.js';
+import { spread } from './spread.js';
 
 /** What is under the pointer. */
 export interface Target extends Range {
   text: string;
+  step?: Step;
 }
 
 export interface Track {
   height: number;
+  /** Whether it has nothing to draw there, and so needs no room. */
+  isEmptyIn?(range: Range): boolean;
   draw(painter: Painter, top: number): void;
   targetAt(painter: Painter, x: number): Target | undefined;
 }
@@ -19,17 +22,17 @@ export interface Track {
 /** Keys or output bytes, in order of time. */
 export interface Bytes {
   at: number[];
-  byte: number[];
+  glyph: string[];
   /** In pixels: how far from its true place a letter may be put. */
   leeway: number;
   lookOf(row: number): number;
   describe(row: number): string;
 }
 
-const BAR_HEIGHT = 16;
+const BAR_HEIGHT = 15;
 const LOCK_HEIGHT = 14;
 const TICK_HEIGHT = 15;
-const CHIP = { width: 15, height: 17, stalk: 6 };
+const CHIP = { width: 15, height: 17, stalk: 4 };
 /** In pixels: how near the pointer must be to something thin. */
 const REACH = 3;
 const NARROWEST_BOX = 4;
@@ -58,6 +61,10 @@ function joinedBars(painter: Painter, spans: Spans): { x: number; width: number 
   return bars;
 }
 
+function hasNone(times: readonly number[], { from, to }: Range): boolean {
+  return countBefore(times, from) === countThrough(times, to);
+}
+
 function drawTicks(painter: Painter, times: readonly number[], draw: (x: number, row: number) => void): void {
   for (let row = countBefore(times, painter.range.from); times[row] <= painter.range.to;) {
     const x = painter.x(times[row]);
@@ -74,7 +81,7 @@ function spanTarget(painter: Painter, x: number, texts: readonly string[], ...al
   return undefined;
 }
 
-function tickAt(painter: Painter, x: number, times: readonly number[]): number | undefined {
+export function tickAt(painter: Painter, x: number, times: readonly number[]): number | undefined {
   const next = countThrough(times, painter.time(x));
   const distance = (row: number): number => Math.abs(painter.x(times[row] ?? Infinity) - x);
   const nearest = distance(next - 1) < distance(next) ? next - 1 : next;
@@ -110,6 +117,7 @@ export function boxTrack(spans: Spans, kind: 'call' | 'lock', texts: readonly st
   const height = kind === 'call' ? BAR_HEIGHT : LOCK_HEIGHT;
   return {
     height: height + 2,
+    isEmptyIn: (range) => hasNone(spans.at, range) && !spanAt(spans, range.from),
     draw(painter, top) {
       const { palette } = painter;
       drawSpans(painter, spans, (x, width, { text }) => {
@@ -126,6 +134,7 @@ export function boxTrack(spans: Spans, kind: 'call' | 'lock', texts: readonly st
 export function tickTrack(times: readonly number[], name: string): Track {
   return {
     height: TICK_HEIGHT,
+    isEmptyIn: (range) => hasNone(times, range),
     draw: (painter, top) =>
       drawTicks(painter, times, (x) => painter.fill(painter.palette.faint, x, top + 2, 1, TICK_HEIGHT - 4)),
     targetAt(painter, x) {
@@ -136,9 +145,10 @@ export function tickTrack(times: readonly number[], name: string): Track {
 }
 
 /** Bytes as letters where there is room, each on a stalk from its true place, and as ticks where there is not. */
-export function byteTrack({ at, byte, leeway, lookOf, describe }: Bytes): Track {
+export function byteTrack({ at, glyph, leeway, lookOf, describe }: Bytes): Track {
   return {
     height: CHIP.stalk + CHIP.height + 1,
+    isEmptyIn: (range) => hasNone(at, range),
     draw(painter, top) {
       const { looks, faint } = painter.palette;
       const chips = placeChips(painter, at, leeway);
@@ -150,7 +160,7 @@ export function byteTrack({ at, byte, leeway, lookOf, describe }: Bytes): Track 
         const { fill, ink, bar } = looks[lookOf(row)];
         painter.line(faint, painter.x(at[row]), top - 2, x, top + CHIP.stalk);
         painter.box(fill, bar, x - (CHIP.width - 1) / 2, top + CHIP.stalk, CHIP.width - 1, CHIP.height);
-        painter.glyph(ink, glyphOf(byte[row]), x, top + CHIP.stalk + CHIP.height / 2 + 0.5);
+        painter.glyph(ink, glyph[row], x, top + CHIP.stalk + CHIP.height / 2 + 0.5);
       }
     },
     targetAt(painter, x) {
@@ -161,35 +171,19 @@ export function byteTrack({ at, byte, leeway, lookOf, describe }: Bytes): Track 
   };
 }
 
-/** Those that would overlap are spread out to both sides. A huddle that needs more than the leeway gets none. */
+/** Those that would overlap are spread out to both sides. There are none if one is then further off than the leeway. */
 function placeChips(painter: Painter, times: readonly number[], leeway: number): { row: number; x: number }[] {
   const { width } = CHIP;
   const first = countBefore(times, painter.range.from);
   const count = countThrough(times, painter.range.to) - first;
   if (count * width > painter.width) return [];
-  const huddles: { left: number; count: number }[] = [];
-  for (let row = first; row < first + count; row++) {
-    let huddle = { left: painter.x(times[row]) - width / 2, count: 1 };
-    for (;;) {
-      huddle.left = Math.max(0, Math.min(painter.width - huddle.count * width, huddle.left));
-      const last = huddles.at(-1);
-      if (!last || last.left + last.count * width <= huddle.left) break;
-      const together = last.count + huddle.count;
-      const sum = last.left * last.count + (huddle.left - last.count * width) * huddle.count;
-      huddle = { left: sum / together, count: together };
-      huddles.pop();
-    }
-    huddles.push(huddle);
-  }
-  let next = first;
-  return huddles.flatMap(({ left, count: length }) => {
-    const chips = Array.from({ length }, (_, n) => ({ row: next++, x: Math.round(left + (n + 0.5) * width) }));
-    return chips.every(({ row, x }) => Math.abs(x - painter.x(times[row])) <= leeway) ? chips : [];
-  });
+  const boxes = Array.from({ length: count }, (_, n) => ({ left: painter.x(times[first + n]) - width / 2, width }));
+  const chips = spread(boxes, painter.width).map(({ left }, n) => ({ row: first + n, x: left + (width - 1) / 2 }));
+  return chips.every(({ row, x }) => Math.abs(x - painter.x(times[row])) <= leeway) ? chips : [];
 }
 
 export function describeTarget({ from, to, text }: Target): string {
-  const [first, ...stack] = text.split('\n');
+  const [first, ...others] = text.split('\n');
   const when = from === to ? `at instruction ${grouped(from)}` : `instructions ${grouped(from)} to ${grouped(to)}`;
-  return [first, when, ...stack.map((line) => `  ${line}`)].join('\n');
+  return [first, when, ...others].join('\n');
 }

@@ -1,15 +1,25 @@
+import type { Range } from '../page-data.js';
+
+export const TABS = ['threads', 'windows', 'log'] as const;
+export type Tab = (typeof TABS)[number];
+
 const NARROWEST = 20;
 /** Room on either side of a stretch that is zoomed to, as a share of it. */
-const MARGIN = 0.04;
+const MARGIN = 0.1;
 
-/** The chosen moment and the visible range, which all panels show. */
+/** What the reader has chosen, which all panels show: above all a moment and a visible range. */
 export class Viewpoint {
   moment: number;
   from: number;
   to: number;
+  /** An index in `PageData.stories`. */
+  story = 0;
+  /** A thread, and an index in `PageData.frames`. Null leaves the choice to the panel. */
+  picked: { lane: number; frame: number | undefined } | null = null;
+  tab: Tab = 'threads';
 
   constructor(
-    readonly whole: { from: number; to: number },
+    readonly whole: Range,
     private readonly onChange: () => void,
   ) {
     this.from = whole.from;
@@ -24,7 +34,18 @@ export class Viewpoint {
   /** Pans if the moment would be out of sight. */
   choose(moment: number): void {
     this.moment = clamp(Math.round(moment), this.whole.from, this.whole.to);
+    this.picked = null;
     if (this.moment < this.from || this.moment > this.to) this.centreOn(this.moment);
+    this.onChange();
+  }
+
+  pick(lane: number, frame: number | undefined): void {
+    this.picked = { lane, frame };
+    this.turnTo('threads');
+  }
+
+  turnTo(tab: Tab): void {
+    this.tab = tab;
     this.onChange();
   }
 
@@ -42,12 +63,12 @@ export class Viewpoint {
     this.show(anchor - ((anchor - this.from) * width) / this.width, width);
   }
 
-  zoomTo({ from, to }: { from: number; to: number }): void {
+  zoomTo({ from, to }: Range): void {
     const width = Math.max(NARROWEST, (to - from) * (1 + 2 * MARGIN));
     this.show((from + to - width) / 2, width);
   }
 
-  private show(from: number, wantedWidth: number): void {
+  show(from: number, wantedWidth: number): void {
     const { whole } = this;
     const width = Math.max(NARROWEST, Math.min(wantedWidth, whole.to - whole.from));
     this.from = clamp(from, whole.from, whole.to - width);

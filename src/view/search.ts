@@ -1,4 +1,5 @@
-import type { Spans } from '../page-data.js';
+// Searches in series, for the page's script as well as for those who fill them.
+import type { Spans } from './page-data.js';
 
 /** How many of these times, which are in order, are at or before `time`. */
 export function countThrough(times: readonly number[], time: number): number {
