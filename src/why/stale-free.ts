@@ -13,6 +13,9 @@ export function staleFree(scene: Scene, life: Life): Cause | undefined {
   if (meant?.block.address !== block.address || meant.block.kind !== block.kind || meant.freedAt > allocatedAt) {
     return undefined;
   }
+  // This free may be the rightful one, and the one before it have been made through a stale pointer.
+  const earlier = staleFree(scene, meant);
+  if (earlier) return earlier;
   const first = `${scene.placeAt(meant.freedAt)}${otherThreadText(scene, meant.freedAt, at)}`;
   return {
     certainty: 'shown',
