@@ -23,7 +23,7 @@ export function usesAdvancedScheduler(symbols: Symbols, inspector: Inspector): b
 }
 
 export function isFileSystemFile(file: string): boolean {
-  return /(^|\/)filesys\/|(^|\/)(disk|ide|block)\.c$/.test(file);
+  return /(^|\/)filesys\/|(^|\/)(disk|ide|block|partition)\.c$/.test(file);
 }
 
 /** Code that only passes things on: the libraries of the kernel and of programs, interrupt stubs, the switch. */

@@ -11,7 +11,7 @@ import { type Cause, keyOf, sentence } from './explanation.js';
 import type { Exception, HeldLock, History, Moment } from './history.js';
 import type { Scene } from './scene.js';
 import { sharedFrame } from './shared-frame.js';
-import { faultBehind, findingBefore } from './slice.js';
+import { damagedHeap, faultBehind, findingBefore } from './slice.js';
 import type { Lead, Trail } from './trail.js';
 import { storedLinks, trailEvidence, trailSentences, valueText } from './trail-text.js';
 
@@ -80,7 +80,7 @@ export function explainPanic(scene: Scene, panic: NonNullable<History['panic']>,
   if (panic.retaken) return withContext(scene, panic, retakenLock(scene, panic, panic.retaken), outcome);
   if (panic.unheld) return withContext(scene, panic, unheldLock(scene, panic.at, panic.unheld), outcome);
   const decision = scene.tracer.decisionBefore(panic.at - 1);
-  const behind = faultBehind(scene, [decision]) ?? findingBefore(scene, panic.at);
+  const behind = faultBehind(scene, [decision]) ?? findingBefore(scene, panic.at) ?? damagedHeap(scene, panic.at);
   if (behind) return withContext(scene, panic, behind, outcome);
 
   const details = decisionSentences(scene, decision);
@@ -112,7 +112,7 @@ export function explainCrash(scene: Scene, moment: Moment, copes: boolean, outco
     const isAccess = at === fault.at && isUserAddress(fault.address ?? Infinity);
     const isPaging = isAccess && (isUsers || trail?.origin.kind === 'lost');
     if (isPaging && (copes || fault !== moment.faults.at(-1))) continue;
-    const behind = findingBefore(scene, at) ?? faultBehind(scene, [lead]);
+    const behind = findingBefore(scene, at) ?? faultBehind(scene, [lead]) ?? damagedHeap(scene, at);
     if (behind) {
       const later = behind.at === at ? [] : [`Later the kernel ${deed} in ${scene.placeAt(at)}.`];
       return { ...behind, details: [...behind.details, ...later] };

@@ -3,6 +3,7 @@ import { PAGE_FAULT, USER_RING } from '../emu/cpu/constants.js';
 import { EAX, ESP } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import type { InterruptSource, Observer } from '../emu/observers.js';
+import { isUserAddress } from '../pintos/addresses.js';
 import { asksForUserPages } from '../pintos/kernel/blocks.js';
 import type { Role } from '../pintos/kernel/functions.js';
 import { Hooks } from '../pintos/kernel/hooks.js';
@@ -62,6 +63,13 @@ export interface Moment extends Pick<Actor, 'call' | 'faults'> {
   actor: Actor;
 }
 
+export interface Paging {
+  actor: Actor;
+  address: number;
+  at: number;
+  returnedAt: number;
+}
+
 export interface Switch {
   at: number;
   actor: Actor;
@@ -96,6 +104,8 @@ export class History implements Observer, KernelListener {
   readonly repeats: RepeatedFaults;
   /** The calls of an allocator that returned NULL. */
   readonly refusals: { at: number; isForUser: boolean }[] = [];
+  /** The page faults on a process's memory that the handler returned from. */
+  readonly pagings: Paging[] = [];
   /** `retaken` is the lock that the thread was acquiring though it held it, and `unheld` the converse. */
   panic: (Moment & { retaken?: HeldLock; unheld?: SyncObject }) | null = null;
   /** The first of the page faults that `repeats` counts, and when its handler returned. */
@@ -261,12 +271,20 @@ export class History implements Observer, KernelListener {
     if (repeated?.actor === actor && repeated.fault.stackPointer === stackPointer) {
       repeated.returnedAt = Math.min(repeated.returnedAt, machine.now);
     }
+    const fault = actor.faults.at(-1);
+    if (fault?.stackPointer === stackPointer && isUserAddress(fault.address ?? Infinity)) {
+      keep(this.pagings, { actor, address: fault.address!, at: fault.at, returnedAt: machine.now });
+    }
     if (machine.cpu.ring === USER_RING) {
       actor.start ??= { at: machine.now, stackPointer };
       actor.call = null;
       if (actor.faults.length > 0) actor.faults = [];
-    } else if (actor.faults.at(-1)?.stackPointer === stackPointer) {
-      actor.faults = actor.faults.slice(0, -1);
+    } else if (fault?.stackPointer === stackPointer) {
+      // A handler that takes every fault for that of `get_user` jumps to whatever is in EAX, which mends nothing.
+      const { eip } = machine.inspector;
+      const { symbols } = this.model;
+      const isAstray = eip !== fault.eip && symbols.functionAt(fault.eip) && !symbols.functionAt(eip);
+      if (!isAstray) actor.faults = actor.faults.slice(0, -1);
     }
   }
 

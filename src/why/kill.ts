@@ -9,10 +9,11 @@ import { decisionSentences, explainCrash, type Strike, strikeOf, strikeSentences
 import { flowsOf } from './data-flow.js';
 import { type Cause, keyOf } from './explanation.js';
 import type { Actor, Call, Moment } from './history.js';
+import { lostPage, missingCode } from './lost-page.js';
 import type { Scene } from './scene.js';
 import { sharedFrame } from './shared-frame.js';
 import { faultBehind, findingBefore } from './slice.js';
-import type { Trail } from './trail.js';
+import { addressesOn, type Trail } from './trail.js';
 import { handOver, storedLinks, valueText } from './trail-text.js';
 
 /** In instructions. One that takes longer has printed or waited, and is not gone through. */
@@ -44,15 +45,19 @@ export function explainKill(scene: Scene, exit: Moment): Cause {
     ? `${who} ${strike.deed} in ${scene.placeAt(strike.at)}, and ${killer} killed ${who === actor.name ? 'it' : actor.name}`
     : `${scene.subjectAt(at)} ended ${actor.name}, which had not called exit`;
   const decision = scene.tracer.decisionBefore(at);
-  const used = strike?.trail?.links.flatMap((link) => (link.kind === 'memory' ? link.address : [])) ?? [];
+  const used = addressesOn(strike?.trail);
   const behind =
     (strike && sharedFrame(scene, strike.at, [strike.fault.eip, ...used])) ??
+    (strike && missingCode(scene, strike.fault)) ??
     wrongArguments(scene, actor, strike) ??
     faultBehind(scene, [strike?.lead, decision]) ??
-    findingBefore(scene, at);
+    findingBefore(scene, at) ??
+    (strike && lostPage(scene, actor, strike.at, used));
   if (behind) return withContext(scene, exit, behind, `Then ${event}`);
 
-  const reasons = decisionSentences(scene, decision);
+  // That the fault came from user mode is no reason worth giving.
+  const isOfFrame = decision && ['process', 'cpu'].includes(scene.tracer.follow(decision).origin.kind);
+  const reasons = strike && isOfFrame ? [] : decisionSentences(scene, decision);
   const { certainty, details, isProgramsFault } = blameOf(scene, exit);
   const doubt =
     certainty === 'unknown' && !isProgramsFault

@@ -101,7 +101,8 @@ export class Priorities implements KernelListener {
 
   private reported(result: number): void {
     const thread = this.model.current!;
-    const due = this.isOn ? this.priorityOf(thread) : result;
+    if (this.outranked) return this.found(this.outranked);
+    const due = this.isOn && !this.isDonationOpen() ? this.priorityOf(thread) : result;
     if (result === due) return;
     const donor = result < due ? this.donorOf(thread) : undefined;
     const at = (donor ? this.waitedAt.get(donor) : this.loweredAt.get(thread)) ?? this.model.machine.now - 1;
@@ -109,18 +110,27 @@ export class Priorities implements KernelListener {
     this.found({ at, seenAt: at, kind: donor ? 'donation' : 'release', text, chain: this.chainTo(thread) });
   }
 
-  /** A kernel may take a moment to yield. It is a fault only if the wrong thread goes on to print. */
+  /** A kernel may take a moment to yield. It is a fault only if the wrong thread goes on to print, or to ask for its priority. */
   private review(kind: Inversion['kind']): void {
     if (!this.isOn) return;
     const running = this.model.current!;
     const ready = this.highest(this.living().filter(({ status }) => status === 'ready'));
-    if (!ready || this.priorityOf(ready) <= this.priorityOf(running)) return void (this.outranked = null);
+    const isRight = !ready || this.priorityOf(ready) <= this.priorityOf(running) || this.isDonationOpen();
+    if (isRight) return void (this.outranked = null);
     const donor = this.donorOf(ready);
     const signal = this.signalling.get(running);
     const isInSignal = running.activations.some(({ object }) => object === signal?.object);
     const at = (donor && this.waitedAt.get(donor)) ?? (isInSignal ? signal!.at : this.model.machine.now);
     const text = `let ${this.describe(running)} run, while ${this.describe(ready)} was ready`;
     this.outranked ??= { at, seenAt: at, kind: donor ? 'donation' : kind, text, chain: this.chainTo(ready) };
+  }
+
+  /** A thread that is about to wait for a lock may have donated and yielded already, or not yet. */
+  private isDonationOpen(): boolean {
+    return this.living().some((thread) => {
+      const holder = thread.status === 'ready' && this.model.wantedLock(thread)?.holder;
+      return holder && holder !== thread;
+    });
   }
 
   private living(): KernelThread[] {

@@ -33,6 +33,8 @@ const IMMEDIATE_RULES = [
   'sleep-in-interrupt',
 ];
 
+const HEAP_RULES = ['heap-overflow', 'use-after-free', 'bad-free'];
+
 /** The nearest flaw or finding that one of the values depends on. */
 export function faultBehind(scene: Scene, leads: (Lead | undefined)[]): Cause | undefined {
   const { tracer } = scene;
@@ -74,6 +76,16 @@ export function findingBefore(scene: Scene, time: number): Cause | undefined {
     return index >= 0 && (tracer.callOf(stack[index], time) ?? time) <= at;
   });
   return finding && causeOfFinding(scene, finding);
+}
+
+/** An allocator that fails on its own data is not to blame. Something has written where it keeps them. */
+export function damagedHeap(scene: Scene, time: number): Cause | undefined {
+  if (!scene.isInAllocator(time)) return undefined;
+  const isWrite = ({ at, address = 0 }: Finding): boolean =>
+    flowsOf(scene.rewinder.stepAt(at)).some(({ to }) => to.kind === 'memory' && covers(to, address));
+  const earlier = scene.findings.filter(({ rule, at }) => HEAP_RULES.includes(rule) && at < time);
+  const finding = earlier.findLast((each) => each.rule === 'bad-free' || isWrite(each)) ?? earlier.at(-1);
+  return finding && { ...causeOfFinding(scene, finding), certainty: 'suspect' };
 }
 
 function isOnTrail(scene: Scene, { rule, at, address, place }: Finding, { links, flaw }: Trail): boolean {

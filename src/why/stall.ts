@@ -65,9 +65,11 @@ function causeOfStall(scene: Scene, actors: Actor[]): Cause {
 
 function endlessFault(scene: Scene, { fault, actor, returnedAt }: NonNullable<History['repeated']>): Cause {
   const { count } = scene.history.repeats;
+  const moment = { ...actor, actor, at: fault.at, faults: actor.faults.filter(({ at }) => at < fault.at) };
+  const crash = explainCrash(scene, moment, true, 'the handler sent it astray');
+  if (crash) return withContext(scene, moment, crash, 'Then a page fault repeated for ever');
   const strike = strikeOf(scene, fault);
   const { deed, at, lead } = strike;
-
   const handler = scene.lastOwnCodeBefore(returnedAt, fault.at);
   const who = fault.isInUserMode ? actor.name : 'the kernel';
   const cause = `a page fault repeats for ever: ${who} ${deed} in ${scene.placeAt(at)}, and ${handler} returns without mending it.`;

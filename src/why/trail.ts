@@ -337,6 +337,11 @@ export class Tracer {
   }
 }
 
+/** Where the value was read from on its way. */
+export function addressesOn(trail?: Trail): number[] {
+  return trail?.links.flatMap((link) => (link.kind === 'memory' ? link.address : [])) ?? [];
+}
+
 function isSameRegister(a: Cell, b: Cell): boolean {
   return a.kind === 'register' && b.kind === 'register'
     ? a.register === b.register

@@ -11,11 +11,12 @@ import { decisionSentences } from './crash.js';
 import { register } from './data-flow.js';
 import { type Cause, type Evidence, keyOf } from './explanation.js';
 import type { Call, Line, Moment } from './history.js';
+import { lostPage } from './lost-page.js';
 import type { Scene } from './scene.js';
 import { sharedFrame } from './shared-frame.js';
 import { causeOfFinding, faultBehind } from './slice.js';
 import { quoted, symptomText, type WrongLine } from './symptom.js';
-import type { Lead, Trail } from './trail.js';
+import { addressesOn, type Lead, type Trail } from './trail.js';
 import { storedLinks, trailEvidence, trailSentences } from './trail-text.js';
 
 const CALLS_SHOWN = 5;
@@ -44,10 +45,12 @@ export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const misuse = scene.findings.find(
     ({ rule, at }) => rule === 'user-pointer' && call && scene.history.callAt(at) === call,
   );
+  const used = addressesOn(trail);
   const behind =
     (actor && wrongArguments(scene, actor, { at: calledAt, trail })) ??
-    sharedFrame(scene, calledAt, trail?.links.flatMap((link) => (link.kind === 'memory' ? link.address : [])) ?? []) ??
-    faultBehind(scene, [value]);
+    sharedFrame(scene, calledAt, used) ??
+    faultBehind(scene, [value]) ??
+    (actor && lostPage(scene, actor, calledAt, used));
   if (behind ?? misuse) return then(behind ?? causeOfFinding(scene, misuse!));
   const suspect = faultBehind(scene, [result]);
   const isQuoted = call && new RegExp(`[ (]${call.end!.result}\\b`).test(line?.text ?? '');

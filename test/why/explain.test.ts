@@ -13,7 +13,7 @@ const LONGEST_RUN = 3_000_000;
 
 function why(image, { program = 'spawners', keys = '', message = null } = {}) {
   const prepare = (run) => run.drivers.push({ dueAt: LONGEST_RUN, act: () => run.end('timeout') });
-  const isEndless = ['endless-fault', 'list-misuse'].includes(image);
+  const isEndless = ['endless-fault', 'list-misuse', 'wild-recovery'].includes(image);
   const { trace } = recordGuest(image, ['-q', 'run', program], keys, isEndless ? { prepare } : {});
   const explanation = explain(new Trace(trace), message === null ? null : { message });
   return (
@@ -38,6 +38,8 @@ describe('the cause is the line with the mistake', () => {
     ['stale-free', 'free(copy)', /a second time[^]*first free was in sys_exec \(faults\/stale-free.c:9\)/],
     ['small-array', 'to[i] =', /array `command` of start, which has 24 bytes[^]*jumped to address 0/],
     ['kept-local', '*latest != tid', /variable `tid` of start, after that function had returned/],
+    ['lost-page', '&= ~PRESENT', /page 0xbffff000 lost its contents[^]*it held 0[^]*for page_in/],
+    ['wild-recovery', 'file_find(command_line)', /read address 8 in sys_exec.*sent it astray/],
     ['no-result', '}', /never set the result of wait\(\d+\)/],
     ['bad-arguments', 'top[2] =', /argv, at esp\+8, is 0xc0/],
     ['endless-fault', 'command_line[-4096]', /repeats for ever.*count_exception/],

@@ -9,32 +9,44 @@ import type { KernelModel, SyncKind } from './model.js';
 export const LIST = 'list';
 export const LIST_ELEMENT = 'list_elem';
 
-// Offsets in an element and in a list.
-const PREVIOUS = 0;
-const NEXT = 4;
-const TAIL = 8;
+/** Offsets in an element and in a list, as Pintos has them. Some authors add members. */
+const STOCK = { prev: 0, next: 4, head: 0, tail: 8 };
 const LONGEST_LIST = 100_000;
 
 export class Lists {
   private readonly waiterOffsets: Partial<Record<SyncKind, number | null>> = {};
+  private knownOffsets?: typeof STOCK;
 
   constructor(private readonly model: KernelModel) {}
 
+  private get offsets(): typeof STOCK {
+    const find = (tag: string, name: keyof typeof STOCK): number =>
+      this.model.symbols.structLayout(tag)?.members.find((member) => member.name === name)?.offset ?? STOCK[name];
+    return (this.knownOffsets ??= {
+      prev: find(LIST_ELEMENT, 'prev'),
+      next: find(LIST_ELEMENT, 'next'),
+      head: find(LIST, 'head'),
+      tail: find(LIST, 'tail'),
+    });
+  }
+
   /** Whether the list's two ends look as `list_init` leaves them. They do so also in the middle of an operation. */
   isInitialised(list: number): boolean {
-    const { model } = this;
-    const hasEnds = model.word(list + PREVIOUS) === 0 && model.word(list + TAIL + NEXT) === 0;
-    return hasEnds && !isUserAddress(model.word(list + NEXT)) && !isUserAddress(model.word(list + TAIL + PREVIOUS));
+    const { prev, next, head, tail } = this.offsets;
+    const word = (offset: number): number => this.model.word(list + offset);
+    const hasEnds = word(head + prev) === 0 && word(tail + next) === 0;
+    return hasEnds && !isUserAddress(word(head + next)) && !isUserAddress(word(tail + prev));
   }
 
   /** For a `call` whose argument is a list. It passes if that `isInitialised`. */
   guardUse(): WasmFunction {
+    const { prev, next, head, tail } = this.offsets;
     return guard(this.model.machine, (self) => {
       const list = self.onStack(0);
-      self.tellIf(self.word(list, PREVIOUS).or(self.word(list, TAIL + NEXT)));
+      self.tellIf(self.word(list, head + prev).or(self.word(list, tail + next)));
       self.tellIf(
-        isKernelAddress(self.word(list, NEXT))
-          .and(isKernelAddress(self.word(list, TAIL + PREVIOUS)))
+        isKernelAddress(self.word(list, head + next))
+          .and(isKernelAddress(self.word(list, tail + prev)))
           .isZero(),
       );
     });
@@ -42,34 +54,38 @@ export class Lists {
 
   /** For the entry of an insertion. It passes if the place is linked and the new element is not. */
   guardInsertion(): WasmFunction {
+    const { prev, next } = this.offsets;
     return guard(this.model.machine, (self) => {
       const [before, element] = [self.onStack(1), self.onStack(2)];
-      self.tellIf(self.word(self.word(before, PREVIOUS), NEXT).isNot(before));
-      const previous = self.word(element, PREVIOUS);
+      self.tellIf(self.word(self.word(before, prev), next).isNot(before));
+      const previous = self.word(element, prev);
       self.passIf(isKernelAddress(previous).isZero());
-      self.tellIf(self.word(previous, NEXT).is(element));
+      self.tellIf(self.word(previous, next).is(element));
     });
   }
 
   isEmpty(list: number): boolean {
-    return this.model.word(list + NEXT) === list + TAIL;
+    const { next, head, tail } = this.offsets;
+    return this.model.word(list + head + next) === list + tail;
   }
 
   /** The list that an insertion before this element is meant for, if the element has nothing before it. */
   listWithBrokenTail(before: number): number | undefined {
-    const previous = this.model.word(before + PREVIOUS);
-    if (!isUserAddress(previous) && this.model.word(previous + NEXT) === before) return undefined;
-    const isHead = previous === 0 && this.isInitialised(before);
-    const hasSuccessor = this.model.word(this.model.word(before + NEXT) + PREVIOUS) === before;
-    return isHead || hasSuccessor ? undefined : before - TAIL;
+    const { prev, next, head, tail } = this.offsets;
+    const previous = this.model.word(before + prev);
+    if (!isUserAddress(previous) && this.model.word(previous + next) === before) return undefined;
+    const isHead = previous === 0 && this.isInitialised(before - head);
+    const hasSuccessor = this.model.word(this.model.word(before + next) + prev) === before;
+    return isHead || hasSuccessor ? undefined : before - tail;
   }
 
   /** The list that holds an element: every link from its head to its tail must be whole. */
   listOf(element: number): number | undefined {
-    const head = this.endFrom(element, PREVIOUS, NEXT);
-    if (head === undefined || head === element) return undefined;
-    const tail = this.endFrom(element, NEXT, PREVIOUS);
-    return tail === head + TAIL && tail !== element ? head : undefined;
+    const { prev, next, head, tail } = this.offsets;
+    const first = this.endFrom(element, prev, next);
+    if (first === undefined || first === element) return undefined;
+    const last = this.endFrom(element, next, prev);
+    return last === first - head + tail && last !== element ? first - head : undefined;
   }
 
   /** Where the waiters of a lock, semaphore or condition are. Undefined if this kernel keeps them in no list. */
