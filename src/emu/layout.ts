@@ -62,6 +62,9 @@ export const CONSTANT_VALUE = 64;
 /** STAMP_WANTED and STAMP_MASK as the owner of KNOWN_READS has them, whether or not other observers want the reads. */
 export const OWN_STAMP_WANTED = 65;
 export const OWN_STAMP_MASK = 66;
+/** What was last loaded into CR3, and 1 while loading that again would do nothing. */
+export const LOADED_CR3 = 67;
+export const IS_FLUSHED = 68;
 
 // Indexes of 64-bit floats, which hold instruction counts exactly up to 2^53.
 export const SLICE_END = 16;

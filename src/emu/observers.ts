@@ -1,3 +1,4 @@
+import { fanOut, type Handlers } from '../base/fan-out.js';
 import type { WasmFunction } from './jit/wasm.js';
 
 export type Direction = 'in' | 'out';
@@ -47,7 +48,10 @@ export interface Observer {
   pageWalk?(address: number, isWrite: boolean, isUser: boolean): void;
   /** An instruction is about to write to a frame that has been walked as a page table or directory. */
   pageTableWrite?(physical: number): void;
-  /** An instruction told the CPU to forget the translation of one address, or of all. */
+  /**
+   * An instruction told the CPU to forget the translation of one address, or of all. It may go untold if no page has
+   * been walked, and no table written, since all were last forgotten.
+   */
   tlbFlush?(address: number | null): void;
   /** The BIOS has no such service, and says so to the caller. `returnsTo` is a linear address. */
   unknownService?(vector: number, ax: number, returnsTo: number): void;
@@ -97,12 +101,9 @@ export interface ObserverChanges {
   kernelDataChanged(listeners: readonly Observer[], isToggled: boolean): void;
 }
 
-type Handler = (a?: unknown, b?: unknown, c?: unknown, d?: unknown) => void;
-type Handlers = { [Event in ObserverEvent]-?: NonNullable<Observer[Event]> | null };
-
 /** Fans events out. `on.port` and the like are null while nobody listens, so an unused event costs one comparison. */
 export class Observers {
-  readonly on: Handlers = {
+  readonly on: Handlers<Observer, ObserverEvent> = {
     port: null,
     portBlock: null,
     irq: null,
@@ -182,19 +183,9 @@ export class Observers {
   private setObservers(observers: readonly Observer[]): void {
     const wasHeard = this.dataEvents;
     this.observers = observers;
-    for (const event of Object.keys(this.on) as ObserverEvent[]) {
-      const handlers = observers.flatMap((observer) => observer[event]?.bind(observer) ?? []) as Handler[];
-      this.on[event] = handlers.length > 0 ? handlers.reduce(chain) : null;
-    }
+    fanOut(observers, this.on);
     const listeners = observers.filter((observer) => observer.kernelData);
     this.kernelDataRoutine = listeners.length === 1 ? listeners[0].kernelDataRoutine : undefined;
     this.changes?.kernelDataChanged(listeners, wasHeard !== this.dataEvents);
   }
-}
-
-function chain(first: Handler, second: Handler): Handler {
-  return (a, b, c, d) => {
-    first(a, b, c, d);
-    second(a, b, c, d);
-  };
 }

@@ -1,11 +1,11 @@
 // One boot of the kernel with our programs, recorded and judged by every rule but data-race.
 import { NotEmulated } from '../base/errors.js';
 import { latin1, visible } from '../base/text.js';
-import { Machine } from '../emu/machine.js';
 import { complaintIn, mentionsExitOf } from '../pintos/output.js';
 import { hasDied } from '../pintos/threads.js';
 import { captureSerial } from '../replay/console.js';
 import { describeEnding } from '../replay/endings.js';
+import { returnMachine, takeMachine } from '../replay/machine-cache.js';
 import { Recorder } from '../replay/recorder.js';
 import { Run } from '../replay/run.js';
 import { codeDescriber, symbolsOf } from '../replay/trace-symbols.js';
@@ -40,7 +40,7 @@ export function perform(
   programs: readonly Program[],
   course: Course,
 ): Session {
-  const machine = new Machine(header.config);
+  const machine = takeMachine(header.config, {}, symbols);
   const run = new Run(machine);
   const chunks: Uint8Array[] = [];
   const recorder = new Recorder(run, header, (bytes) => chunks.push(bytes));
@@ -60,6 +60,8 @@ export function perform(
       checker.model?.threadAt(last.thread)?.isExiting ||
       mentionsExitOf(last.name, output));
   const isKilled = findings.some(({ rule }) => rule === 'no-return' || rule === 'bad-fd');
+  const endedAt = machine.now;
+  returnMachine(machine);
   return {
     header,
     programs,
@@ -69,7 +71,7 @@ export function perform(
     rulesOff,
     callsJudged,
     ending,
-    endedAt: machine.now,
+    endedAt,
     hasLiveProcess: !isExiting && !isKilled,
     output,
     trace,

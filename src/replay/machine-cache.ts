@@ -1,6 +1,7 @@
 // A thread that does run after run keeps its machines, and with them their compiled code.
 import type { MachineConfig } from '../emu/config.js';
 import { Machine, type MachineOptions } from '../emu/machine.js';
+import type { Symbols } from '../symbols/symbols.js';
 
 const MOST_MACHINES = 2;
 /** A machine keeps all the RAM that its guests have touched. */
@@ -12,11 +13,11 @@ const keys = new WeakMap<Machine, string>();
 
 /**
  * One that stands at power-on and has no observers. The guest cannot tell it from a new one. Compiled code is found by
- * content, but the addresses of old breakpoints slow it: `watching` stands for the places where this run will set them.
+ * content, but the addresses of old breakpoints slow it: `symbols` are those by which this run will set some.
  */
-export function takeMachine(config: MachineConfig, { jit, fastForward }: MachineOptions = {}, watching = ''): Machine {
+export function takeMachine(config: MachineConfig, { jit, fastForward }: MachineOptions = {}, symbols: Symbols | null = null): Machine {
   const { model, memoryMb, timing, disks } = config;
-  const key = JSON.stringify([model, memoryMb, timing, disks.map(Boolean), jit ?? true, fastForward ?? true, watching]);
+  const key = JSON.stringify([model, memoryMb, timing, disks.map(Boolean), jit ?? true, fastForward ?? true, symbols?.packed.sections]);
   const kept = idle.get(key);
   idle.delete(key);
   kept?.restart(config);

@@ -62,8 +62,9 @@ export class Replay {
   constructor(
     readonly trace: Trace,
     options: MachineOptions = {},
+    machine = new Machine(trace.requireKernel().header.config, options),
   ) {
-    this.run = new Run(new Machine(trace.requireKernel().header.config, options));
+    this.run = new Run(machine);
     this.cursors = trace.cursors();
     this.cursor = this.cursors.next().value ?? null;
     this.moveOn();

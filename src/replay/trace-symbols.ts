@@ -1,4 +1,5 @@
 // A kernel's symbols on their way out of a trace. Apart from kernel-symbols.ts, so that recording loads no DWARF reader.
+import { isDeepStrictEqual } from 'node:util';
 import { hex } from '../base/hex.js';
 import { EBP, ESP } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
@@ -13,10 +14,16 @@ import { visible } from '../base/text.js';
 const ENDINGS_WITH_CALLERS: readonly Ending['kind'][] = ['halted', 'stuck', 'timeout', 'triple-fault'];
 const CALLERS_SHOWN = 8;
 
+/** The traces of a suite all hold the same, and reading DWARF takes a good part of a short check. */
+let last: Symbols | undefined;
+
 /** Those in the file at `path` if one is given, and otherwise those that the trace holds. */
 export function symbolsOf(header: Pick<TraceHeader, 'config' | 'symbols'>, path?: string): Symbols | null {
-  if (path !== undefined) return new Symbols(loadSymbols(path, header.config));
-  return header.symbols ? new Symbols(validatePackedSymbols(header.symbols)) : null;
+  if (path === undefined && !header.symbols) return null;
+  const packed = path === undefined ? validatePackedSymbols(header.symbols) : loadSymbols(path, header.config);
+  // Damage is noted as it is met, and what one run has met must not show in the report of the next.
+  if (!last || last.hasMetProblems || !isDeepStrictEqual(last.packed, packed)) last = new Symbols(packed);
+  return last;
 }
 
 export function codeDescriber(symbols: Symbols | null): DescribeCode {

@@ -32,11 +32,12 @@ export interface FileCheck extends Pick<Trace, 'isCut' | 'limit' | 'duration'> {
 export function checkOpened(trace: Trace, options: CheckFileOptions): FileCheck {
   const symbols = symbolsOf(trace.header, options.symbols);
   const describeCode = codeDescriber(symbols);
-  let checker!: Checker;
-  const { mismatch, ...report } = checkTrace(trace, { ...options, symbols, prepare: (_, made) => (checker = made) });
+  let signed: SignedFinding[] = [];
+  const conclude = (checker: Checker): void => void (signed = signedFindings(checker));
+  const { mismatch, ...report } = checkTrace(trace, { ...options, symbols, conclude });
   const { isCut, limit, duration, end } = trace;
   return {
-    ...{ report, signed: signedFindings(checker), isCut, limit, duration },
+    ...{ report, signed, isCut, limit, duration },
     mismatch: mismatch && describeMismatch(mismatch, describeCode),
     ending: end ? { kind: end.ending.kind, words: describeEnding(end.ending, describeCode) } : null,
   };

@@ -1,4 +1,5 @@
 import type { Machine, MachineOptions } from '../emu/machine.js';
+import { returnMachine, takeMachine } from '../replay/machine-cache.js';
 import { type Mismatch, Replay } from '../replay/player.js';
 import { symbolsOf } from '../replay/trace-symbols.js';
 import type { Symbols } from '../symbols/symbols.js';
@@ -8,8 +9,10 @@ import { Checker, type CheckerOptions, type CheckReport } from './checker.js';
 export interface CheckTraceOptions extends CheckerOptions, MachineOptions {
   /** In place of those that the trace holds; null for none. */
   symbols?: Symbols | null;
-  /** Called before the first instruction, to add observers. */
+  /** Called before the first instruction, to add observers. The machine then stays the caller's. */
   prepare?(machine: Machine, checker: Checker): void;
+  /** Called after the last. */
+  conclude?(checker: Checker): void;
 }
 
 export interface TraceCheck extends CheckReport {
@@ -20,11 +23,15 @@ export interface TraceCheck extends CheckReport {
 /** Replays a trace exactly, under every rule. */
 export function checkTrace(trace: Trace, options: CheckTraceOptions = {}): TraceCheck {
   const { jit, fastForward, symbols = symbolsOf(trace.header) } = options;
-  const replay = new Replay(trace, { jit, fastForward });
-  const checker = new Checker(replay.machine, symbols, options);
-  options.prepare?.(replay.machine, checker);
+  const machine = takeMachine(trace.requireKernel().header.config, options, symbols);
+  const replay = new Replay(trace, options, machine);
+  const checker = new Checker(machine, symbols, options);
+  options.prepare?.(machine, checker);
   const mismatch = replay.complete();
   checker.finish(mismatch ? null : (trace.end?.ending ?? null));
   checker.locate(trace, { jit, fastForward });
-  return { ...checker.report(), mismatch };
+  const report = { ...checker.report(), mismatch };
+  options.conclude?.(checker);
+  if (!options.prepare) returnMachine(machine);
+  return report;
 }

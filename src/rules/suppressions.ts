@@ -82,9 +82,9 @@ export function defaultSuppressions(): Suppression[] {
 
 /** `*` stands for any text. */
 function matchesGlob(pattern: string, text: string): boolean {
+  if (!pattern.includes('*')) return text === pattern;
   const [first, ...pieces] = pattern.split('*');
-  const last = pieces.pop();
-  if (last === undefined) return text === first;
+  const last = pieces.pop()!;
   if (!text.startsWith(first)) return false;
   let position = first.length;
   for (const piece of pieces) {

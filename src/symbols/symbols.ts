@@ -71,6 +71,10 @@ export class Symbols {
     return this.info().units.length > 0;
   }
 
+  get hasMetProblems(): boolean {
+    return this.noted.length > 0;
+  }
+
   /** What could not be read, a sentence each. Asking parses everything. A kernel built without -g has none. */
   get problems(): string[] {
     this.lines();

@@ -1,6 +1,7 @@
 import {
   CONSTANT_ADDRESS,
   CONSTANT_VALUE,
+  IS_FLUSHED,
   PAGE_MASK,
   PAGE_SHIFT,
   PAGE_SIZE,
@@ -109,6 +110,7 @@ export class Mmu {
   /** Walks the page tables as the CPU does: it faults, or sets the accessed and dirty bits. */
   translate(address: number, isWrite: boolean, privilege: number): number {
     const { cr0, cr3, cr4 } = this.registers;
+    this.words[IS_FLUSHED] = 0;
     if (!(cr0 & CR0_PG)) {
       this.tlb.enter(address, address, 0, null);
       return address >>> 0;

@@ -1,5 +1,6 @@
 import {
   DEVICE_TAG,
+  IS_FLUSHED,
   PAGE_MASK,
   PAGE_SHIFT,
   TLB_CODE,
@@ -155,6 +156,7 @@ export class Tlb {
     this.memory.word(directoryEntryAddress(this.directoryFrame << PAGE_SHIFT, index << DIRECTORY_SHIFT));
 
   flush(): void {
+    this.words[IS_FLUSHED] = 0;
     this.directoryFrame = NO_TABLE;
     this.dropSlots(() => true);
   }

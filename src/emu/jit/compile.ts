@@ -1,6 +1,7 @@
 // A region as one WebAssembly function: guest loops are real loops, and guest registers are locals.
 import type { Instruction } from '../cpu/instruction.js';
-import { BUDGET, EDI, EIP, PAGE_MASK, TLB_CODE, tlbEntry } from '../layout.js';
+import { SUPERVISOR } from '../cpu/mmu.js';
+import { BUDGET, EDI, EIP, IS_FLUSHED, LOADED_CR3, PAGE_MASK, TLB_CODE, tlbEntry } from '../layout.js';
 import type { BreakpointSite } from '../observers.js';
 import { arrangeBlocks, type Block } from './blocks.js';
 import { Exit, GO_ON } from './dispatcher.js';
@@ -13,6 +14,7 @@ import { INDIRECT_BRANCHES, TRANSLATIONS } from './translate.js';
 import { Code, I64, INTERPRET_FUNCTION, NO_RESULT, Op, REACH_FUNCTION, type WasmFunction } from './wasm.js';
 
 const ALL_REGISTERS = (2 << EDI) - 1;
+const CR3 = 3;
 
 /** Whoever enters a region has checked its first page. */
 export function stateAtEntry({ page }: Step): PathState {
@@ -156,9 +158,22 @@ class RegionWriter {
     const { emitter } = this;
     this.settleBudget();
     emitter.writtenRegisters = ALL_REGISTERS;
-    callInterpreter(emitter, instruction, ALL_REGISTERS);
+    const { mnemonic, first, breakpointSite } = instruction;
+    const loadsCr3 = mnemonic === 'loadcr' && first.value === CR3 && emitter.privilege === SUPERVISOR;
+    if (loadsCr3 && !breakpointSite) this.loadCr3(instruction);
+    else callInterpreter(emitter, instruction, ALL_REGISTERS);
     emitter.state = { ...emitter.state, ...NOTHING_KNOWN };
     return edges.length > 0 || this.leave(eip + instruction.length, Exit.dispatch);
+  }
+
+  /** A scheduler does that at each turn, also when it goes on with the same thread. */
+  private loadCr3(instruction: Instruction): void {
+    const { emitter, code } = this;
+    emitter.register(instruction.second.value).word(LOADED_CR3).op(Op.eq).word(IS_FLUSHED).op(Op.and);
+    emitter.open(Op.if, Op.if);
+    code.get(BUDGET).with(Op.sub, 1).set(BUDGET).op(Op.else);
+    callInterpreter(emitter, instruction, ALL_REGISTERS);
+    emitter.close();
   }
 
   /** A breakpoint may set a watch, or move the stack's bounds. */

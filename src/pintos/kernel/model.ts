@@ -93,9 +93,7 @@ export class KernelModel {
   }
 
   listen(listener: KernelListener): Unsubscribe {
-    const { tracker } = this;
-    tracker.listeners = [...tracker.listeners, listener];
-    return () => (tracker.listeners = tracker.listeners.filter((other) => other !== listener));
+    return this.tracker.listen(listener);
   }
 
   /** Called whenever a followed function is entered or returned from. */

@@ -1,6 +1,7 @@
 // What the model knows of a running kernel. It is plain data, so that it can be cloned and sent to a worker.
 
 import { cloned } from '../../base/clone.js';
+import type { Handlers } from '../../base/fan-out.js';
 import type { ALLOCATOR_OPERATIONS, SYNC_OPERATIONS } from './functions.js';
 import { IDLE_THREAD } from './layout.js';
 
@@ -168,6 +169,21 @@ export interface KernelListener {
   /** At the first instruction of `debug_panic`, the first time. */
   panicked?(): void;
 }
+
+export const NO_HANDLERS: Handlers<KernelListener> = {
+  threadCreated: null,
+  switched: null,
+  blocking: null,
+  unblocked: null,
+  initialised: null,
+  entering: null,
+  lockAcquired: null,
+  lockReleased: null,
+  semaphoreTaken: null,
+  allocated: null,
+  freed: null,
+  panicked: null,
+};
 
 export function isIdleThread({ name }: KernelThread): boolean {
   return name === IDLE_THREAD;

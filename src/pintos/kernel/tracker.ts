@@ -1,11 +1,12 @@
 // Keeps a KernelState in step with the machine. All that it reads from the guest may be garbage, so all is bounded.
+import { fanOut, type Handlers } from '../../base/fan-out.js';
 import { escaped } from '../../base/text.js';
 import { USER_RING } from '../../emu/cpu/constants.js';
 import { shared } from '../../emu/jit/routine.js';
 import type { WasmFunction } from '../../emu/jit/wasm.js';
 import { EAX, EBP, EBX, EDI, ESI, ESP, GUARD_AREA, PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
-import type { InterruptSource, Observer } from '../../emu/observers.js';
+import type { InterruptSource, Observer, Unsubscribe } from '../../emu/observers.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { threadOnCpu } from '../threads.js';
 import { addBlock, asksForUserPages, blockAt, holds, removeBlock } from './blocks.js';
@@ -20,6 +21,7 @@ import {
   type KernelListener,
   type KernelState,
   type KernelThread,
+  NO_HANDLERS,
   type SwitchReason,
   type SyncKind,
   type SyncObject,
@@ -43,8 +45,9 @@ function isInLock({ activations }: KernelThread): boolean {
 
 export class Tracker implements Observer {
   state = emptyState();
-  listeners: readonly KernelListener[] = [];
   readonly hooks: Hooks;
+  private listeners: readonly KernelListener[] = [];
+  private readonly tell: Handlers<KernelListener> = { ...NO_HANDLERS };
   private readonly seesSwitches: boolean;
   private readonly seesExits: boolean;
 
@@ -65,6 +68,11 @@ export class Tracker implements Observer {
     this.followThreads();
     this.followSynchronisation();
     this.followAllocators();
+  }
+
+  listen(listener: KernelListener): Unsubscribe {
+    fanOut((this.listeners = [...this.listeners, listener]), this.tell);
+    return () => fanOut((this.listeners = this.listeners.filter((other) => other !== listener)), this.tell);
   }
 
   restore(state: KernelState): void {
@@ -139,19 +147,19 @@ export class Tracker implements Observer {
     this.on('block', (thread) => {
       thread.isBlocking = true;
       this.releaseForWait(thread);
-      for (const listener of this.listeners) listener.blocking?.(thread);
+      this.tell.blocking?.(thread);
     });
     this.on('unblock', (thread, page) => {
       const woken = this.threadAt(page, thread);
       if (!woken || woken === thread) return;
       woken.status = 'ready';
-      for (const listener of this.listeners) listener.unblocked?.(woken);
+      this.tell.unblocked?.(woken);
     });
     this.on('exitThread', (thread) => (thread.isExiting = true));
     this.on('panic', () => {
       if (this.state.hasPanicked) return;
       this.state.hasPanicked = true;
-      for (const listener of this.listeners) listener.panicked?.();
+      this.tell.panicked?.();
     });
   }
 
@@ -168,7 +176,7 @@ export class Tracker implements Observer {
           const object = this.objectAt(kind, address);
           const lockAddress = operation === 'wait' ? this.hooks.argument(1) : 0;
           this.enter(thread, operation, site, object, lockAddress);
-          for (const listener of this.listeners) listener.entering?.(operation, object, site);
+          this.tell.entering?.(operation, object, site);
           if (operation === 'release') this.release(object, thread);
         };
         this.on(operation, entered, kind === 'semaphore' ? outsideLocks : undefined);
@@ -238,7 +246,7 @@ export class Tracker implements Observer {
     const block = blockAt(this.state.blocks, page);
     if (block?.kind === 'pages' && block.size === PAGE_SIZE) block.isThread = true;
     this.readIdentity(thread);
-    for (const listener of this.listeners) listener.threadCreated?.(thread, parent);
+    this.tell.threadCreated?.(thread, parent);
     return thread;
   }
 
@@ -255,7 +263,7 @@ export class Tracker implements Observer {
     to.status = 'running';
     this.state.previous = from;
     this.state.current = to;
-    for (const listener of this.listeners) listener.switched?.(from, to, reason);
+    this.tell.switched?.(from, to, reason);
   }
 
   /** Students add states to the enum, so only its first values are relied on. */
@@ -309,7 +317,7 @@ export class Tracker implements Observer {
         return this.acquire(this.objectAt('lock', value), thread, site, true);
       case 'down':
       case 'tryDown':
-        for (const listener of this.listeners) listener.semaphoreTaken?.(object!, thread);
+        this.tell.semaphoreTaken?.(object!, thread);
         return;
       case 'allocate':
         return this.allocate({ kind: 'heap', address: result, size: value, site: callerSite });
@@ -337,7 +345,7 @@ export class Tracker implements Observer {
     const object: SyncObject = { id, kind, address, block, initialValue, isInitialised, holder: null, site: 0 };
     if (objects.size >= MOST_OBJECTS) objects.clear();
     objects.set(address | 0, object);
-    for (const listener of this.listeners) listener.initialised?.(object, replaced, formerHolder);
+    this.tell.initialised?.(object, replaced, formerHolder);
     return object;
   }
 
@@ -348,13 +356,13 @@ export class Tracker implements Observer {
     lock.site = site;
     lock.isReported &&= false;
     thread.held.push(lock);
-    for (const listener of this.listeners) listener.lockAcquired?.(lock, thread, couldWait);
+    this.tell.lockAcquired?.(lock, thread, couldWait);
   }
 
   private release(lock: SyncObject, thread: KernelThread): void {
     if (!lock.holder) return;
     disown(lock);
-    for (const listener of this.listeners) listener.lockReleased?.(lock, thread);
+    this.tell.lockReleased?.(lock, thread);
   }
 
   /** The call of `lock_release` in `cond_wait` may have been inlined. */
@@ -370,13 +378,13 @@ export class Tracker implements Observer {
     if (address === 0 || size === 0 || size > memory.size || address + size > 2 ** 32) return;
     if (!inspector.mapping(address)) return;
     addBlock(this.state.blocks, block);
-    for (const listener of this.listeners) listener.allocated?.(block);
+    this.tell.allocated?.(block);
   }
 
   private free(thread: KernelThread, kind: Block['kind'], address: number): void {
     const block = removeBlock(this.state.blocks, kind, address);
     if (!block) return;
-    for (const listener of this.listeners) listener.freed?.(block);
+    this.tell.freed?.(block);
     // The last user of an object may free it without releasing its lock.
     for (const lock of thread.held.filter((each) => holds(block, each.address))) disown(lock);
     const owner = kind === 'pages' ? this.state.threads.get(address | 0) : undefined;

@@ -1,6 +1,6 @@
 // Instructions that manage the processor, and those that it does not have.
 import { NotEmulated } from '../../../base/errors.js';
-import { EAX, EBX, ECX, EDX, SYSTEM_FLAGS } from '../../layout.js';
+import { EAX, EBX, ECX, EDX, IS_FLUSHED, LOADED_CR3, SYSTEM_FLAGS } from '../../layout.js';
 import { CR0_EM, CR0_ET, CR0_MP, CR0_PE, CR0_PG, CR0_TS, CR0_WP } from '../constants.js';
 import { CR4_OSFXSR, CR4_PAE, CR4_TSD, IF, INVALID_OPCODE, ZF } from '../constants.js';
 import { type Cpu, LDTR, type TableRegister, TR } from '../cpu.js';
@@ -171,6 +171,9 @@ export const SYSTEM: Record<string, Semantics> = {
     if (name === 'cr3' && cpu.system.cr0 & CR0_PG) cpu.mmu.tlb.switchDirectory(value);
     if (name === 'cr3') cpu.observers.on.tlbFlush?.(null);
     cpu.system[name] = value;
+    if (name !== 'cr3') return;
+    cpu.words[LOADED_CR3] = value;
+    cpu.words[IS_FLUSHED] = 1;
   }),
   storedr: privileged((cpu, { first, second }) => {
     cpu.words[first.value] = cpu.system.debug[debugRegister(second)];
