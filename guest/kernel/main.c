@@ -89,6 +89,7 @@ void kernel_main(uint32_t boot_magic, uint32_t boot_parameter) {
   serial_enable_interrupts();
   disk_init();
   file_init();
+  filesys_init();
   process_init();
   syscall_init();
   thread_start();

@@ -17,6 +17,7 @@ struct thread {
   struct list_elem elem;   // In the ready list, or among a semaphore's waiters.
   uint32_t *pagedir;       // NULL unless it runs a user program.
   struct process *process; // Likewise.
+  struct descriptor *descriptors; // Its open files.
   struct list children;    // The processes it has started and not waited for.
   unsigned magic;          // Last, so that a stack overflow destroys it first.
 };

@@ -130,6 +130,7 @@ void process_exit(int status) {
   // Before the parent wakes, so that this line comes ahead of whatever it prints next.
   printf("%s: exit(%d)\n", thread->name, status);
 
+  fd_close_all();
   while (!list_empty(&thread->children))
     drop_reference(list_entry(list_pop_front(&thread->children), struct process, elem));
   uint32_t *pagedir = thread->pagedir;

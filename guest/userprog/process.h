@@ -2,6 +2,7 @@
 #pragma once
 #include "kernel/synch.h"
 #include "kernel/thread.h"
+#include "userprog/filesys.h"
 
 #define MAX_COMMAND_LINE 256 // With its NUL.
 

@@ -64,12 +64,12 @@ int write_screen(const char *buffer, unsigned length) {
 
 int sys_read(int fd, char *buffer, unsigned length) {
   check_buffer(buffer, length, WILL_WRITE);
-  return fd == STDIN_FILENO ? read_keyboard(buffer, length) : -1;
+  return fd == STDIN_FILENO ? read_keyboard(buffer, length) : fd_read(fd, buffer, length);
 }
 
 int sys_write(int fd, const char *buffer, unsigned length) {
   check_buffer(buffer, length, WILL_READ);
-  return fd == STDOUT_FILENO ? write_screen(buffer, length) : -1;
+  return fd == STDOUT_FILENO ? write_screen(buffer, length) : fd_write(fd, buffer, length);
 }
 
 int sys_exec(const char *command_line) {
@@ -89,6 +89,12 @@ static uint32_t word(const struct intr_frame *frame, unsigned index) {
   return *address;
 }
 
+static const char *string(const struct intr_frame *frame, unsigned index) {
+  const char *text = (const char *)word(frame, index);
+  check_string(text);
+  return text;
+}
+
 void syscall_handler(struct intr_frame *frame) {
   switch (word(frame, 0)) {
   case SYS_HALT:
@@ -106,6 +112,21 @@ void syscall_handler(struct intr_frame *frame) {
     break;
   case SYS_WRITE:
     frame->eax = sys_write(word(frame, 1), (const char *)word(frame, 2), word(frame, 3));
+    break;
+  case SYS_CREATE:
+    frame->eax = filesys_create(string(frame, 1), word(frame, 2));
+    break;
+  case SYS_REMOVE:
+    frame->eax = filesys_remove(string(frame, 1));
+    break;
+  case SYS_OPEN:
+    frame->eax = fd_open(string(frame, 1));
+    break;
+  case SYS_SEEK:
+    fd_seek(word(frame, 1), word(frame, 2));
+    break;
+  case SYS_CLOSE:
+    fd_close(word(frame, 1));
     break;
   default:
     frame->eax = -1;

@@ -8,13 +8,16 @@ import { activityOf } from '../search/activities.js';
 import { type Preparation, prepare } from '../search/baseline.js';
 import { exploreFrom, type ExploreOptions } from '../search/explore.js';
 import type { Abilities } from './alone.js';
-import { type Contest, contestsFor, SETTLING_PAUSE, type Starter, STARTERS } from './contests.js';
+import { type Contest, contestsFor, LONGEST_CALL, SETTLING_PAUSE, type Starter, STARTERS } from './contests.js';
 import type { Kernel } from './kernel.js';
 import { callOf, faultsOfCalls, isConsoleCall, stoppersOf } from './relevance.js';
+import { readerScenario, writerScenario } from './scenarios/scenarios.js';
+import { verifyKernel } from './scenarios/verify.js';
 import type { ProbeFinding, Scorecard } from './scorecard.js';
 import type { Attempt } from './script-driver.js';
 import { type Session, whatHappened } from './session.js';
 
+export const DEFAULT_PROBE_RUNS = 30;
 /** In instructions. Tried in turn until the calls overlap: loading a program beside a busy one takes many slices. */
 const HEAD_STARTS = [0, SETTLING_PAUSE, 8_000_000, 60_000_000];
 /** In guest seconds, on top of what the undisturbed run took. */
@@ -38,7 +41,7 @@ export class Competition {
     private readonly kernel: Kernel,
     private readonly card: Scorecard,
     private readonly abilities: Abilities,
-    private readonly options: SearchOptions & { runs: number },
+    private readonly options: SearchOptions,
   ) {
     this.rules = card.rules.filter((rule) => card.findings.length === 0 || COMPETITION_RULES.includes(rule));
   }
@@ -46,6 +49,7 @@ export class Competition {
   async run(onContest: (title: string) => void): Promise<void> {
     const { card } = this;
     const earlier = [...card.findings];
+    const open: [Contest, Session][] = [];
     for (const contest of contestsFor(this.abilities, this.kernel.course)) {
       if (!card.rules.includes(contest.rule) || card.hasFailed(contest.rule)) continue;
       onContest(contest.title);
@@ -55,8 +59,12 @@ export class Competition {
         continue;
       }
       card.enter(session, this.rules);
-      await this.search(contest, session);
+      open.push([contest, session]);
     }
+    onContest('other schedules');
+    const isSampling = this.options.runs !== undefined || this.options.seed !== undefined;
+    const settled = isSampling || !this.kernel.hasSymbols ? [] : await this.verify(open.map(([{ rule }]) => rule));
+    for (const [contest, session] of open) await this.search(contest, session, settled);
     // Pintos's input queue, for one, can panic under two readers at once. The same lock cures that.
     if (!card.hasFailed('read-interleaved')) return;
     const follows = (finding: ProbeFinding): boolean =>
@@ -103,8 +111,34 @@ export class Competition {
     return null;
   }
 
-  private async search({ searched, title }: Contest, { header, endedAt, programs }: Session): Promise<void> {
-    const open = searched.filter((rule) => this.rules.includes(rule) && !this.card.hasFailed(rule));
+  /** Tries every schedule with one preemption, and gives the rules that need no more. */
+  private async verify(rules: readonly ConsoleRule[]): Promise<string[]> {
+    const { card, kernel, abilities } = this;
+    const { read, write } = abilities.splitLength;
+    const capped = (length?: number): number | undefined => length && Math.min(length, LONGEST_CALL);
+    const halves = [
+      { name: 'read-interleaved', text: readerScenario(capped(read)), also: [] },
+      { name: 'write-interleaved', text: writerScenario(kernel.course, abilities.works.read, capped(write)), also: ['write-blocked'] },
+    ].filter(({ name }) => rules.some((rule) => rule === name) && !card.hasFailed(name));
+    // With no limit on time, the verdict is the same on every host.
+    const options = { preemptions: 1, seconds: Infinity, workers: 1, hazards: false };
+    const { scenarios, findings } = await verifyKernel(kernel, halves, options);
+    for (const { scenario: _scenario, schedule, numberInTrace, failure, ...finding } of findings) {
+      const counts = [...this.rules, 'deadlock'].includes(finding.rule) && numberInTrace && failure;
+      if (counts) card.add({ ...finding, numberInTrace, ...(schedule > 0 && { failure }) });
+    }
+    return halves.flatMap(({ name, also }, n) => {
+      const { verdict, schedules, reason } = scenarios[n];
+      if (verdict !== 'verified') return [];
+      card.noteVerified([name, ...also], schedules, reason);
+      return [name];
+    });
+  }
+
+  /** Samples schedules, for the rules that are still open. */
+  private async search({ searched, title }: Contest, session: Session, settled: readonly string[]): Promise<void> {
+    const { header, endedAt, programs } = session;
+    const open = searched.filter((rule) => this.rules.includes(rule) && !this.card.hasFailed(rule) && !settled.includes(rule));
     if (open.length === 0) return;
     const steps = programs.flatMap((program) => program.steps);
     const keys = keysOf(Buffer.from(steps.map((step) => step.keys ?? '').join(''), 'latin1'), 'serial');
@@ -121,7 +155,9 @@ export class Competition {
     preparation: Preparation,
     describe: (finding: Finding) => string,
   ): Promise<void> {
-    const { card, options } = this;
+    const { card } = this;
+    const { runs = DEFAULT_PROBE_RUNS, seed } = this.options;
+    const options = { runs, seed, workers: this.options.workers };
     const workers = options.runs < LEAST_RUNS_FOR_THREADS ? 1 : options.workers;
     let tried = 0;
     while (!card.hasFailed(rule)) {

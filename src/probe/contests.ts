@@ -13,7 +13,7 @@ const WRITE_LENGTH = 300;
 /** Together longer than a time slice, on a kernel that ticks slowly. */
 const BYTES_A_WRITER = 1500;
 /** A run of longer calls is too slow to search, and a kernel cuts a call by less. */
-const LONGEST_CALL = 4200;
+export const LONGEST_CALL = 4200;
 /** More than a time slice: for the process that started another to get back to its own code. */
 export const SETTLING_PAUSE = 1_000_000;
 

@@ -1,6 +1,7 @@
 // The kernel under test: how to launch it with our programs.
 import { resolve } from 'node:path';
 import type { Timing } from '../emu/config.js';
+import { FUNCTIONS } from '../pintos/kernel/functions.js';
 import { findBuiltKernel } from '../pintos/launcher/family.js';
 import { HostFiles, putsInMemory } from '../pintos/launcher/host-files.js';
 import { type LaunchPlan, parseLauncherArguments, planLaunch } from '../pintos/launcher/index.js';
@@ -45,6 +46,11 @@ export class Kernel {
     this.options = files.stat('vm') ? [disks.files, disks.swap] : [disks.files];
     this.stale = stalenessOf(build);
     if (this.stale) this.warnings.push(describeStaleness(this.stale));
+  }
+
+  /** Known once it has been run. */
+  get hasSymbols(): boolean {
+    return this.symbols?.addressOf(FUNCTIONS.switchThreads) !== undefined;
   }
 
   /** A run on blank disks, with the programs copied in. */

@@ -10,8 +10,6 @@ import { Competition, type SearchOptions } from './competing.js';
 import { Kernel } from './kernel.js';
 import { type ProbeFinding, type RuleRow, Scorecard } from './scorecard.js';
 
-export const DEFAULT_PROBE_RUNS = 30;
-
 export interface ProbeOptions extends SearchOptions {
   /** Is told what is being tried. */
   onProgress?(doing: string): void;
@@ -46,7 +44,7 @@ function errorOf(error: unknown): ProbeReport['error'] {
 
 /** Changes no file in the tree. Whatever goes wrong is in the report, so that one tree cannot stop a class. */
 export async function probe(tree: string, options: ProbeOptions = {}): Promise<ProbeReport> {
-  const { onProgress = () => {}, runs = DEFAULT_PROBE_RUNS, seed, workers, course = DEFAULT_COURSE } = options;
+  const { onProgress = () => {}, runs, seed, workers, course = DEFAULT_COURSE } = options;
   const card = new Scorecard(course);
   let kernel: Kernel | undefined;
   let error: ProbeReport['error'] = null;

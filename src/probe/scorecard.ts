@@ -47,6 +47,7 @@ export class Scorecard {
   private hasNotedBadBuffer = false;
   private readonly exercised = new Set<string>();
   private readonly obstacles = new Map<string, string>();
+  private readonly claims = new Map<string, string>();
   private readonly schedulesByRule = new Map<string, number>();
 
   constructor(private readonly course: Course = DEFAULT_COURSE) {
@@ -80,6 +81,12 @@ export class Scorecard {
   noteSchedules(rule: ConsoleRule, count: number): void {
     this.schedules += count;
     this.schedulesByRule.set(rule, (this.schedulesByRule.get(rule) ?? 0) + count);
+  }
+
+  /** `claim` says what the complete search of these rules has shown. */
+  noteVerified(rules: readonly string[], count: number, claim: string): void {
+    this.schedules += count;
+    for (const rule of rules) this.claims.set(rule, claim);
   }
 
   /** Keeps each rule's first finding in `read`, and in `write`. Given `rules`, it leaves out the lab's others. */
@@ -138,7 +145,8 @@ export class Scorecard {
       const obstacle = this.obstacles.get(rule) ?? missing;
       if (obstacle) return { rule, verdict: 'not-testable', reason: obstacle };
       const schedules = this.schedulesByRule.get(rule);
-      return { rule, verdict: 'passed', ...(schedules && { reason: `in ${counted(schedules, 'schedule')}` }) };
+      const tried = this.claims.get(rule) ?? (schedules && counted(schedules, 'schedule'));
+      return { rule, verdict: 'passed', ...(tried && { reason: `in ${tried}` }) };
     });
   }
 

@@ -1,7 +1,7 @@
 // What verify showed, as text.
 import { counted, listed, shellWord, visible } from '../base/text.js';
 import type { VerifiedFinding } from '../probe/scenarios/evidence.js';
-import type { ScenarioRow, Verification } from '../probe/scenarios/verify.js';
+import { failureText, type Verification } from '../probe/scenarios/verify.js';
 import type { Failure } from '../search/failure.js';
 import { collisionLines, storyLines } from './exploration.js';
 import { findingLines } from './findings.js';
@@ -27,14 +27,10 @@ function detailLines(finding: VerifiedFinding<string>): string[] {
   return [finding.numberInTrace ? heading : heading.replace(/^0\. /, ''), ...body];
 }
 
-function failureLines(
-  { name, reason }: ScenarioRow,
-  failure: Failure,
-  own: VerifiedFinding<string>[],
-  flags: string[],
-): string[] {
+/** `own` are the findings of one failure. */
+function failureLines(failure: Failure, own: VerifiedFinding<string>[], flags: string[]): string[] {
   return [
-    `${name} fails: ${reason}.`,
+    `${own[0].scenario} fails: ${failureText(own[0].tried, failure)}.`,
     ...indented([...collisionLines(failure), ...storyLines(failure)]),
     ...own.flatMap(detailLines),
     ...indented(commandLines(own.find(({ numberInTrace }) => numberInTrace) ?? own[0], flags)),
@@ -45,16 +41,11 @@ function failureLines(
 /** `flags` are those that the debugger needs to number the findings as their traces do. */
 export function verificationLines({ scenarios, findings }: Verification<string>, flags: string[] = []): string[] {
   const width = Math.max(...scenarios.map(({ name }) => name.length));
-  const failuresOf = ({ name, failure }: ScenarioRow): VerifiedFinding<string>[] =>
-    findings.filter(
-      ({ scenario, rule, schedule }) =>
-        scenario === name && schedule === failure?.schedule && failure.rules.includes(rule),
-    );
-  const told = scenarios.flatMap(failuresOf);
-  const others = findings.filter((finding) => !told.includes(finding));
+  const failures = [...new Set(findings.flatMap(({ failure }) => failure ?? []))];
+  const others = findings.filter(({ failure }) => !failure);
   const rules = listed([...new Set(others.map(({ rule }) => rule))]);
   return [
-    ...scenarios.flatMap((row) => (row.failure ? failureLines(row, row.failure, failuresOf(row), flags) : [])),
+    ...failures.flatMap((failure) => failureLines(failure, findings.filter((each) => each.failure === failure), flags)),
     ...others.flatMap((finding) => [
       `In ${finding.scenario}, ${finding.tried}:`,
       ...detailLines(finding),

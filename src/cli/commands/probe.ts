@@ -1,6 +1,6 @@
 import { readCourse } from '../../grade/courses.js';
-import type { SearchOptions } from '../../probe/competing.js';
-import { DEFAULT_PROBE_RUNS, probe, probeAll } from '../../probe/probe.js';
+import { DEFAULT_PROBE_RUNS, type SearchOptions } from '../../probe/competing.js';
+import { probe, probeAll } from '../../probe/probe.js';
 import { TraceFolder } from '../../probe/trace-folder.js';
 import { classLines, junitSuite, probeLines, type SavedReport, strictFailures } from '../../report/probe.js';
 import { DEFAULT_SEED } from '../../search/explore.js';
@@ -31,10 +31,10 @@ export async function run(argv: string[]): Promise<number> {
     .option('--junit <FILE>', 'also write the results as JUnit XML')
     .option(
       '--runs <N>',
-      `schedules for reads, and for writes (default: ${DEFAULT_PROBE_RUNS})`,
+      `sample this many schedules, in place of trying all that have one preemption (with --seed: ${DEFAULT_PROBE_RUNS})`,
       numberWithin(1, MOST_RUNS),
     )
-    .option('--seed <N>', `chooses the schedules (default: ${DEFAULT_SEED})`, numberWithin(0, MOST_SEED))
+    .option('--seed <N>', `chooses the sampled schedules (default: ${DEFAULT_SEED})`, numberWithin(0, MOST_SEED))
     .option('--workers <N>', 'how many threads to use (default: one for each core)', numberWithin(1, MOST_WORKERS));
   const early = parse(command, argv);
   if (early !== null) return early;

@@ -15,12 +15,17 @@ const MOST_LEADS = 60;
 /** Each is a run from power-on. */
 const MOST_TRACES = 6;
 
+/** Of one scenario. More are seldom of more causes. */
+const MOST_FAILURES = 4;
+
 /** With a path for `trace`, this is also the JSON form, so keys may be added but never changed. */
 export interface VerifiedFinding<TraceForm = Uint8Array> extends ExploredFinding {
   scenario: string;
   /** The round that showed it. */
   tried: string;
   trace: TraceForm;
+  /** The schedule that it makes fail, if it does. */
+  failure?: Failure;
 }
 
 export interface Sighting {
@@ -33,20 +38,30 @@ export interface Sighting {
 export class Evidence {
   readonly findings: VerifiedFinding[] = [];
   private readonly reported = new Set<string>();
+  /** By scenario: for each failure, what tells it from others. */
+  private readonly stories = new Map<string, string[][]>();
   private watched: ScriptRunner | null = null;
 
-  /** The failure of a schedule. Its findings come first. */
-  async ofFailure(scenario: string, runner: ScriptRunner, trial: Trial, sighting: Sighting): Promise<Failure> {
+  /** Adds a failing schedule's findings, unless an earlier failure of the scenario has told the same story. */
+  async ofFailure(scenario: string, runner: ScriptRunner, trial: Trial, sighting: Sighting): Promise<void> {
+    const told = this.stories.get(scenario) ?? this.stories.set(scenario, []).get(scenario)!;
+    if (told.length >= MOST_FAILURES) return;
     const { schedule } = sighting;
     const { moment } = trial.starts[schedule.round];
     await runner.play(moment, schedule);
     const outcome = runner.end();
     const failures = trial.failuresIn(schedule, outcome);
-    await this.record(scenario, trial, runner, outcome, sighting, failures);
     let collision: Failure['collision'];
     for (const hold of outcome.holds.toReversed()) collision ??= await findCollision(runner, moment, schedule, hold);
+    // A finding with no stack of its own says little of its cause.
+    const functions = collision?.accesses.map(({ place }) => place.split(' ')[0]) ?? [];
+    const story = [String([...new Set(functions)].sort()), failures[0].stacks && failures[0].rule !== 'hang' ? faultOf(failures[0]) : ''].filter(Boolean);
+    if (story.length === 0) story.push(failures[0].rule);
+    if (told.some((other) => other.some((part) => story.includes(part)))) return;
+    told.push(story);
+
     const { keys, typesAhead } = trial.built.script.rounds[schedule.round];
-    return {
+    const failure: Failure = {
       schedule: sighting.number,
       rules: [...new Set(failures.map(({ rule }) => rule))],
       typing: keys && typesAhead ? 'ahead' : 'awaited',
@@ -55,6 +70,9 @@ export class Evidence {
       ending: outcome.ending.kind,
       ...(collision && { collision }),
     };
+    const start = this.findings.length;
+    await this.record(scenario, trial, runner, outcome, sighting, failures);
+    for (const finding of this.findings.slice(start, start + failures.length)) finding.failure = failure;
   }
 
   /** What the undisturbed run shows, and the hazards that the leads do. */

@@ -1,4 +1,5 @@
 // The scenarios of `verify`. A round with no contest tries the calls alone, to see that the kernel has them.
+import { counted } from '../../base/text.js';
 import { SECTOR_SIZE } from '../../emu/config.js';
 import type { Course, ScenarioName } from '../../rules/course.js';
 import { numbered } from '../cases.js';
@@ -10,36 +11,47 @@ const EITHER_FIRST = [
   [1, 0],
 ];
 /** Longer than the pieces that kernels cut a write into. */
-const LONG_WRITE = 300;
+const LONG_WRITE = 600;
+const RIVALS = ['rival1', 'rival2'];
+const READ_ALONE: ScenarioRound = { title: 'a read', contest: [[readKeys(2)]], keys: 'qz', isAlone: true };
 
-/** `lengths` are of calls that the kernel has been seen to do in pieces. */
-export function consoleScenario({ allows }: Course, lengths: { read?: number; write?: number } = {}): ScenarioText {
-  const longest = Math.max(2, allows.splitWritesOver ?? Infinity);
-  const text = (letter: string): string => numbered(Math.min(lengths.write ?? LONG_WRITE, longest), letter, ',');
+/** `splitLength` is that of a call that the kernel has been seen to do in pieces. */
+function readerRounds(splitLength?: number): ScenarioRound[] {
   const readers = (length: number, typesAhead: boolean): ScenarioRound => ({
-    title: `two processes that each read ${length} keys${typesAhead ? ' that were typed ahead' : ''}`,
+    title: `two processes that each read ${counted(length, 'key')}${typesAhead ? ' that were typed ahead' : ''}`,
     contest: [[readKeys(length)], [readKeys(length)]],
     keys: length > 2 ? numbered(length, 'x', ',') + numbered(length, 'Y', ',') : 'abcd',
     typesAhead,
   });
-  return {
-    actors: ['rival1', 'rival2'],
-    rounds: [
-      { title: 'a write', before: [[print('Alone\n')]] },
-      { title: 'two processes that write at once', contest: [[print(text('x'))], [print(text('Y'))]] },
-      { title: 'a read', contest: [[readKeys(2)]], keys: 'qz', isAlone: true },
-      readers(2, false),
-      readers(2, true),
-      ...(lengths.read ? [readers(lengths.read, true)] : []),
-      ...[false, true].map((typesAhead) => ({
-        title: `a write while another process ${typesAhead ? 'echoes' : 'waits for'} keys`,
-        contest: [[readKeys(2)], [print(typesAhead ? text('w') : 'WX')]],
-        orders: EITHER_FIRST,
-        keys: 'ef',
-        typesAhead,
-      })),
-    ],
-  };
+  return [readers(2, false), readers(2, true), ...(splitLength ? [readers(splitLength, false)] : [])];
+}
+
+function writerRounds({ allows }: Course, reads: boolean, splitLength?: number): ScenarioRound[] {
+  const longest = Math.max(2, allows.splitWritesOver ?? Infinity);
+  const text = (letter: string, length: number): Call => print(numbered(Math.min(length, longest), letter, ','));
+  const long = Math.max(LONG_WRITE, splitLength ?? 0);
+  const besideReader = [false, true].map((typesAhead) => ({
+    title: `a write while another process ${typesAhead ? 'echoes' : 'waits for'} keys`,
+    // The serial driver looks at the keys' queue for each byte, so each is a place to try.
+    contest: [[readKeys(2)], [text('w', (typesAhead && splitLength) || 3)]],
+    orders: EITHER_FIRST,
+    keys: 'ef',
+    typesAhead,
+  }));
+  return [
+    { title: 'a write', before: [[print('Alone\n')]] },
+    { title: 'two processes that write at once', contest: [[text('x', long)], [text('Y', long)]] },
+    ...(reads ? [READ_ALONE, ...besideReader] : []),
+  ];
+}
+
+/** The two halves of `console`, for `probe`. */
+export function readerScenario(splitLength?: number): ScenarioText {
+  return { actors: RIVALS, rounds: [READ_ALONE, ...readerRounds(splitLength)] };
+}
+
+export function writerScenario(course: Course, reads: boolean, splitLength?: number): ScenarioText {
+  return { actors: RIVALS, rounds: writerRounds(course, reads, splitLength) };
 }
 
 const runs = (program: string): Call[] => [exec(program), wait(program)];
@@ -80,7 +92,7 @@ const filled = (file: string, text: string): Call[] => [
 const looks = (file: string): Call[] => [open(file), close(file)];
 
 const DIRECTORY: ScenarioText = {
-  actors: ['rival1', 'rival2'],
+  actors: RIVALS,
   rounds: [
     { title: 'create, open and remove', before: [[create('a'), create('a'), ...looks('a'), remove('a'), open('a')]] },
     {
@@ -195,7 +207,6 @@ const FILES: ScenarioText = {
 };
 
 export function scenarioText(name: ScenarioName, course: Course): ScenarioText {
-  return name === 'console'
-    ? consoleScenario(course)
-    : { processes: PROCESSES, directory: DIRECTORY, files: FILES }[name];
+  if (name === 'console') return { actors: RIVALS, rounds: [...writerRounds(course, true), ...readerRounds()] };
+  return { processes: PROCESSES, directory: DIRECTORY, files: FILES }[name];
 }

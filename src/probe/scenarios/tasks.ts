@@ -13,6 +13,7 @@ import { Trial } from './trial.js';
 const partsFor = (preemptions: number): number => [1, 2][preemptions] ?? 4;
 /** For one of the tree's tests, which is a single long round. */
 const PARTS_OF_A_TEST = 32;
+const MOST_ROUNDS = 32;
 const NO_TASK = 2 ** 31 - 1;
 
 export interface Task {
@@ -28,7 +29,7 @@ export interface TaskInput {
   tasks: readonly Task[];
   /** As `Date.now` counts. */
   deadline: number;
-  /** Shared among the threads: for each scenario, the first task that is known to fail. Later ones are not needed. */
+  /** Shared among the threads: for each round, by `roundKey`, the first task that is known to fail. Later ones are not needed. */
   firstFailures: Int32Array;
 }
 
@@ -62,8 +63,13 @@ export function tasksFor(scenarios: readonly BuiltScenario[], bounds: readonly n
   return tasks;
 }
 
+function roundKey({ scenario, round }: Pick<Task, 'scenario' | 'round'>): number {
+  return scenario * MOST_ROUNDS + round;
+}
+
 export function noFailures(scenarioCount: number): Int32Array {
-  return new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT * scenarioCount)).fill(NO_TASK);
+  const bytes = Int32Array.BYTES_PER_ELEMENT * roundKey({ scenario: scenarioCount, round: 0 });
+  return new Int32Array(new SharedArrayBuffer(bytes)).fill(NO_TASK);
 }
 
 /** What each thread keeps: one machine, and the scenarios that it has prepared. */
@@ -104,9 +110,9 @@ export class TaskRunner {
         if (!(error instanceof NotEmulated)) throw error;
         result.gap = error.message;
       }
-      const { scenario } = input.tasks[index];
-      if (result.failed && index < Atomics.load(input.firstFailures, scenario))
-        Atomics.store(input.firstFailures, scenario, index);
+      const key = roundKey(input.tasks[index]);
+      if (result.failed && index < Atomics.load(input.firstFailures, key))
+        Atomics.store(input.firstFailures, key, index);
       return result;
     };
   }
@@ -114,7 +120,7 @@ export class TaskRunner {
   private async perform(input: TaskInput, index: number, result: TaskResult): Promise<void> {
     const { scenario, preemptions, round, order, part } = input.tasks[index];
     const isWanted = (): boolean =>
-      index <= Atomics.load(input.firstFailures, scenario) && (preemptions === 0 || Date.now() < input.deadline);
+      index <= Atomics.load(input.firstFailures, roundKey({ scenario, round })) && (preemptions === 0 || Date.now() < input.deadline);
     if (!isWanted()) return;
     const trial = await this.trialOf(input.scenarios[scenario]);
     if (round >= trial.starts.length) return void Object.assign(result, { obstacle: trial.obstacle, isComplete: true });

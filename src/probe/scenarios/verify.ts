@@ -19,7 +19,7 @@ import { NO_SECOND_PROCESS } from './trial.js';
 export const DEFAULT_SECONDS = 60;
 export const MOST_PREEMPTIONS = 8;
 /** A thread has to boot and compile for itself, which a search that soon ends does not repay. */
-const PATIENCE = { milliseconds: 1500, tasksEach: 2 };
+const PATIENCE = { milliseconds: 300, tasksEach: 2 };
 
 /** The console's calls are short, and its faults can take two. */
 export function defaultPreemptions(scenario: string): number {
@@ -61,11 +61,14 @@ export interface Verification<TraceForm = Uint8Array> {
 interface Subject {
   name: string;
   built: BuiltScenario;
+  /** Each ends with a round that fails undisturbed. `built` lacks those rounds, so that the others can be searched. */
+  broken: BuiltScenario[];
 }
 
 /** What the tasks of one scenario have come to. */
 class Tally {
-  failed: Sighting | null = null;
+  /** The first of each round, those with the fewest preemptions first. */
+  readonly failed: Sighting[] = [];
   obstacle: string | null = null;
   readonly leads = new Map<string, Sighting>();
   /** By the number of preemptions. */
@@ -78,8 +81,8 @@ class Tally {
     }));
   }
 
-  add({ preemptions }: Task, { schedules, isComplete, failed, obstacle, leads }: TaskResult): void {
-    if (this.failed) return;
+  add({ preemptions, round }: Task, { schedules, isComplete, failed, obstacle, leads }: TaskResult): void {
+    if (this.failed.some(({ schedule }) => schedule.round === round)) return;
     const pass = this.passes[preemptions];
     pass.schedules += schedules;
     if (isComplete) pass.tasksLeft--;
@@ -88,18 +91,20 @@ class Tally {
       schedule,
       number: schedule.preemptions.length > 0 ? pass.schedules : 0,
     });
-    if (failed) this.failed = sighting(failed);
+    if (failed) this.failed.push(sighting(failed));
     for (const [name, schedule] of leads) if (!this.leads.has(name)) this.leads.set(name, sighting(schedule));
   }
 
-  row(name: string, failure: Failure | null, title: string, isShard: boolean): ScenarioRow {
+  row(name: string, first: VerifiedFinding | undefined, isShard: boolean): ScenarioRow {
     const { passes, obstacle } = this;
+    const failure = first?.failure ?? null;
     const open = passes.findIndex(({ tasksLeft }) => tasksLeft > 0);
     const done = (open < 0 ? passes.length : open) - 1;
-    const preemptions = done < 0 || obstacle ? null : done;
-    const schedules = passes[failure ? open : done]?.schedules ?? 0;
+    const passed = Math.min(done, (failure?.preemptions ?? Infinity) - 1);
+    const preemptions = passed < 0 || obstacle ? null : passed;
+    const schedules = failure ? Math.max(1, failure.schedule) : (passes[done]?.schedules ?? 0);
     const row = { name, preemptions, schedules, failure };
-    if (failure) return { ...row, verdict: 'failed', reason: `${title}, with ${preemptionsText(failure.preemptions)}` };
+    if (failure) return { ...row, verdict: 'failed', reason: failureText(first!.tried, failure) };
     if (obstacle) return { ...row, verdict: 'not-testable', reason: obstacle };
     const all = `${schedules === 1 ? 'the' : 'all'} ${counted(schedules, 'schedule')}${isShard ? ' of this shard' : ''}`;
     const shown = `${all} with ${done > 0 ? 'up to ' : ''}${preemptionsText(done)}`;
@@ -107,6 +112,10 @@ class Tally {
     const tried = `${counted(passes[open].schedules, 'schedule')} of those with up to ${open} passed too`;
     return { ...row, verdict: 'unfinished', reason: done < 0 ? 'no schedule was tried' : `${shown} passed; ${tried}` };
   }
+}
+
+export function failureText(tried: string, { preemptions }: Failure): string {
+  return `${tried}, with ${preemptionsText(preemptions)}`;
 }
 
 function preemptionsText(count: number): string {
@@ -151,10 +160,14 @@ async function search(
 
   const evidence = new Evidence();
   const rows: ScenarioRow[] = [];
-  for (const [n, { name, built }] of subjects.entries()) {
-    const { failed } = tallies[n];
-    const failure = failed && (await evidence.ofFailure(name, own.runner, await own.trialOf(built, false), failed));
-    rows.push(tallies[n].row(name, failure, built.script.rounds[failed?.schedule.round ?? 0].title, shard.count > 1));
+  for (const [n, { name, built, broken }] of subjects.entries()) {
+    for (const each of broken) {
+      const trial = await own.trialOf(each, false);
+      await evidence.ofFailure(name, own.runner, trial, { schedule: trial.failed!, number: 0 });
+    }
+    for (const failed of tallies[n].failed) await evidence.ofFailure(name, own.runner, await own.trialOf(built, false), failed);
+    const first = evidence.findings.find(({ scenario, failure }) => scenario === name && failure);
+    rows.push(tallies[n].row(name, first, shard.count > 1));
   }
   for (const [n, { name, built }] of options.hazards === false ? [] : subjects.entries()) {
     options.onProgress?.(`${name}, for data races`);
@@ -175,18 +188,28 @@ export async function verifyKernel(
 ): Promise<Verification> {
   if (scenarios.length === 0) return { scenarios: [], findings: [] };
   const deadline = deadlineOf(options);
-  const subjectsFor = (usesExec: boolean): Subject[] =>
-    scenarios.map((each) => {
-      const { name, text } = typeof each === 'string' ? { name: each, text: scenarioText(each, kernel.course) } : each;
-      return { name, built: buildScenario(kernel, text, usesExec) };
-    });
-  let subjects = subjectsFor(true);
-  const own = new TaskRunner(subjects[0].built, options.signal);
-  const canStart = async ([{ built }]: Subject[]): Promise<boolean> =>
+  const texts = scenarios.map((each) =>
+    typeof each === 'string' ? { name: each, text: scenarioText(each, kernel.course) } : each,
+  );
+  let first = buildScenario(kernel, texts[0].text, true);
+  const own = new TaskRunner(first, options.signal);
+  const canStart = async (built: BuiltScenario): Promise<boolean> =>
     !(await own.trialOf(built)).obstacle?.startsWith(NO_SECOND_PROCESS);
-  if (!(await canStart(subjects))) {
-    const others = subjectsFor(false);
-    if (await canStart(others)) subjects = others;
+  let usesExec = true;
+  if (!(await canStart(first))) {
+    const other = buildScenario(kernel, texts[0].text, false);
+    if (await canStart(other)) [first, usesExec] = [other, false];
+  }
+  const subjects: Subject[] = [];
+  for (const { name, text } of texts) {
+    options.onProgress?.(`${name}, undisturbed`);
+    const subject: Subject = { name, built: subjects.length === 0 ? first : buildScenario(kernel, text, usesExec), broken: [] };
+    for (let { rounds } = text, failed; (failed = (await own.trialOf(subject.built)).failed); ) {
+      rounds = rounds.toSpliced(failed.round, 1);
+      subject.broken.push(subject.built);
+      subject.built = buildScenario(kernel, { ...text, rounds }, usesExec);
+    }
+    subjects.push(subject);
   }
   return search(subjects, own, { ...options, deadline });
 }
@@ -201,5 +224,5 @@ export async function verifyRun(
   const header = withoutChance(run.header, measureTick(run.header));
   const rounds = [{ title: `the test ${name}`, orders: [[]], isSearched: true }];
   const built = { script: { ...run, header, gates: null, rounds }, table: new Map() };
-  return search([{ name, built }], new TaskRunner(built, options.signal), { ...options, deadline });
+  return search([{ name, built, broken: [] }], new TaskRunner(built, options.signal), { ...options, deadline });
 }
