@@ -1,4 +1,5 @@
 // How a run ended, in the user's terms.
+import { DOUBLE_FAULT, PAGE_FAULT } from '../emu/cpu/constants.js';
 import { vectorName } from '../emu/cpu/fault.js';
 import type { FaultRecord } from '../emu/cpu/interrupts.js';
 import { hex, hexBytes } from '../base/hex.js';
@@ -11,7 +12,9 @@ export const ORDERLY_ENDINGS: readonly Ending['kind'][] = ['power-off', 'reset',
 /** Names a code address: by function, file and line if there are symbols. */
 export type DescribeCode = (address: number) => string;
 
-function describeFault({ vector, errorCode, address }: FaultRecord): string {
+export function describeFault({ vector, errorCode, address }: FaultRecord): string {
+  // Each exception in this range has an error code, so this one came from a PIC that was not remapped.
+  if (errorCode === null && vector >= DOUBLE_FAULT && vector <= PAGE_FAULT) return `an interrupt with vector ${vector}`;
   const place = address === null ? '' : ` at address ${hex(address)}`;
   return `${vectorName(vector)}${place}${errorCode === null ? '' : ` (error code ${hex(errorCode, 1)})`}`;
 }

@@ -4,15 +4,12 @@ import { hex } from '../base/hex.js';
 import { EBP, ESP } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import { validatePackedSymbols } from '../symbols/pack.js';
-import { Symbols } from '../symbols/symbols.js';
-import type { Ending, TraceHeader } from '../trace/schema.js';
-import { type DescribeCode, describeEnding } from './endings.js';
+import { type Place, Symbols } from '../symbols/symbols.js';
+import type { TraceHeader } from '../trace/schema.js';
+import type { DescribeCode } from './endings.js';
 import { loadSymbols } from './kernel-symbols.js';
-import { visible } from '../base/text.js';
 
-/** The running code is to blame for these, and is often a small helper that says little by itself. */
-const ENDINGS_WITH_CALLERS: readonly Ending['kind'][] = ['halted', 'stuck', 'timeout', 'triple-fault'];
-const CALLERS_SHOWN = 8;
+const MOST_FRAMES = 16;
 
 /** The traces of a suite all hold the same, and reading DWARF takes a good part of a short check. */
 let last: Symbols | undefined;
@@ -30,22 +27,15 @@ export function codeDescriber(symbols: Symbols | null): DescribeCode {
   return symbols ? (address) => symbols.describeCode(address) : (address) => hex(address);
 }
 
-/** `describeEnding`, with the calls that led there, for a machine that stands at its end. */
-export function explainEnding(ending: Ending, { cpu, inspector }: Machine, symbols: Symbols | null): string {
-  const [first, ...others] = describeEnding(ending, codeDescriber(symbols)).split('\n');
-  if (!symbols || cpu.ring !== 0 || !ENDINGS_WITH_CALLERS.includes(ending.kind)) return [first, ...others].join('\n');
+/** An address for each frame of the kernel's stack, innermost first. Without symbols there is only the first. */
+export function codeOnStack({ inspector }: Machine, symbols: Symbols | null, eip = inspector.eip): number[] {
   const [ebp, esp] = [inspector.register(EBP), inspector.register(ESP)];
-  const frames = symbols.stackFrames(
-    inspector.eip,
-    ebp,
-    esp,
-    (address) => inspector.readWord(address),
-    CALLERS_SHOWN + 1,
-  );
-  // A recursion is shown once.
-  const callers = symbols
-    .describeStack(frames.map(({ code }) => code))
-    .slice(1)
-    .map((place) => `  called from ${visible(place)}`);
-  return [first, ...new Set(callers), ...others].join('\n');
+  const frames = symbols?.stackFrames(eip, ebp, esp, (address) => inspector.readWord(address), MOST_FRAMES);
+  return frames?.map(({ code }) => code) ?? [eip];
+}
+
+/** Where the kernel is, and the calls that led there. None while a user program runs. */
+export function placesOnStack(machine: Machine, symbols: Symbols | null): Place[] {
+  if (!symbols || machine.cpu.ring !== 0) return [];
+  return codeOnStack(machine, symbols).flatMap((code) => symbols.placesAt(code));
 }

@@ -209,6 +209,7 @@ export class Typist implements Driver, Observer {
 
   private endIfHopeless(run: Run): void {
     const { activity, options } = this;
+    if (this.other?.faultsInVain && options.endsWhenStarved) return run.end('idle');
     const isStarved = this.keysLeft === 0 && this.waitsInVain;
     const isAbandoned = Math.max(activity.idleSeconds, activity.kernelOnlySeconds) >= ABANDONED_AFTER_IDLE;
     if (!(isStarved && options.endsWhenStarved) && !(isAbandoned && options.endsWhenIdle)) return;

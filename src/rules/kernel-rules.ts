@@ -18,6 +18,7 @@ import type { ShadowState } from './locking/race/shadow.js';
 import { TornReads } from './locking/torn-reads.js';
 import { MemoryRules, type MemoryState } from './memory/memory-rules.js';
 import { MEMORY_RULE_NAMES } from './rule-names.js';
+import { StaleTlb } from './stale-tlb.js';
 import { defaultSuppressions, type Suppression, Suppressions } from './suppressions.js';
 
 export type { Race } from './locking/race/reports.js';
@@ -89,6 +90,11 @@ export class KernelRules implements RuleSet<KernelRulesState> {
     this.parts = [log, calls, tornReads, this.crashes, this.hang];
     log.isOn = (rule) =>
       !options.without?.includes(rule) && !(model && rule in NEEDED_FUNCTIONS && this.whyOff(rule as SymbolRule));
+    if (log.isOn('stale-tlb')) {
+      const staleTlb = new StaleTlb(machine, symbols, model, log);
+      machine.observers.add(staleTlb);
+      this.parts.push(staleTlb);
+    }
     if (!model) return;
 
     const suppressions = new Suppressions(model.symbols, [...defaultSuppressions(), ...(options.suppressions ?? [])]);

@@ -22,4 +22,4 @@ export const MEMORY_RULE_NAMES = [
 
 export type MemoryRule = (typeof MEMORY_RULE_NAMES)[number];
 
-export const RULE_NAMES: readonly string[] = [...FIRST_RULE_NAMES, ...MEMORY_RULE_NAMES];
+export const RULE_NAMES: readonly string[] = [...FIRST_RULE_NAMES, ...MEMORY_RULE_NAMES, 'stale-tlb'];

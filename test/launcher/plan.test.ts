@@ -93,7 +93,7 @@ describe('the family', () => {
     const cwd = linkoping({ k: executable(200), 'fs.dsk': pattern(512) });
     const { family, config, kernelObjectPath } = plan(cwd, '--multiboot k --hdc b -- -F=60000 x', strict);
     expect([family, kernelObjectPath]).toEqual(['plain', join(cwd, 'k')]);
-    expect(config).toMatchObject({ multiboot: { commandLine: '-F=60000 x' }, timing: DEFAULT_TIMING });
+    expect(config).toMatchObject({ multiboot: { commandLine: '-F=60000 x' }, timing: { instructionsPerSecond: 1e8 } });
     expect(digests(config)).toBe(`- - ${digest(DATA_FILES.b)} -`);
     expect(() => plan(cwd, '--multiboot a', strict)).toThrow(/not an ELF/);
   });

@@ -54,7 +54,8 @@ function conclude(path: string, check: FileCheck, prefix: string): number {
     status(`${prefix}${mismatch}\nNothing after that point was checked.`);
     return ExitStatus.finding;
   }
-  if (ending && ending.kind !== 'power-off') status(prefix + ending.words);
+  // The finding of a triple fault says the rest, or something better.
+  if (ending && ending.kind !== 'power-off') status(prefix + ending.words.split('\n')[0]);
   if (report.findings.length > 0) return reportIfCut(path, check, ExitStatus.finding);
   return reportIfCut(path, check, ending?.kind === 'not-emulated' ? ExitStatus.notEmulated : ExitStatus.fine);
 }

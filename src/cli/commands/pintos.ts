@@ -47,7 +47,7 @@ export async function run(argv: string[], outputFile?: Stats): Promise<number> {
       endsWhenStarved: plan.run.timeoutSeconds === null,
     });
     printLines([...closingLines(result.ending, result.cause, plan.run.timeoutSeconds), ...result.progress]);
-    if (result.ending.kind === 'not-emulated') return ExitStatus.notEmulated;
+    if (result.blame === 'repris') return ExitStatus.notEmulated;
     return result.signalStatus ?? ExitStatus.fine;
   });
 }

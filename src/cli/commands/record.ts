@@ -1,7 +1,6 @@
 import { statSync } from 'node:fs';
 import { InputError, problemOf } from '../../base/errors.js';
 import { type LaunchPlan, type OptionSpec } from '../../pintos/launcher/index.js';
-import { ORDERLY_ENDINGS } from '../../replay/endings.js';
 import { compilePatterns } from '../../replay/line-patterns.js';
 import { explainFileErrors } from '../../host/file-errors.js';
 import { openTrace } from '../../trace/files.js';
@@ -37,9 +36,9 @@ export async function run(argv: string[]): Promise<number> {
   compilePatterns(expectations.ignore);
   const plan = machineArguments.planWithFallback(options);
   const path = machineArguments.valueOf(options, 'output') ?? DEFAULT_TRACE;
-  refuseToReplaceInput(path, plan, machineArguments.valueOf(options, 'keys'));
+  refuseToReplaceInput(path, plan, [machineArguments.valueOf(options, 'keys'), ...options.modules]);
 
-  const { ending, signalStatus, traceNote, hasPanicked } = await launch(plan, {
+  const { blame, signalStatus, traceNote, hasPanicked } = await launch(plan, {
     keys,
     keyboard: machineArguments.keyboardOf(options),
     trace: { path, header: { ...headerOf(plan), expectations } },
@@ -48,8 +47,8 @@ export async function run(argv: string[]): Promise<number> {
   });
   if (hasPanicked && signalStatus === null) await explainPanic(path);
   if (traceNote) status(traceNote);
-  if (ending.kind === 'not-emulated') return ExitStatus.notEmulated;
-  return signalStatus ?? (ORDERLY_ENDINGS.includes(ending.kind) ? ExitStatus.fine : ExitStatus.finding);
+  if (blame === 'repris') return ExitStatus.notEmulated;
+  return signalStatus ?? (blame ? ExitStatus.finding : ExitStatus.fine);
 }
 
 async function explainPanic(path: string): Promise<void> {
@@ -64,7 +63,7 @@ async function explainPanic(path: string): Promise<void> {
   });
 }
 
-function refuseToReplaceInput(path: string, plan: LaunchPlan, keyFile: string | undefined): void {
+function refuseToReplaceInput(path: string, plan: LaunchPlan, named: (string | undefined)[]): void {
   const identity = (file: string): string | undefined => {
     const stats = explainFileErrors(`write the trace ${path}`, () => statSync(file, { throwIfNoEntry: false }));
     return stats?.isFile() ? `${stats.dev}:${stats.ino}` : undefined;
@@ -75,7 +74,7 @@ function refuseToReplaceInput(path: string, plan: LaunchPlan, keyFile: string | 
   const inputs = [
     plan.kernelPath,
     plan.kernelObjectPath,
-    keyFile,
+    ...named,
     ...copied,
     ...plan.diskFiles.map((disk) => disk.path),
   ];

@@ -2,12 +2,13 @@ import { InputError } from '../../base/errors.js';
 import type { Screen } from '../../emu/inspector.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { choicesFor, compareWithBuild, wholeDiff } from '../../grade/golden/compare.js';
+import { causeOf, explainEnding } from '../../replay/causes/index.js';
 import { describeMismatch } from '../../replay/describe-events.js';
 import { describeEnding } from '../../replay/endings.js';
 import { Replay } from '../../replay/player.js';
 import { counted } from '../../base/text.js';
 import { screenLines } from '../../replay/screen-text.js';
-import { codeDescriber, explainEnding, symbolsOf } from '../../replay/trace-symbols.js';
+import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
 import { openTrace } from '../../trace/files.js';
 import type { Trace } from '../../trace/reader.js';
 import type { Choices } from '../../trace/schema.js';
@@ -16,6 +17,8 @@ import { reportIfCut } from '../cut-trace.js';
 import { ExitStatus } from '../exit-status.js';
 import { withChoiceOptions } from '../golden-options.js';
 import { print, printLines, status } from '../output.js';
+import { isOtherSystem } from '../../pintos/launcher/recipe.js';
+import { OtherSystemNotes } from '../launch/other-system-notes.js';
 import { SerialOutput } from '../launch/serial-output.js';
 import { expectRunOf, tuneV8 } from '../../host/v8-tuning.js';
 import { noteIfStale } from '../stale-build.js';
@@ -61,6 +64,7 @@ function replayExactly(trace: Trace, options: Options): number {
   const replay = new Replay(trace, engineOptions(options));
   const serial = new SerialOutput();
   if (!options.screen) replay.machine.observers.add(serial);
+  if (isOtherSystem(trace.header.recipe)) new OtherSystemNotes(replay.machine);
   while (replay.advance()) serial.flush();
   serial.flush();
   if (options.screen) printScreen(replay.machine.inspector.screen());
@@ -70,11 +74,13 @@ function replayExactly(trace: Trace, options: Options): number {
     status(describeMismatch(replay.mismatch, codeDescriber(symbols)));
     return ExitStatus.finding;
   }
-  const ending = trace.end ? ` ${explainEnding(trace.end.ending, replay.machine, symbols)}` : '';
+  const cause = trace.end && causeOf(trace.end.ending, replay.machine, symbols);
+  const ending = trace.end ? ` ${explainEnding(trace.end.ending, replay.machine, symbols, cause)}` : '';
   status(
     `Replayed exactly: ${counted(replay.matchedEvents, 'event')} in ${counted(trace.duration, 'instruction')}.${ending}`,
   );
-  return trace.end?.ending.kind === 'not-emulated' ? ExitStatus.notEmulated : ExitStatus.fine;
+  const isOurGap = trace.end?.ending.kind === 'not-emulated' || cause?.kind === 'other-machine';
+  return isOurGap ? ExitStatus.notEmulated : ExitStatus.fine;
 }
 
 function compare(path: string, trace: Trace, tree: string, options: Options): number {

@@ -1,10 +1,10 @@
 // A launch from start to finish, as `record` and `pintos` both make it.
 import type { LiveDebugger } from '../../debug/live.js';
-import { hex } from '../../base/hex.js';
 import type { Machine, MachineOptions } from '../../emu/machine.js';
 import type { Keyboard } from '../../emu/observers.js';
 import { finishLaunch, type FinishReport, type LaunchPlan } from '../../pintos/launcher/index.js';
-import { describeEnding } from '../../replay/endings.js';
+import type { Cause } from '../../replay/causes/index.js';
+import { ORDERLY_ENDINGS } from '../../replay/endings.js';
 import { FailureWatch } from '../../replay/failure-watch.js';
 import { returnMachine, takeMachine } from '../../replay/machine-cache.js';
 import { mentionsPanic } from '../../pintos/output.js';
@@ -18,6 +18,7 @@ import { ENVIRONMENT } from '../launcher-environment.js';
 import { HostLoop } from './host-loop.js';
 import { isTerminalInput, type KeyFeed, streamFeed, terminalFeed } from './key-feeds.js';
 import { isOutputClosed, status } from '../output.js';
+import { OtherSystemNotes } from './other-system-notes.js';
 import type { Recording } from './recording.js';
 import { SerialOutput } from './serial-output.js';
 import { SignalGuard, signalStatus } from '../signals.js';
@@ -37,6 +38,8 @@ export interface LaunchOptions {
 
 export interface LaunchResult {
   ending: Ending;
+  /** Whose fault it is if the run did not end well. */
+  blame: 'kernel' | 'repris' | null;
   /** The failure that -k saw. */
   cause: string | null;
   hasPanicked: boolean;
@@ -70,6 +73,8 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   const serial = new SerialOutput();
   const screen = vga === 'terminal' ? new TerminalScreen(machine.inspector) : null;
   if (plan.run.serial && !screen) machine.observers.add(serial);
+
+  const notes = plan.family === 'plain' ? new OtherSystemNotes(machine) : null;
 
   let recording: Recording | undefined;
   let feed: KeyFeed | undefined;
@@ -112,13 +117,19 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
     }
   }
   report.warnings.forEach(status);
-  if (ending.kind !== 'power-off') status(await explain(ending, plan, machine));
+  const known = ending.kind === 'power-off' ? null : await explain(ending, plan, machine);
+  const isOurGap = ending.kind === 'not-emulated' || known?.kind === 'other-machine';
+  const blame = isOurGap ? 'repris' : known || !ORDERLY_ENDINGS.includes(ending.kind) ? 'kernel' : null;
   if (keys && typist.keysLeft > 0) status(`${counted(typist.keysLeft, 'key was', 'keys were')} never typed.`);
+  if (typist.keysLeft > 0 && !known) notes?.noteDeafness(keyboard);
+  if (blame === 'kernel') notes?.noteSmallMemory();
+  if (!screen && !isOurGap) notes?.noteHiddenScreen();
   await gdb?.finish();
   const hasPanicked = screenLines(machine.inspector.screen()).some(mentionsPanic);
   returnMachine(machine);
   return {
     ending,
+    blame,
     cause: failures?.cause ?? null,
     hasPanicked,
     signalStatus: signals.received && signalStatus(signals.received),
@@ -142,10 +153,13 @@ async function listenForGdb(run: Run, plan: LaunchPlan): Promise<LiveDebugger> {
   return gdb;
 }
 
-async function explain(ending: Ending, { kernelObjectPath, config }: LaunchPlan, machine: Machine): Promise<string> {
+/** Says how the run ended, and returns the cause if one is known. */
+async function explain(ending: Ending, { kernelObjectPath, config }: LaunchPlan, machine: Machine): Promise<Cause | null> {
   const { tryLoadSymbols } = await import('../../replay/kernel-symbols.js');
-  const symbols = tryLoadSymbols(kernelObjectPath, config);
-  if (!symbols) return describeEnding(ending, hex);
-  const { explainEnding, symbolsOf } = await import('../../replay/trace-symbols.js');
-  return explainEnding(ending, machine, symbolsOf({ config, symbols }));
+  const { symbolsOf } = await import('../../replay/trace-symbols.js');
+  const { causeOf, explainEnding } = await import('../../replay/causes/index.js');
+  const symbols = symbolsOf({ config, symbols: tryLoadSymbols(kernelObjectPath, config) });
+  const cause = causeOf(ending, machine, symbols);
+  status(explainEnding(ending, machine, symbols, cause));
+  return cause;
 }

@@ -41,7 +41,7 @@ import {
 
 // Bits of an error code that names a selector.
 const ERROR_EXTERNAL = 1;
-const ERROR_IN_IDT = 2;
+export const ERROR_IN_IDT = 2;
 
 /** One link in the chain that led to a triple fault. */
 export interface FaultRecord {

@@ -122,7 +122,7 @@ function readPut(draft: Draft, copy: FileCopy, data = draft.files.read(copy.host
  */
 const RATES = {
   linkoping: DEFAULT_TIMING.instructionsPerSecond,
-  multiboot: DEFAULT_TIMING.instructionsPerSecond,
+  multiboot: 100_000_000,
   stanford: 40_000_000,
   plain: 1_000_000_000,
 };

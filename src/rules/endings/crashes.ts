@@ -7,6 +7,7 @@ import { isPassingCode, isSuppliedFrame } from '../../pintos/kernel/functions.js
 import type { KernelListener, KernelModel } from '../../pintos/kernel/model.js';
 import { callStackIn, panicMessageIn } from '../../pintos/output.js';
 import { userFramesOf } from '../../pintos/stacks.js';
+import { causeOf } from '../../replay/causes/index.js';
 import { describeEnding } from '../../replay/endings.js';
 import { screenLines } from '../../replay/screen-text.js';
 import { codeDescriber } from '../../replay/trace-symbols.js';
@@ -60,9 +61,11 @@ export class Crashes implements Observer, KernelListener, Stateful {
     for (const line of screenLines(this.machine.inspector.screen())) this.readLine(line);
     if (ending?.kind !== 'triple-fault') return;
     const { model } = this;
+    const cause = causeOf(ending, this.machine, this.symbols);
+    const words = describeEnding(ending, codeDescriber(this.symbols));
     this.log.add('', {
       rule: 'triple-fault',
-      message: describeEnding(ending, codeDescriber(this.symbols)),
+      ...(cause ? { message: `${cause.message}\n${words.split('\n')[0]}`, advice: cause.advice } : { message: words }),
       at: this.machine.now,
       ...(model?.current && {
         thread: model.nameOf(model.current),

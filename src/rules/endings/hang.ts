@@ -9,8 +9,9 @@ import type { KernelModel, KernelThread } from '../../pintos/kernel/model.js';
 import { isIdleThread } from '../../pintos/kernel/state.js';
 import { RUN_ENDS, RUN_STARTS } from '../../pintos/output.js';
 import { isKeyboardRead, type SystemCalls } from '../../pintos/system-calls.js';
+import { causeOf } from '../../replay/causes/index.js';
 import { describeEnding } from '../../replay/endings.js';
-import { codeDescriber } from '../../replay/trace-symbols.js';
+import { codeDescriber, placesOnStack } from '../../replay/trace-symbols.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import type { Ending } from '../../trace/schema.js';
 import { codeOf, describeThread, type FindingLog, namedStack, type Stateful } from '../context.js';
@@ -46,6 +47,7 @@ export class Hang implements Observer, Stateful {
 
   finish(ending: Ending | null): void {
     if (!ending || this.log.has('panic') || this.log.has('deadlock')) return;
+    if (ending.kind !== 'triple-fault' && this.reportCause(ending)) return;
     const summary = this.summarise(ending);
     if (summary === null) return;
     const { model } = this;
@@ -60,8 +62,25 @@ export class Hang implements Observer, Stateful {
       at: this.machine.now,
       ...(model
         ? { stacks: stacks.filter(({ frames }) => frames.length > 0), ...heldUp(model, all) }
-        : { advice: "Give the kernel's kernel.o with --symbols to see what each thread waits for." }),
+        : this.withoutThreads()),
     });
+  }
+
+  /** Says whether a cause is known that holds for any kernel. */
+  private reportCause(ending: Ending): boolean {
+    // For Pintos, `why` follows a repeated fault further than this could.
+    const cause = causeOf(ending, this.machine, this.symbols, !this.model);
+    if (!cause) return false;
+    const { kind, frames, ...words } = cause;
+    const stacks = frames && [{ title: 'The panic', frames }];
+    this.log.add('', { rule: kind === 'panic' ? 'panic' : 'hang', ...words, at: this.machine.now, ...(stacks && { stacks }) });
+    return true;
+  }
+
+  private withoutThreads(): Pick<Finding, 'stacks' | 'advice'> {
+    if (!this.symbols) return { advice: "Give the kernel's kernel.o with --symbols to see what each thread waits for." };
+    const frames = placesOnStack(this.machine, this.symbols).map(({ text }) => visible(text));
+    return frames.length > 0 ? { stacks: [{ title: 'The last instruction', frames }] } : {};
   }
 
   /** Null if the run did not hang. */
