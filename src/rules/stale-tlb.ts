@@ -80,7 +80,8 @@ export class StaleTlb implements Observer, Stateful {
     // A 4 MB page has one entry in a real TLB.
     if (!isLargePage(PAGE_LARGE, this.machine.cpu.system.cr4)) return;
     for (const [page, entry] of cached) {
-      if (entry & PAGE_LARGE && (page << PAGE_SHIFT) >>> DIRECTORY_SHIFT === address >>> DIRECTORY_SHIFT) this.forget(page);
+      if (entry & PAGE_LARGE && (page << PAGE_SHIFT) >>> DIRECTORY_SHIFT === address >>> DIRECTORY_SHIFT)
+        this.forget(page);
     }
   }
 
@@ -96,9 +97,11 @@ export class StaleTlb implements Observer, Stateful {
   private report(address: number, isWrite: boolean, old: number, now: number, writer?: number[] | null): void {
     const { machine, symbols, model } = this;
     const describe = (code: number): string => visible(codeDescriber(symbols)(code));
-    const framesOf = (code: readonly number[]): string[] => symbols?.describeStack(code).map(visible) ?? code.map(describe);
+    const framesOf = (code: readonly number[]): string[] =>
+      symbols?.describeStack(code).map(visible) ?? code.map(describe);
     const calls = this.callsUnderWay();
-    const user = calls.length > 0 ? describe(calls[0]) : `The user program, at EIP ${hex(machine.inspector.instructionAddress)},`;
+    const user =
+      calls.length > 0 ? describe(calls[0]) : `The user program, at EIP ${hex(machine.inspector.instructionAddress)},`;
     const place = writer?.length ? describe(writer[0]) : undefined;
     const frame = (entry: number): string => hex((entry & ~PAGE_MASK) >>> 0);
     const deed = !(now & PAGE_PRESENT)

@@ -154,7 +154,11 @@ async function listenForGdb(run: Run, plan: LaunchPlan): Promise<LiveDebugger> {
 }
 
 /** Says how the run ended, and returns the cause if one is known. */
-async function explain(ending: Ending, { kernelObjectPath, config }: LaunchPlan, machine: Machine): Promise<Cause | null> {
+async function explain(
+  ending: Ending,
+  { kernelObjectPath, config }: LaunchPlan,
+  machine: Machine,
+): Promise<Cause | null> {
   const { tryLoadSymbols } = await import('../../replay/kernel-symbols.js');
   const { symbolsOf } = await import('../../replay/trace-symbols.js');
   const { causeOf, explainEnding } = await import('../../replay/causes/index.js');

@@ -30,9 +30,13 @@ export class OtherSystemNotes implements Observer {
     this.callers.add(returnsTo);
     const call = `int ${hex(vector, 2)} with AX=${hex(ax, 4)}, called at ${hex(returnsTo - INT_LENGTH, 4)}`;
     if (vector < MASTER_IRQ_VECTORS) {
-      status(`The real-mode code at ${hex(returnsTo, 4)} caused an exception: ${vectorName(vector)}. The BIOS just returns.`);
+      status(
+        `The real-mode code at ${hex(returnsTo, 4)} caused an exception: ${vectorName(vector)}. The BIOS just returns.`,
+      );
     } else if (vector === DISK && ax >> 8 === READ_BY_GEOMETRY) {
-      status(`There is no floppy drive for ${call}. It returns with the carry flag set. The boot drive is in DL at the start.`);
+      status(
+        `There is no floppy drive for ${call}. It returns with the carry flag set. The boot drive is in DL at the start.`,
+      );
     } else {
       status(`The BIOS has no service ${call}. It returns with the carry flag set.`);
     }

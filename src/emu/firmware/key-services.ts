@@ -1,4 +1,5 @@
 // int 16h, and the keyboard's interrupt, which fills the ring of keys in the data area.
+import { IF } from '../cpu/constants.js';
 import { KEYBOARD_DATA } from '../devices/keyboard.js';
 import { byteOfKey, KEY_RELEASED, LEFT_CONTROL, LEFT_SHIFT } from '../devices/keymap.js';
 import { EAX, ECX, INTERRUPT_REQUEST } from '../layout.js';
@@ -58,9 +59,10 @@ function readKey(call: BiosCall): void {
 }
 
 function peekKey(call: BiosCall): void {
-  // A caller that keeps interrupts off gets its keys too.
-  if (call.cpu.words[INTERRUPT_REQUEST]) call.sleep();
-  else call.setZero(!look(call, false));
+  // Interrupts are on until the return, so that a caller that keeps them off gets its keys too.
+  if (call.cpu.words[INTERRUPT_REQUEST]) return call.sleep();
+  call.cpu.eflags |= IF;
+  call.setZero(!look(call, false));
 }
 
 export const KEY_SERVICES: Services = {

@@ -1,8 +1,7 @@
 import { closeSync, openSync, readSync, type Stats, statSync } from 'node:fs';
-import { basename, dirname, extname, join, resolve } from 'node:path';
-import { InputError, ONLY_32_BITS, OtherMachine, problemOf } from '../../base/errors.js';
+import { dirname, join, resolve } from 'node:path';
+import { InputError, problemOf } from '../../base/errors.js';
 import { MAX_DISK_BYTES, MEGABYTE, SECTOR_SIZE } from '../../emu/config.js';
-import { isElf, isElf64 } from '../../emu/firmware/elf.js';
 import { explainFileErrors, fileError } from '../../host/file-errors.js';
 import { createFile, patchFile, type Piece } from '../../host/output-file.js';
 
@@ -51,20 +50,6 @@ export class HostFiles {
     return this.stat(path)?.isFile() ? path : null;
   }
 
-  /** The absolute path of the linked kernel of another system: the file itself, or one of the usual names beside it. */
-  linkedKernelOf(image: string, isMultiboot: boolean): string | null {
-    const names = ['kernel.o', `${basename(image, extname(image))}.elf`, 'kernel.elf', 'kernel'];
-    const paths = [image, ...names.map((name) => join(dirname(image), name))];
-    const found = paths.slice(isMultiboot ? 0 : 1).find((path) => isElf(this.startOf(path)));
-    return found === undefined ? null : this.absolute(found);
-  }
-
-  /** A 64-bit kernel would stop in its first instructions, and look as if it had hung. */
-  refuse64Bit(kernel: string | null): void {
-    if (kernel && isElf64(this.startOf(kernel)))
-      throw new OtherMachine(`${basename(kernel)} is for x86-64. ${ONLY_32_BITS}`);
-  }
-
   size(path: string): number {
     const stats = explainFileErrors(`read ${path}`, () => statSync(this.absolute(path)));
     if (stats.isDirectory()) throw fileError(`read ${path}`, 'EISDIR');
@@ -100,7 +85,7 @@ export class HostFiles {
   }
 
   /** Empty for what is no readable file. */
-  private startOf(path: string): Uint8Array {
+  startOf(path: string): Uint8Array {
     let start: Uint8Array = new Uint8Array();
     if (this.stat(path)?.isFile()) problemOf(() => (start = this.firstSector(path)));
     return start;

@@ -232,7 +232,9 @@ class OptionReader {
     }
     if (this.processors < 1) throw new BadOption('--smp needs at least 1 processor.');
     if (this.processors > 1 && !options.help) {
-      throw new OtherMachine(`The machine has one processor, and --smp asks for ${this.processors}. Use --smp 1, or QEMU.`);
+      throw new OtherMachine(
+        `The machine has one processor, and --smp asks for ${this.processors}. Use --smp 1, or QEMU.`,
+      );
     }
     if (options.memoryMb < MIN_MEMORY_MB) throw new BadOption(`-m needs at least ${MIN_MEMORY_MB} (MB).`);
     if (options.memoryMb > MAX_MEMORY_MB) {

@@ -5,6 +5,7 @@ import { leadingOptions } from './boot-sector.js';
 import { Draft, type DiskFile, type Family, type PutFile, type ScratchArea } from './draft.js';
 import { chooseFamily } from './family.js';
 import { HostFiles } from './host-files.js';
+import { linkedKernelOf, refuse64Bit } from './linked-kernel.js';
 import { Drive, planLinkoping } from './linkoping.js';
 import type { FileCopy, LauncherOptions, RunOptions } from './options.js';
 import { planPlain } from './plain.js';
@@ -57,7 +58,7 @@ export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir, i
   const draft = new Draft(options, files);
   const choice = chooseFamily(draft, fallbackKernelDir);
   // First, as the options of such a course would only get other errors.
-  if (choice.family === 'linkoping') files.refuse64Bit(files.kernelObjectBeside(choice.osDisk));
+  if (choice.family === 'linkoping') refuse64Bit(files, files.kernelObjectBeside(choice.osDisk));
   const isPintos = choice.family !== 'plain';
   const usedFallback = choice.family === 'linkoping' && choice.usedFallback;
   if (isPintos) draft.puts = options.puts.map((copy) => readPut(draft, copy, inMemory?.get(copy.hostPath)));
@@ -78,10 +79,8 @@ export function planLaunch(options: LauncherOptions, { cwd, fallbackKernelDir, i
     isPintos ? kernelArguments : [],
     options.jitterSeed,
   );
-  const kernelObjectPath = isPintos
-    ? files.kernelObjectBeside(kernelPath)
-    : files.linkedKernelOf(kernelPath, !!multiboot);
-  if (choice.family !== 'linkoping') files.refuse64Bit(kernelObjectPath);
+  const kernelObjectPath = isPintos ? files.kernelObjectBeside(kernelPath) : linkedKernelOf(files, kernelPath, draft);
+  if (choice.family !== 'linkoping') refuse64Bit(files, kernelObjectPath, multiboot ? null : disks[0]);
   if (!isPintos) timing.keyDelay = KEY_DELAY;
   return {
     config: { model: MACHINE_MODEL, memoryMb: options.memoryMb, timing, disks, multiboot },

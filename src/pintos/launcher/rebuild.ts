@@ -13,6 +13,7 @@ import {
 } from './boot-sector.js';
 import { findBuiltKernel, type BuiltKernel } from './family.js';
 import { blankDisk, DEFAULT_FOLDERS, HostFiles } from './host-files.js';
+import { linkedKernelOf } from './linked-kernel.js';
 import { Drive, loaderProblem } from './linkoping.js';
 import { assembleDisk, bytesOf, contentsOf, readPartitionTable, type Contents, type Role } from './partitions.js';
 import { isExecutable, RebuiltPrograms } from './rebuilt-programs.js';
@@ -102,7 +103,7 @@ class Rebuild {
     }
     if (config.multiboot) config.multiboot = { ...config.multiboot, elf: files.read(path) };
     else config.disks[0] = files.readDisk(path);
-    return files.linkedKernelOf(path, config.multiboot !== null);
+    return linkedKernelOf(files, path, config);
   }
 
   private rebuildLinkoping(kernel: BuiltKernel, commandLine: Uint8Array): void {

@@ -1,11 +1,20 @@
 // An interrupt or exception that found no way in: a missing gate, or an IDT that is not where the CPU was told.
 import { hex } from '../../base/hex.js';
 import { visible } from '../../base/text.js';
-import { CR0_PG, CR4_OSFXSR, CS, INVALID_OPCODE, MAX_INSTRUCTION_LENGTH, PAGE_FAULT } from '../../emu/cpu/constants.js';
+import {
+  CR0_PG,
+  CR4_OSFXSR,
+  CS,
+  GENERAL_PROTECTION,
+  INVALID_OPCODE,
+  MAX_INSTRUCTION_LENGTH,
+  PAGE_FAULT,
+} from '../../emu/cpu/constants.js';
 import { tryDecode } from '../../emu/cpu/decoder.js';
 import { CODE, gateOffset, INTERRUPT_GATE_16, NOT_SYSTEM, PRESENT, TRAP_GATE_16 } from '../../emu/cpu/descriptors.js';
 import { TYPE_32_BIT, typeOf } from '../../emu/cpu/descriptors.js';
 import { ERROR_IN_IDT, type FaultRecord } from '../../emu/cpu/interrupts.js';
+import { SectionFlag } from '../../emu/firmware/elf.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { describeFault } from '../endings.js';
@@ -17,6 +26,12 @@ const VECTORS = 256;
 const REAL_MODE_LIMIT = 0x3ff;
 const BIOS_VECTORS = { first: 0x10, last: 0x1a };
 const HALF_WORD = 0x10000;
+
+const MOST_BYTES_SEARCHED = 1 << 20;
+
+const PADDING_ADVICE = 'The struct given to lidt has padding after its limit. Declare it with __attribute__((packed)).';
+const pointerAdvice = (instruction: string): string =>
+  `${instruction} takes the address of a packed struct: a 16-bit limit, and then the table's linear address.`;
 
 type Flaw = { text: string; advice?: string };
 
@@ -55,13 +70,17 @@ export class Gates {
     const advice = this.usesSse(vector)
       ? 'The instruction needs SSE, which the kernel has not enabled. Compile with -mno-sse.'
       : 'Mend what faults, and give each exception a handler that reports it.';
-    return this.explain(vector, `The first fault (${describeFault(first)}) has vector ${vector}`, advice);
+    return (
+      this.lostGdt(first) ??
+      this.explain(vector, `The first fault (${describeFault(first)}) has vector ${vector}`, advice)
+    );
   }
 
   /** Null if the line's vector has a good gate. */
   explainIrq(line: number): Cause | null {
     const vector = vectorOf(this.machine, line);
-    const cure = vector < FIRST_FREE_VECTOR ? 'Remap the PIC, and give the new vector a gate' : 'Give that vector a gate';
+    const cure =
+      vector < FIRST_FREE_VECTOR ? 'Remap the PIC, and give the new vector a gate' : 'Give that vector a gate';
     const advice = `${cure}, or mask IRQ ${line} (${deviceOn(line)}), before you enable interrupts.`;
     const cause = this.explain(vector, `IRQ ${line} came as vector ${vector}`, advice);
     return cause && { ...cause, message: `${cause.message}\n${describePic(this.machine)}` };
@@ -117,7 +136,8 @@ export class Gates {
     }
     if (machine.inspector.readWord(base + GATE_SIZE * vector) === undefined) return null;
     if (!gate) return { text: `which has no gate in the IDT at ${this.nameOf(base)}` };
-    if (!gate.isPresent) return { text: 'whose gate is not marked present', advice: 'Set bit 7 of its flags, as in 0x8e.' };
+    if (!gate.isPresent)
+      return { text: 'whose gate is not marked present', advice: 'Set bit 7 of its flags, as in 0x8e.' };
     if (this.isCodeSegment(gate.selector)) return null;
     return {
       text: `whose gate names the selector ${hex(gate.selector, 2)}, which is no code segment in the GDT`,
@@ -128,27 +148,54 @@ export class Gates {
   /** Only on evidence: a table may also be empty, or be lost with the page directory. */
   private misplacement(vector: number): Flaw | null {
     const { base, machine } = this;
-    if (this.symbols?.variableAt(base)?.start === base || this.holdsGates(base)) return null;
+    if (this.holdsGates(base)) return null;
     const wrong = `but the IDT has a wrong base, ${hex(base)}`;
-    // Two bytes of padding after the limit move the lower half of the table's address into the upper half of the base.
-    for (let meant = base >>> 16; meant < 2 ** 32; meant += HALF_WORD) {
-      if (machine.inspector.readWord(meant) === undefined) continue;
-      const gate = this.gateAt(meant, vector);
-      const isNamed = base >= HALF_WORD && this.symbols?.variableAt(meant)?.start === meant;
-      if (!(gate?.isPresent && this.isCodeSegment(gate.selector)) && !(isNamed && this.holdsGates(meant))) continue;
+    const meant = this.tableAmongVariables() ?? this.tableBehindPadding(vector);
+    if (meant !== undefined && meant !== base) {
+      const isPadded = meant % HALF_WORD === base >>> 16;
       return {
         text: `${wrong}: the gates are at ${this.nameOf(meant)}`,
-        advice: 'The struct given to lidt has padding after its limit. Declare it with __attribute__((packed)).',
+        advice: isPadded ? PADDING_ADVICE : pointerAdvice('lidt'),
       };
     }
-    if (machine.inspector.readWord(base) !== undefined) return null;
-    const isPaging = (machine.cpu.system.cr0 & CR0_PG) !== 0;
-    // With paging on, a good base is lost too when the directory is. The running code is then lost with it.
-    if (isPaging && machine.inspector.readWord(machine.inspector.eip) === undefined) return null;
-    return {
-      text: isPaging ? `but the IDT's base, ${hex(base)}, is not mapped` : `${wrong}, which is beyond RAM`,
-      advice: "lidt takes a packed struct: a 16-bit limit, and then the table's linear address.",
-    };
+    const { inspector, cpu } = machine;
+    if (inspector.readWord(base) !== undefined || this.symbols?.variableAt(base)?.start === base) return null;
+    if (!(cpu.system.cr0 & CR0_PG)) return { text: `${wrong}, which is beyond RAM`, advice: pointerAdvice('lidt') };
+    // A good base is lost too when the directory is. The running code is then lost with it.
+    if (inspector.readWord(inspector.eip) === undefined) return null;
+    return { text: `but the IDT's base, ${hex(base)}, is not mapped`, advice: pointerAdvice('lidt') };
+  }
+
+  /** The variable that holds a gate to one of the kernel's functions. */
+  private tableAmongVariables(): number | undefined {
+    const { symbols } = this;
+    for (const { address, size, flags } of symbols?.packed.sections ?? []) {
+      if (!(flags & SectionFlag.write)) continue;
+      for (let at = address; at < address + Math.min(size, MOST_BYTES_SEARCHED); at += 4) {
+        const gate = this.gateAt(at, 0);
+        const isGood = gate?.isPresent && this.isCodeSegment(gate.selector);
+        if (isGood && symbols?.functionAt(gate.handler)?.start === gate.handler) return symbols.variableAt(at)?.start;
+      }
+    }
+    return undefined;
+  }
+
+  /** Two bytes of padding after the limit move the lower half of the table's address into the upper half of the base. */
+  private tableBehindPadding(vector: number): number | undefined {
+    for (let meant = this.base >>> 16; meant < 2 ** 32; meant += HALF_WORD) {
+      const gate = this.gateAt(meant, vector);
+      if (gate?.isPresent && this.isCodeSegment(gate.selector)) return meant;
+    }
+    return undefined;
+  }
+
+  /** For a fault that names a selector. */
+  private lostGdt({ vector, errorCode }: FaultRecord): Cause | null {
+    const { cpu, inspector } = this.machine;
+    const base = cpu.system.gdt.base >>> 0;
+    if (vector !== GENERAL_PROTECTION || !errorCode || inspector.readWord(base) !== undefined) return null;
+    const message = `The selector ${hex(errorCode & ~7, 2)} could not be loaded: the GDT has a wrong base, ${hex(base)}.`;
+    return { kind: 'gate', message, advice: pointerAdvice('lgdt') };
   }
 
   private nameOf(address: number): string {

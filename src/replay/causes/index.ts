@@ -35,7 +35,12 @@ const ENTERS_LONG_MODE = /\xb9\x80\x00\x00\xc0\x0f\x32(\x0d.[\x01\x09]|\x0f\xba\
 const START_UP_CODE_BYTES = 1024;
 
 /** `machine` stands at its end. `seeksRepeatedFault` costs a short run of a copy of it. */
-export function causeOf(ending: Ending, machine: Machine, symbols: Symbols | null, seeksRepeatedFault = true): Cause | null {
+export function causeOf(
+  ending: Ending,
+  machine: Machine,
+  symbols: Symbols | null,
+  seeksRepeatedFault = true,
+): Cause | null {
   const gates = new Gates(machine, symbols);
   if (ending.kind === 'triple-fault') return gates.explainTripleFault(ending.chain);
   const [isDead, isGivenUp] = [DEAD.includes(ending.kind), GIVEN_UP.includes(ending.kind)];
@@ -61,7 +66,9 @@ export function causeOf(ending: Ending, machine: Machine, symbols: Symbols | nul
 export function explainEnding(ending: Ending, machine: Machine, symbols: Symbols | null, cause: Cause | null): string {
   if (cause?.kind === 'other-machine') return cause.message;
   const [first, ...others] = describeEnding(ending, codeDescriber(symbols)).split('\n');
-  const frames = cause?.frames ?? (WITH_CALLERS.includes(ending.kind) ? placesOnStack(machine, symbols).map(({ text }) => text) : []);
+  const frames =
+    cause?.frames ??
+    (WITH_CALLERS.includes(ending.kind) ? placesOnStack(machine, symbols).map(({ text }) => text) : []);
   // A recursion is shown once.
   const callers = new Set(frames.slice(1, CALLERS_SHOWN + 1).map((place) => `  called from ${visible(place)}`));
   if (!cause) return [first, ...callers, ...others].join('\n');
@@ -94,10 +101,17 @@ function strayInterrupt(machine: Machine, gates: Gates, isDead: boolean): Cause 
 
 function panic(machine: Machine, symbols: Symbols | null): Cause | null {
   const places = placesOnStack(machine, symbols);
-  const index = places.findLastIndex(({ name }) => PANIC_FUNCTION.test(name ?? ''));
+  const isPanic = places.map(({ name }) => PANIC_FUNCTION.test(name ?? ''));
+  // One such function may call another.
+  const index = isPanic.findIndex((is, n) => is && !isPanic[n + 1]);
   if (index < 0) return null;
   const frames = places.slice(index + 1).map(({ text }) => visible(text));
-  return { kind: 'panic', message: `The kernel panicked in ${frames[0] ?? visible(places[index].text)}.`, place: frames[0], frames };
+  return {
+    kind: 'panic',
+    message: `The kernel panicked in ${frames[0] ?? visible(places[index].text)}.`,
+    place: frames[0],
+    frames,
+  };
 }
 
 function repeatedFault({ faults }: Future, gates: Gates, describeCode: (address?: number) => string): Cause | null {

@@ -35,6 +35,7 @@ export function vectorOf({ board }: Machine, line: number): number {
 /** A sentence on where the PIC sends its lines. */
 export function describePic(machine: Machine): string {
   const [first, second] = [vectorOf(machine, 0), vectorOf(machine, 8)];
-  if (first !== MASTER_IRQ_VECTORS) return `The PIC was remapped: IRQs 0 to 7 start at vector ${first}, and 8 to 15 at ${second}.`;
+  if (first !== MASTER_IRQ_VECTORS)
+    return `The PIC was remapped: IRQs 0 to 7 start at vector ${first}, and 8 to 15 at ${second}.`;
   return "The PIC was not remapped, so IRQs 0 to 7 come as vectors 8 to 15, which belong to the CPU's exceptions.";
 }

@@ -43,10 +43,14 @@ export function lookAhead(original: Machine): Future | null {
       if (source !== 'exception') return;
       const address = vector === PAGE_FAULT ? cpu.system.cr2 >>> 0 : null;
       const [isRetry, isInUserCode] = [machine.now === returnedAt + 1, cpu.ring !== 0];
-      if (future.faults.push({ vector, errorCode, address, eip: inspector.eip, isInUserCode, isRetry }) > MOST_FAULTS) machine.pause();
+      if (future.faults.push({ vector, errorCode, address, eip: inspector.eip, isInUserCode, isRetry }) > MOST_FAULTS)
+        machine.pause();
     },
   });
-  const [busyEnd, haltEnd] = [machine.now - machine.haltTime + INSTRUCTIONS, machine.haltTime + HALTED_SECONDS * clock.instructionsPerSecond];
+  const [busyEnd, haltEnd] = [
+    machine.now - machine.haltTime + INSTRUCTIONS,
+    machine.haltTime + HALTED_SECONDS * clock.instructionsPerSecond,
+  ];
   while (!machine.stop && !machine.isPaused && machine.now - machine.haltTime < busyEnd && machine.haltTime < haltEnd) {
     machine.run(busyEnd + machine.haltTime);
   }

@@ -9,7 +9,10 @@ import type { Future } from './look-ahead.js';
 const UNREAD: Readonly<Record<number, { what: string; advice: string }>> = {
   [KEYBOARD_IRQ]: { what: 'the key from port 0x60', advice: 'Read port 0x60 at each interrupt, also for a release.' },
   [UART_IRQ]: { what: 'the byte from port 0x3f8', advice: 'Read port 0x3f8 while bit 0 of port 0x3fd is set.' },
-  [RTC_IRQ]: { what: "the clock's register C", advice: 'Write 0x0c to port 0x70 and read port 0x71 at each interrupt.' },
+  [RTC_IRQ]: {
+    what: "the clock's register C",
+    advice: 'Write 0x0c to port 0x70 and read port 0x71 at each interrupt.',
+  },
 };
 
 export interface Unserved {
@@ -28,7 +31,9 @@ function isUnread({ board }: Machine, line: number): boolean {
 /** What looks unserved at this moment, which may be in the middle of a handler. */
 export function unservedNow(machine: Machine): Unserved[] {
   const { board } = machine;
-  const [inService, requested, levels] = (['inService', 'requested', 'levels'] as const).map((name) => picBits(machine, name));
+  const [inService, requested, levels] = (['inService', 'requested', 'levels'] as const).map((name) =>
+    picBits(machine, name),
+  );
   const isBlocking = PIC_LINES.some((line) => requested & (1 << line) && board.passes(line));
   const found = PIC_LINES.flatMap((line): Unserved[] => {
     const [bit, vector] = [1 << line, vectorOf(machine, line)];
@@ -39,7 +44,10 @@ export function unservedNow(machine: Machine): Unserved[] {
     if (isHeldByMaster) return [{ vector, line, lacks: 'end-at-master' }];
     return levels & bit & ~requested && isUnread(machine, line) ? [{ vector, line, lacks: 'read' }] : [];
   });
-  return [...found, ...board.localApic.state.inService.map((vector): Unserved => ({ vector, line: null, lacks: 'end' }))];
+  return [
+    ...found,
+    ...board.localApic.state.inService.map((vector): Unserved => ({ vector, line: null, lacks: 'end' })),
+  ];
 }
 
 /** The first of those that is no better in the future, though the kernel has interrupts on. */
@@ -47,13 +55,19 @@ export function lasting(suspects: readonly Unserved[], { machine, vectorsTaken }
   if (machine.stop || !(machine.cpu.interruptsEnabled || vectorsTaken.size > 0)) return undefined;
   const later = unservedNow(machine);
   return suspects.find(
-    ({ vector, lacks }) => !vectorsTaken.has(vector) && later.some((each) => each.vector === vector && each.lacks === lacks),
+    ({ vector, lacks }) =>
+      !vectorsTaken.has(vector) && later.some((each) => each.vector === vector && each.lacks === lacks),
   );
 }
 
 /** `handler` is the place that the vector leads to. */
 export function describeUnserved(machine: Machine, { vector, line, lacks }: Unserved, handler: string): Cause {
-  const cause = (message: string, advice: string): Cause => ({ kind: 'unserved-interrupt', message, advice, place: handler });
+  const cause = (message: string, advice: string): Cause => ({
+    kind: 'unserved-interrupt',
+    message,
+    advice,
+    place: handler,
+  });
   if (line === null) {
     return cause(
       `Vector ${vector} is still in service at the APIC: its handler, ${handler}, sent no end of interrupt.`,
@@ -76,5 +90,8 @@ export function describeUnserved(machine: Machine, { vector, line, lacks }: Unse
     );
   }
   const { what, advice } = UNREAD[line];
-  return cause(`The handler of IRQ ${line}, ${handler}, never read ${what}, so ${device} cannot interrupt again.`, advice);
+  return cause(
+    `The handler of IRQ ${line}, ${handler}, never read ${what}, so ${device} cannot interrupt again.`,
+    advice,
+  );
 }

@@ -73,12 +73,18 @@ export class Hang implements Observer, Stateful {
     if (!cause) return false;
     const { kind, frames, ...words } = cause;
     const stacks = frames && [{ title: 'The panic', frames }];
-    this.log.add('', { rule: kind === 'panic' ? 'panic' : 'hang', ...words, at: this.machine.now, ...(stacks && { stacks }) });
+    this.log.add('', {
+      rule: kind === 'panic' ? 'panic' : 'hang',
+      ...words,
+      at: this.machine.now,
+      ...(stacks && { stacks }),
+    });
     return true;
   }
 
   private withoutThreads(): Pick<Finding, 'stacks' | 'advice'> {
-    if (!this.symbols) return { advice: "Give the kernel's kernel.o with --symbols to see what each thread waits for." };
+    if (!this.symbols)
+      return { advice: "Give the kernel's kernel.o with --symbols to see what each thread waits for." };
     const frames = placesOnStack(this.machine, this.symbols).map(({ text }) => visible(text));
     return frames.length > 0 ? { stacks: [{ title: 'The last instruction', frames }] } : {};
   }
