@@ -15,7 +15,14 @@ import { SCREEN_BYTES } from '../emu/devices/vga.js';
 import { damaged } from './chunks.js';
 import { asBytes, asCount, asFields, asHash, asList, asText, type Fields } from './fields.js';
 import { MAX_EXPECTATIONS, overLimit } from './limits.js';
-import { type Ending, type Expectations, OUTSIDE_ENDINGS, type ProgramOutput, type TraceEnd } from './schema.js';
+import {
+  type Ending,
+  type Expectations,
+  OUTSIDE_ENDINGS,
+  type ProgramOutput,
+  type ReportedFinding,
+  type TraceEnd,
+} from './schema.js';
 
 const MAX_WORD = 0xffffffff;
 /** Above what any -F= gives. It bounds the work in a guest second, which is what a run on another build is limited in. */
@@ -114,6 +121,25 @@ export function readEnd(record: Fields): TraceEnd {
     hash: asHash(record.hash),
     screen: { cells, cursor: screen.cursor as number },
     ...(record.verdict !== undefined && { verdict: asText(record.verdict, 'the verdict') }),
+    ...(record.reported !== undefined && {
+      reported: asList(record.reported, 'the findings', MAX_EXPECTATIONS).map(readReported),
+    }),
+  };
+}
+
+function readReported(value: unknown): ReportedFinding {
+  const what = 'a finding';
+  const { rule, message, at, thread, moments } = asFields(value, what);
+  return {
+    ...{
+      rule: asText(rule, what),
+      message: asText(message, what),
+      at: asCount(at, what),
+      thread: asText(thread, what),
+    },
+    moments: asList(moments, what, MAX_EXPECTATIONS)
+      .map((moment) => asFields(moment, what))
+      .map((moment) => ({ at: asCount(moment.at, what), text: asText(moment.text, what) })),
   };
 }
 

@@ -44,13 +44,28 @@ export const OUTSIDE_ENDINGS = [
 
 export type Ending = Stop | { kind: (typeof OUTSIDE_ENDINGS)[number]; eip: number };
 
-export interface TraceEnd {
+/** A finding as `verify` gave it, with the moments at which the threads touched the data that they fought over. */
+export interface ReportedFinding {
+  rule: string;
+  message: string;
+  at: number;
+  /** Empty if it has none. */
+  thread: string;
+  moments: { at: number; text: string }[];
+}
+
+/** What was said of the run once it was over. The run itself may show nothing wrong. */
+export interface Remarks {
+  /** Of the checker that failed the test. */
+  verdict?: string;
+  reported?: ReportedFinding[];
+}
+
+export interface TraceEnd extends Remarks {
   at: number;
   ending: Ending;
   hash: string;
   screen: Screen;
-  /** What the checker said, of a test's run that it failed. The run itself may show nothing wrong. */
-  verdict?: string;
 }
 
 /** How a run on another build is held against a trace. */

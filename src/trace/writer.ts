@@ -24,7 +24,6 @@ const DISK_BYTES_PER_CHUNK = 4 << 20;
 const EVENT_BYTES_PER_CHUNK = 48 << 10;
 /** Kept free for the file's signature, and for the record that says that a limit was reached. */
 const RESERVED_BYTES = 256;
-const LONGEST_VERDICT = 1 << 20;
 
 /** Refuses what no reader would take. */
 export function requireStorable({ findings, ignore }: Expectations): void {
@@ -46,12 +45,6 @@ function requireStorableMachine(config: MachineConfig): void {
     }
   });
   if (problem) throw new InputError(`A trace cannot hold this machine. A reader would say: ${problem}`);
-}
-
-/** The same trace with a checker's verdict. `chunks` are all that a `TraceWriter` gave, and `end` is in the last. */
-export function withVerdict(chunks: readonly Uint8Array[], end: TraceEnd, verdict: string): Uint8Array {
-  const record = { type: 'end', ...end, verdict: verdict.slice(0, LONGEST_VERDICT) };
-  return Buffer.concat([...chunks.slice(0, -1), packChunk(packValue(record))]);
 }
 
 /** Turns a run into the bytes of a trace as it goes. Each call of `output` is a whole chunk. */

@@ -56,8 +56,7 @@ export function collectPageData(trace: Trace, options: ViewOptions): { data: Pag
   const moments = rerun ? momentsOfStacks(rerun, check.findings) : new Map();
   const explanation = check.mismatch ? null : explain(trace, null, { ...options, races: false });
   const teller = new StoryTeller(run, table, watcher.preemptions, moments);
-  const stories = teller.tell(check.findings, explanation);
-  const mainStory = teller.mainStory(stories, check.findings, traceName);
+  const { stories, mainStory } = teller.tell(check.findings, end?.reported ?? [], explanation, traceName);
   const wanted = [
     at,
     ...[...stories.slice(mainStory), ...stories].flatMap((story) => [story.at, ...story.steps.map((step) => step.at)]),

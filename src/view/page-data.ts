@@ -55,7 +55,7 @@ export interface Step {
   isEvidence?: boolean;
 }
 
-/** The cause that `why` gives, or a finding of `check`. The range is the part of the run that it is about. */
+/** The cause that `why` gives, or a finding of `check` or `verify`. The range is the part of the run that it is about. */
 export interface Story extends Range {
   /** A finding's number, from 1. The cause has 0. */
   number: number;

@@ -2,6 +2,7 @@
 import { escaped, grouped, visible, visibleLines } from '../base/text.js';
 import { causeText } from '../report/why.js';
 import { type Finding, isHazard, type NamedStack } from '../rules/finding.js';
+import type { ReportedFinding } from '../trace/schema.js';
 import type { Explanation } from '../why/explain.js';
 import type { Preemption } from './lane-log.js';
 import { NO_LANE, type PageData, type Range, type Step, type Story } from './page-data.js';
@@ -27,31 +28,46 @@ export class StoryTeller {
     private readonly momentsOfStacks: ReadonlyMap<NamedStack, number>,
   ) {}
 
-  /** The steps that a finding does not give a stack for have none yet. */
-  tell(findings: readonly Finding[], explanation: Explanation | null): Story[] {
-    const stories = findings.map((finding, index) => this.ofFinding(finding, index + 1));
-    if (!explanation) return stories;
-    const tied = findings.findIndex(({ message }) => explanation.cause.includes(message.split('\n')[0]));
-    return [this.ofCause(explanation, stories[tied], findings[tied]), ...stories];
-  }
-
-  /** The cause; or the finding that the trace is named after; or the first fault that a forced preemption led to. */
-  mainStory(stories: readonly Story[], findings: readonly Finding[], traceName: string): number {
-    if (stories.length > findings.length) return 0;
-    const forcedAt = this.preemptions
-      .flat()
-      .reduce((first, { at, isForced }) => (isForced ? Math.min(first, at) : first), Infinity);
+  /**
+   * The steps that a finding does not give a stack for have none yet. `reported` is what the trace holds of verify's
+   * findings. Those that `check` does not make come after its own, as in verify's report.
+   */
+  tell(
+    checked: readonly Finding[],
+    reported: readonly ReportedFinding[],
+    explanation: Explanation | null,
+    traceName: string,
+  ): Pick<PageData, 'stories' | 'mainStory'> {
+    const isSame = (a: Pick<Finding, 'rule' | 'at'>, b: typeof a): boolean => a.rule === b.rule && a.at === b.at;
+    const findings: Finding[] = [
+      ...checked,
+      ...reported.filter((each) => !checked.some((other) => isSame(each, other))),
+    ];
+    const stepsOf = (report?: ReportedFinding): Step[] =>
+      report?.moments.map(({ at, text }) => this.step(at, visible(text))) ?? [];
+    const stories = findings.map((finding, index) =>
+      this.ofFinding(finding, index + 1, stepsOf(reported.find((each) => isSame(each, finding)))),
+    );
+    if (explanation) {
+      const tied = findings.findIndex(({ message }) => explanation.cause.includes(message.split('\n')[0]));
+      const cause = this.ofCause(explanation, stepsOf(reported[0]), stories[tied], findings[tied]);
+      return { stories: [cause, ...stories], mainStory: 0 };
+    }
+    const forced = this.preemptions.flat().filter(({ isForced }) => isForced);
+    // The finding that the trace was made for, or else the first that is more than a hazard.
     const tests: ((finding: Finding) => boolean)[] = [
+      (finding) => reported.length > 0 && isSame(finding, reported[0]),
       ({ rule }) => traceName.startsWith(rule),
-      (finding) => !isHazard(finding) && finding.at >= forcedAt,
+      (finding) => !isHazard(finding) && forced.some(({ at }) => at <= finding.at),
       (finding) => !isHazard(finding),
     ];
-    return tests.map((test) => findings.findIndex(test)).find((index) => index >= 0) ?? 0;
+    return { stories, mainStory: tests.map((test) => findings.findIndex(test)).find((index) => index >= 0) ?? 0 };
   }
 
-  private ofFinding(finding: Finding, number: number): Story {
+  private ofFinding(finding: Finding, number: number, more: Step[]): Story {
     const { rule, message, at, thread, advice = '', stacks = [], count = 1 } = finding;
     const steps = stacks.map((stack) => this.ofStack(stack, at));
+    for (const step of more) addStep(steps, step);
     const own = this.lanesNamed(thread ?? '', at)[0] ?? NO_LANE;
     const lanes = new Set([own, ...this.lanesNamed(message, at), ...steps.map(({ lane }) => lane)]);
     lanes.delete(NO_LANE);
@@ -60,14 +76,14 @@ export class StoryTeller {
     if (rule === 'read-interleaved') steps.push(...this.stolenKey(own, at));
     if (!isWait && at <= this.run.action.to) addStep(steps, this.step(at, 'The rule is broken'));
     const place = [
-      thread === undefined ? [] : `in ${visible(thread)}`,
+      thread ? `in ${visible(thread)}` : [],
       `at instruction ${grouped(at)}`,
       count > 1 ? `first of ${grouped(count)} times` : [],
     ];
     const words = { message: visibleLines(message), advice: visibleLines(advice), notes: [] };
     return {
       number,
-      title: rule,
+      title: visible(rule),
       place: place.flat().join(', '),
       ...words,
       ...this.arrange(steps, lanes, isWait ? Infinity : at),
@@ -90,9 +106,10 @@ export class StoryTeller {
   }
 
   /** `story` is that of the `finding` that the cause is, if it is one. */
-  private ofCause(explanation: Explanation, story?: Story, finding?: Finding): Story {
+  private ofCause(explanation: Explanation, more: Step[], story?: Story, finding?: Finding): Story {
     const { cause, details, certainty, evidence } = explanation;
     const steps = [...(story?.steps ?? [])];
+    for (const step of more) addStep(steps, step);
     for (const { at, text } of explanation.steps) {
       if (at === finding?.at) continue;
       const [title] = text.split(/, in (?=\S+ \(.*:\d+\)$)/);

@@ -7,8 +7,8 @@ import { Recorder } from '../replay/recorder.js';
 import type { Driver, Run } from '../replay/run.js';
 import { TestRun } from '../replay/test-run.js';
 import { Trace } from '../trace/reader.js';
+import { withRemarks } from '../trace/remarks.js';
 import type { TraceHeader } from '../trace/schema.js';
-import { withVerdict } from '../trace/writer.js';
 import { explain, type ExplainOptions, type Explanation } from './explain.js';
 import { RepeatedFaults } from './repeated-faults.js';
 
@@ -30,24 +30,22 @@ const LONGEST_SILENCE = 300_000_000;
 const LONGEST_REST_SECONDS = 5;
 
 export function explainTest(suite: Suite, test: SuiteTest, options: TestOptions): TestOutcome {
-  const traces = new Map<string, Uint8Array[]>();
+  const traces = new Map<string, Uint8Array>();
   const verdicts = runTest(suite, test, (plan, step) => {
     const run = new TestRun(plan, COMPUTING_RATE);
     const chunks: Uint8Array[] = [];
     const recorder = new Recorder(run, options.headerOf(plan), (bytes) => chunks.push(bytes));
     endWhenHopeless(run, plan, isTimeout(lastFailureOf(suite.build, step.test) ?? ''), options.checkTime);
     recorder.finish(run.complete());
-    traces.set(step.test, chunks);
+    traces.set(step.test, Buffer.concat(chunks));
     return run.finish();
   });
   const asked = verdicts.find(({ name }) => name === test.name)!;
   if (asked.verdict !== 'fail')
     return asked.verdict === 'pass' ? { verdict: 'pass' } : { verdict: 'unchecked', message: asked.message };
   const failed = verdicts.find(({ verdict }) => verdict === 'fail')!;
-  const chunks = traces.get(failed.name)!;
-  const recorded = new Trace(Buffer.concat(chunks));
-  const trace = withVerdict(chunks, recorded.end!, failed.message);
-  return { verdict: 'fail', name: failed.name, trace, explanation: explain(recorded, failed, options) };
+  const trace = withRemarks(traces.get(failed.name)!, { verdict: failed.message });
+  return { verdict: 'fail', name: failed.name, trace, explanation: explain(new Trace(trace), failed, options) };
 }
 
 /** Spares the wait for a time limit. */

@@ -5,6 +5,7 @@ import { findOnlyBuild } from '../../pintos/tree.js';
 import { Kernel } from '../../probe/kernel.js';
 import { DEFAULT_SECONDS, MOST_PREEMPTIONS, type Verification, verifyKernel } from '../../probe/scenarios/verify.js';
 import { type VerifyOptions, verifyRun } from '../../probe/scenarios/verify.js';
+import { withReportedTraces } from '../../probe/scenarios/reported.js';
 import { TraceFolder } from '../../probe/trace-folder.js';
 import { verificationLines } from '../../report/verification.js';
 import { type Course, SCENARIO_NAMES, type ScenarioName } from '../../rules/course.js';
@@ -119,7 +120,7 @@ export async function run(argv: string[]): Promise<number> {
     );
     if (!report) return (status('Interrupted before any schedule was tried.'), signalStatus(guard.received!));
     // The jobs of an array often share a folder.
-    const { findings, problems } = folder.saveEach(report.findings, shard ? `-shard${shard.index}` : '');
+    const { findings, problems } = folder.saveEach(withReportedTraces(report), shard ? `-shard${shard.index}` : '');
     const saved = { findings, scenarios: report.scenarios, notes: [...report.notes, ...problems] };
     printLines(
       options.json

@@ -61,7 +61,9 @@ export function run(argv: string[]): number {
   writeWholeFile(output, 'the page', pageHtml(data));
   data.notices.forEach(status);
   if (data.sources) status(describeSources(data.sources, folder!));
-  status(`The page is in ${output}, with ${counted(check.findings.length, 'finding')}. Open it in a browser.`);
+  status(
+    `The page is in ${output}, with ${counted(data.stories.filter(({ number }) => number > 0).length, 'finding')}. Open it in a browser.`,
+  );
   if (!check.mismatch) return reportIfCut(path, trace);
   status(describeMismatch(check.mismatch, codeDescriber(symbols)));
   return ExitStatus.finding;
