@@ -81,10 +81,11 @@ describe('data-race', () => {
     const { findings, recheck } = check('check-then-act', ['spawners'], '', { jit: false });
     expect(recheck({ jit: { threshold: 20 } }).findings).toEqual(findings);
     const [compiled, interpreted] = [{ threshold: 20 }, false].map((jit) => {
-      let count = 0;
-      const prepare = (machine) => machine.observers.add({ kernelData: () => count++ });
+      // The tiers cut a string instruction into different pieces.
+      let bytes = 0;
+      const prepare = (machine) => machine.observers.add({ kernelData: (_address, size) => (bytes += size) });
       expect(recheck({ jit, prepare }).findings).toEqual(findings);
-      return count;
+      return bytes;
     });
     expect(compiled).toBe(interpreted);
   });

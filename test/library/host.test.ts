@@ -55,9 +55,9 @@ test('with Windows paths, traces get the same names and order, and a trace holds
     realpathSync: (path) => path,
     statSync: (path) => ({ isDirectory: () => path in tree }),
   }));
-  const { findTraces } = await import('../../src/grade/golden/find-traces.js');
+  const { findTraces } = await import('../../src/grade/golden/find-traces.ts');
   expect(findTraces(['traces'])).toEqual(['traces/b/c.trace', 'traces/bZ.trace']);
-  const { makeRecipe } = await import('../../src/pintos/launcher/recipe.js');
+  const { makeRecipe } = await import('../../src/pintos/launcher/recipe.ts');
   const draft = { kernelPath: 'C:\\os\\boot.img', puts: [{ hostPath: '..\\examples\\echo' }], layout: null };
   expect(makeRecipe('plain', draft)).toMatchObject({
     kernel: 'boot.img',

@@ -43,8 +43,8 @@ test.each([
 
 test('what we do not emulate is thrown as our gap', () => {
   const disk = Buffer.alloc(512);
-  // movaps xmm0, xmm0
-  disk.set([0x0f, 0x28, 0xc0]);
+  // mov eax, cr4; or ah, 2 (OSFXSR); mov cr4, eax; movaps xmm0, xmm0
+  disk.set([0x0f, 0x20, 0xe0, 0x80, 0xcc, 0x02, 0x0f, 0x22, 0xe0, 0x0f, 0x28, 0xc0]);
   disk.writeUInt16LE(0xaa55, 510);
   const buildDir = scratchFolder();
   writeFileSync(join(buildDir, 'sse.img'), disk);

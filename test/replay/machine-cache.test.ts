@@ -50,8 +50,10 @@ test('a machine that has served other runs, in any order, gives the trace and th
 test('a machine is not given out twice, nor for other settings', () => {
   const { config } = RUNS[0];
   const machine = takeMachine(config);
-  expect(takeMachine(config)).not.toBe(machine);
+  // Given two machines, vitest would compare all of their memory.
+  const isTaken = (settings) => takeMachine(settings) === machine;
+  expect(isTaken(config)).toBe(false);
   returnMachine(machine);
-  expect(takeMachine({ ...config, timing: { ...config.timing, jitterSeed: 1 } })).not.toBe(machine);
-  expect(takeMachine(config)).toBe(machine);
+  expect(isTaken({ ...config, timing: { ...config.timing, jitterSeed: 1 } })).toBe(false);
+  expect(isTaken(config)).toBe(true);
 });

@@ -26,7 +26,8 @@ export const nativeSource = {
   name: 'native-source',
   enforce: 'pre',
   resolveId(specifier, importer) {
-    if (!importer || !specifier.startsWith('.')) return null;
+    // A test that mocks what a module imports asks for the module's `.ts` file.
+    if (!importer || !specifier.startsWith('.') || specifier.endsWith('.ts')) return null;
     const path = relative(SOURCE, resolve(dirname(importer), specifier));
     return path.startsWith('..') ? null : join(MODULES, path);
   },

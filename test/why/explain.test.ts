@@ -50,7 +50,7 @@ describe('the cause is the line with the mistake', () => {
       /priority 31, where it should have 40[^]*high .* waits for the lock contested/,
     ],
     ['shared-frame', '*entry = ', /page 0xbffff000 was given the frame that the page 0x08048000/],
-    ['stack-overflow', 'int write_screen', /4,096 of them for copy[^]*Then the kernel panicked/],
+    ['stack-overflow', 'memset(copy', /4,096 of them for copy[^]*Then the kernel panicked/],
     ['lock-misuse', 'lock_acquire', /never initialised[^]*Then the kernel panicked/],
     ['panic', 'lock_release', /keyboard_lock, which its thread did not hold/],
   ])('%s', (image, source, words) => {
