@@ -4,13 +4,12 @@ import { InputError } from '../base/errors.js';
 import { listed, visible } from '../base/text.js';
 import { readInputFile } from '../host/input-file.js';
 import { decodeText } from '../host/text-file.js';
-import { type Allowances, type Course, DEFAULT_COURSE, SCENARIO_NAMES } from '../rules/course.js';
+import { type Allowances, type Course, DEFAULT_COURSE, PARTS, SCENARIO_NAMES } from '../rules/course.js';
 import { RULE_NAMES } from '../rules/rule-names.js';
 import { parseSuppression } from '../rules/suppressions.js';
 
 const MAX_FILE_BYTES = 1 << 20;
 const LONGEST_QUOTE = 60;
-const PARTS = ['tests', 'probe', 'check'];
 
 const STANFORD: Course = {
   ...DEFAULT_COURSE,
@@ -103,8 +102,10 @@ const DIRECTIVES = {
     suppressions: [...suppressions, parseSuppression(line.words, (problem) => line.refuse(problem))],
   }),
   weight(line, { weights }) {
-    const word = line.words.at(0) ?? line.refuse('Name a test, a rule, or tests, probe or check, and then its points.');
-    const name = [...PARTS, ...RULE_NAMES].find((known) => known === word.toLowerCase()) ?? word;
+    const word =
+      line.words.at(0) ??
+      line.refuse(`Name a test, a rule, a scenario or one of ${PARTS.join(', ')}, and then its points.`);
+    const name = [...PARTS, ...RULE_NAMES, ...SCENARIO_NAMES].find((known) => known === word.toLowerCase()) ?? word;
     const points = line.number(/^\d{1,9}([.,]\d{1,9})?$/, 'a number of points');
     line.endsAfter(2);
     if (Object.hasOwn(weights, name)) line.refuse(`${quote(name)} has a weight already.`);

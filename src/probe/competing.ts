@@ -118,7 +118,11 @@ export class Competition {
     const capped = (length?: number): number | undefined => length && Math.min(length, LONGEST_CALL);
     const halves = [
       { name: 'read-interleaved', text: readerScenario(capped(read)), also: [] },
-      { name: 'write-interleaved', text: writerScenario(kernel.course, abilities.works.read, capped(write)), also: ['write-blocked'] },
+      {
+        name: 'write-interleaved',
+        text: writerScenario(kernel.course, abilities.works.read, capped(write)),
+        also: ['write-blocked'],
+      },
     ].filter(({ name }) => rules.some((rule) => rule === name) && !card.hasFailed(name));
     // With no limit on time, the verdict is the same on every host.
     const options = { preemptions: 1, seconds: Infinity, workers: 1, hazards: false };
@@ -138,7 +142,9 @@ export class Competition {
   /** Samples schedules, for the rules that are still open. */
   private async search({ searched, title }: Contest, session: Session, settled: readonly string[]): Promise<void> {
     const { header, endedAt, programs } = session;
-    const open = searched.filter((rule) => this.rules.includes(rule) && !this.card.hasFailed(rule) && !settled.includes(rule));
+    const open = searched.filter(
+      (rule) => this.rules.includes(rule) && !this.card.hasFailed(rule) && !settled.includes(rule),
+    );
     if (open.length === 0) return;
     const steps = programs.flatMap((program) => program.steps);
     const keys = keysOf(Buffer.from(steps.map((step) => step.keys ?? '').join(''), 'latin1'), 'serial');

@@ -15,9 +15,21 @@ const keys = new WeakMap<Machine, string>();
  * One that stands at power-on and has no observers. The guest cannot tell it from a new one. Compiled code is found by
  * content, but the addresses of old breakpoints slow it: `symbols` are those by which this run will set some.
  */
-export function takeMachine(config: MachineConfig, { jit, fastForward }: MachineOptions = {}, symbols: Symbols | null = null): Machine {
+export function takeMachine(
+  config: MachineConfig,
+  { jit, fastForward }: MachineOptions = {},
+  symbols: Symbols | null = null,
+): Machine {
   const { model, memoryMb, timing, disks } = config;
-  const key = JSON.stringify([model, memoryMb, timing, disks.map(Boolean), jit ?? true, fastForward ?? true, symbols?.packed.sections]);
+  const key = JSON.stringify([
+    model,
+    memoryMb,
+    timing,
+    disks.map(Boolean),
+    jit ?? true,
+    fastForward ?? true,
+    symbols?.packed.sections,
+  ]);
   const kept = idle.get(key);
   idle.delete(key);
   kept?.restart(config);

@@ -80,7 +80,10 @@ const ENDING_NOTES: Partial<Record<Exploration['ending'], string>> = {
 function summaryLines({ failure, findings, schedules, preemptions, places, wasInterrupted }: Exploration): string[] {
   if (failure) return wasInterrupted ? ['Interrupted, so a simpler schedule may fail too.'] : [];
   const verdict = `${wasInterrupted ? 'Interrupted. ' : ''}${findings.length === 0 ? 'No findings' : 'Nothing more went wrong'}`;
-  if (places === 0) return [`${verdict}. There was nothing to preempt: no two threads ever wanted the CPU at once.`];
+  if (places === 0 || (preemptions === 0 && !wasInterrupted)) {
+    const why = places === 0 ? 'no two threads ever wanted the CPU at once' : 'no preemption let another thread run';
+    return [`Nothing could be varied: ${why}. So this says no more than a plain run does.`];
+  }
   const tried = `${counted(schedules, 'schedule')} with ${counted(preemptions, 'preemption')}`;
   return [
     `${verdict} in ${tried}, chosen among ${counted(places, 'place')} in the code.`,

@@ -21,7 +21,9 @@ export function detailLines(finding: ProbeFinding<string>, course: string): stri
   const { tried, failure, trace, numberInTrace } = finding;
   const [heading, ...body] = findingLines({ ...finding, count: 1 }, numberInTrace);
   const cost = failure?.preemptions ? counted(failure.preemptions, 'preemption') : 'no added preemption';
-  const story = failure ? [`It takes ${cost}:`, ...[...storyLines(failure), ...collisionLines(failure)].map((line) => `  ${line}`)] : [];
+  const story = failure
+    ? [`It takes ${cost}:`, ...[...storyLines(failure), ...collisionLines(failure)].map((line) => `  ${line}`)]
+    : [];
   const words = [trace, ...(course === DEFAULT_COURSE.name ? [] : ['--course', course])].map(shellWord);
   const debug = `repris debug ${words.join(' ')} --finding ${numberInTrace}`;
   const indented = (lines: string[]): string[] => lines.map((line) => `   ${line}`);
@@ -59,7 +61,9 @@ export function probeLines({ build, course, rules, findings, callsJudged, schedu
     ...findings.flatMap((finding) => [...detailLines(finding, course), '']),
     ...notes,
     `${tally(rules)}. ${judged}, and tried ${counted(schedules, 'schedule')}.`,
-    ...(findings.length === 0 && schedules > 0 ? ['`repris verify` tries more preemptions, and processes and files too.'] : []),
+    ...(findings.length === 0 && schedules > 0
+      ? ['`repris verify` tries more preemptions, and processes and files too.']
+      : []),
   ].map(visible);
 }
 

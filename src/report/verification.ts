@@ -38,14 +38,23 @@ function failureLines(failure: Failure, own: VerifiedFinding<string>[], flags: s
   ];
 }
 
+/** Each ends with an empty line. */
+export function failuresLines(findings: readonly VerifiedFinding<string>[], flags: string[]): string[] {
+  const failing = findings.filter(({ failure }) => failure);
+  const keyOf = ({ scenario, failure }: VerifiedFinding<string>): string => JSON.stringify([scenario, failure]);
+  return [...new Set(failing.map(keyOf))].flatMap((key) => {
+    const own = failing.filter((each) => keyOf(each) === key);
+    return failureLines(own[0].failure!, own, flags).map(visible);
+  });
+}
+
 /** `flags` are those that the debugger needs to number the findings as their traces do. */
 export function verificationLines({ scenarios, findings }: Verification<string>, flags: string[] = []): string[] {
   const width = Math.max(...scenarios.map(({ name }) => name.length));
-  const failures = [...new Set(findings.flatMap(({ failure }) => failure ?? []))];
   const others = findings.filter(({ failure }) => !failure);
   const rules = listed([...new Set(others.map(({ rule }) => rule))]);
   return [
-    ...failures.flatMap((failure) => failureLines(failure, findings.filter((each) => each.failure === failure), flags)),
+    ...failuresLines(findings, flags),
     ...others.flatMap((finding) => [
       `In ${finding.scenario}, ${finding.tried}:`,
       ...detailLines(finding),

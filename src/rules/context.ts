@@ -72,7 +72,7 @@ export function withUserFrames(stack: NamedStack, frames: readonly string[]): Na
 
 /** `main (tid 1) holds file_lock and waits for the semaphore done`. */
 export function describeThread(model: KernelModel, thread: KernelThread): string {
-  const held = listed(thread.held.map((lock) => model.nameOfObject(lock)));
+  const held = listed(thread.held.map((lock) => model.labelOf(lock)));
   return `${model.nameOf(thread)} ${held && `holds ${held} and `}${model.describeStatus(thread)}`;
 }
 

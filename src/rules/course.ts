@@ -16,6 +16,10 @@ export interface Allowances {
 export const SCENARIO_NAMES = ['console', 'processes', 'directory', 'files'] as const;
 export type ScenarioName = (typeof SCENARIO_NAMES)[number];
 
+/** What a grade is made of. */
+export const PARTS = ['tests', 'probe', 'check', 'verify'] as const;
+export type Part = (typeof PARTS)[number];
+
 export interface Course {
   /** Of a built-in course, or the path of a file: what `--course` takes. */
   name: string;
@@ -26,7 +30,7 @@ export interface Course {
   scenarios: readonly ScenarioName[];
   /** Besides those that are shipped. */
   suppressions: readonly Suppression[];
-  /** Points in `grade`, by the name of a test, a rule, or a part: `tests`, `probe` or `check`. */
+  /** Points in `grade`, by the name of a test, a rule, a scenario or a part. */
   weights: Readonly<Record<string, number>>;
 }
 

@@ -28,7 +28,7 @@ const REGISTER_BITS = 7;
 const MOV_ESP_TO_EBP = [0xe589, 0xec8b];
 const ENDBR32 = 0xfb1e0ff3;
 const MOST_SAVED_REGISTERS = 8;
-const LINKED_FRAME: FrameRule = { base: 'ebp', offset: 2 * WORD, savedEbp: -2 * WORD };
+export const LINKED_FRAME: FrameRule = { base: 'ebp', offset: 2 * WORD, savedEbp: -2 * WORD };
 const KERNEL_CODE_SELECTOR = 0x08;
 const EFLAGS_FIXED_BITS = 0xffc0802a;
 const EFLAGS_FIXED_VALUE = 0x2;
@@ -48,9 +48,8 @@ export function walkStack(
   let [eip, ebp, esp] = [registers.eip >>> 0, registers.ebp >>> 0, registers.esp >>> 0];
   let isInCall = false;
   while (frames.length < mostFrames) {
-    const code = isInCall ? eip - 1 : eip;
-    const given = map.ruleAt(code);
-    const rule: FrameRule = given ?? (isInCall ? LINKED_FRAME : ruleFromCode(map, eip, read));
+    const code: number = isInCall ? eip - 1 : eip;
+    const rule = frameRuleOf(map, eip, isInCall, read);
     let cfa = (rule.base === 'esp' ? esp : ebp) + rule.offset;
     if (!isInCall && rule.base === 'esp' && isPoppingFlags(eip, read) && !map.isCode(read(cfa - WORD) ?? 0))
       cfa += WORD;
@@ -58,7 +57,7 @@ export function walkStack(
 
     const returnAddress = cfa > esp ? read(cfa - WORD) : undefined;
     if (returnAddress === undefined) break;
-    isInCall = given !== undefined || !isInterruptFrame(cfa, read);
+    isInCall = map.ruleAt(code) !== undefined || !isInterruptFrame(cfa, read);
     if (!map.isCode(isInCall ? returnAddress - 1 : returnAddress)) break;
     // clang's rules still point at the slot after EBP has been popped from it.
     if (rule.savedEbp !== undefined && cfa + rule.savedEbp >= esp) ebp = read(cfa + rule.savedEbp) ?? 0;
@@ -66,6 +65,11 @@ export function walkStack(
     eip = returnAddress;
   }
   return frames;
+}
+
+/** With `isInCall`, `eip` is a return address. */
+export function frameRuleOf(map: CodeMap, eip: number, isInCall: boolean, read: ReadWord): FrameRule {
+  return map.ruleAt(isInCall ? eip - 1 : eip) ?? (isInCall ? LINKED_FRAME : ruleFromCode(map, eip, read));
 }
 
 /** The compiler's rules know nothing of the word that `pushf; pop %eax` in inline assembly has on the stack. */

@@ -1,6 +1,6 @@
 // Names for a kernel's addresses. Each table is parsed when it is first needed, and what is damaged is done without.
 import { hex } from '../base/hex.js';
-import { CallFrames } from './dwarf/call-frames.js';
+import { CallFrames, type FrameRule } from './dwarf/call-frames.js';
 import { DebugInfo, Tag } from './dwarf/entries.js';
 import { LineTables, type SourceLine } from './dwarf/lines.js';
 import { ElfSymbols, type NamedSpan } from './elf-symbols.js';
@@ -9,7 +9,7 @@ import { OMISSION_REASONS, type PackedSymbols } from './pack.js';
 import { namesFile } from './paths.js';
 import { Scopes } from './scopes.js';
 import { contains, type Span, spanAt } from './spans.js';
-import { type CodeMap, type ReadWord, type StackFrame, walkStack } from './stack.js';
+import { type CodeMap, frameRuleOf, type ReadWord, type StackFrame, walkStack } from './stack.js';
 import { type DataType, Types } from './types.js';
 import { type Declaration, type Locals, Variables } from './variables.js';
 
@@ -200,6 +200,12 @@ export class Symbols {
   /** The frame at `eip` and those of its callers. `readWord` is asked for code as well as for the stack. */
   stackFrames(eip: number, ebp: number, esp: number, readWord: ReadWord, mostFrames = MOST_FRAMES): StackFrame[] {
     return walkStack(this.codeMap, { eip, ebp, esp }, readWord, mostFrames);
+  }
+
+  /** How to get from a frame to its caller's. Undefined where there is no code. With `isInCall`, `eip` is a return address. */
+  frameRule(eip: number, isInCall: boolean, readWord: ReadWord): FrameRule | undefined {
+    const { codeMap } = this;
+    return codeMap.isCode(isInCall ? eip - 1 : eip) ? frameRuleOf(codeMap, eip, isInCall, readWord) : undefined;
   }
 
   /** The return addresses, innermost first. `eip` is not among them. */

@@ -284,3 +284,21 @@ test('the command adds probe, and a rule with a weight costs its points', () => 
     stderr: expect.stringContaining('Give -o a folder of its own'),
   });
 });
+
+test('a scenario with a weight is verified, and its failure costs the points', async () => {
+  const root = scratchFolder();
+  const handIns = ['reference', 'create-twice'].map((image) => join(root, image));
+  for (const path of handIns)
+    fs.cpSync(builtInKernelDir(path.slice(root.length + 1)), join(path, 'build'), { recursive: true });
+  const course = parseCourse('scenarios directory\nweight verify 10', 'ours');
+  const { rows } = await grade(quickTeacher(join(root, 'teacher')), join(root, 'out'), handIns, { course });
+  expect(rows.map(({ name, marks }) => [name, marks.at(-1)])).toMatchObject([
+    ['create-twice', { part: 'verify', name: 'directory', points: 10, verdict: 'failed' }],
+    ['reference', { part: 'verify', name: 'directory', points: 10, verdict: 'passed' }],
+  ]);
+  const report = fs.readFileSync(join(root, 'out/create-twice/report.txt'), 'utf8');
+  expect(report).toMatch(
+    /FAIL directory \(10 points\)\n +directory fails: [^]*repris view traces\/verify-directory-1.trace/,
+  );
+  expect(openTrace(join(root, 'out/create-twice/traces/verify-directory-1.trace')).end).toBeTruthy();
+});

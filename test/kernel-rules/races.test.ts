@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { buildProgram, builtInKernel, check as checkRun, record } from '../../src/index.js';
 import { Checker } from '../../src/rules/checker.js';
 import { RaceDetector } from '../../src/rules/locking/race/detector.js';
 import { Sites } from '../../src/rules/locking/race/sites.js';
@@ -10,6 +11,18 @@ import { Run } from '../../src/replay/run.js';
 import { symbolsOf } from '../../src/replay/trace-symbols.js';
 import { guestHeader } from '../support/guest.js';
 import { check, holdAt, lineOf } from './support.js';
+
+const DAWDLE = Array(20).fill(['write', 1, 'x'.repeat(200), 200]);
+
+/** The findings when two children each read a file. Nobody waits for the first. */
+function readersOf(image, files, { between = [], afterwards = [] }) {
+  const [one, two] = files.map((file) =>
+    buildProgram([['open', file], ['read', { resultOf: 0 }, { buffer: 1 }, 1], ...afterwards]),
+  );
+  const parent = [...files.map((file) => ['create', file, 1]), ['exec', 'one'], ...between, ['exec', 'two']];
+  const programs = { one, two, parent: buildProgram([...parent, ['wait', { resultOf: parent.length - 1 }]]) };
+  return checkRun(record({ buildDir: builtInKernel(image), programs, args: ['-q', 'run', 'parent'] })).findings;
+}
 
 describe('data-race', () => {
   it('finds a window of two instructions in a run that never hits it', () => {
@@ -70,6 +83,28 @@ describe('data-race', () => {
     });
   });
 
+  it('accepts an alarm clock, and a frame that takes the place of one that was shared', () => {
+    expect(check('unusual-waiting', ['line_echo'], '\r')).toMatchObject({
+      findings: [],
+      ending: { kind: 'power-off' },
+    });
+  });
+
+  it("finds a bare count although one process's exit comes before the next one's start", () => {
+    const [first, second] = readersOf('readers-count', ['a', 'a'], { between: DAWDLE });
+    expect(first.message).toMatch(/one \(tid \d\) writes inode.readers, .* two \(tid \d\) writes it/);
+    expect(second).toBeUndefined();
+    expect(readersOf('reference', ['a', 'a'], { between: DAWDLE })).toEqual([]);
+  });
+
+  it('tells two locks of one name apart, and names a plain block by the pointer to it', () => {
+    const [{ message, stacks, advice }, ...others] = readersOf('twin-locks', ['a', 'b'], { afterwards: DAWDLE });
+    const held = stacks.map(({ title }) => /holding inode.readers_lock at (0x\w+)$/.exec(title)[1]);
+    expect(new Set(held).size).toBe(2);
+    expect(advice).toMatch(/^Each holds its own inode.readers_lock/);
+    expect(others.map(({ message }) => message) + message).toContain('tally->counts');
+  });
+
   it('can be turned off, and the report then says so', () => {
     expect(check('data-race', ['spawners'], '', { races: false })).toMatchObject({
       findings: [],
@@ -81,13 +116,19 @@ describe('data-race', () => {
     const { findings, recheck } = check('check-then-act', ['spawners'], '', { jit: false });
     expect(recheck({ jit: { threshold: 20 } }).findings).toEqual(findings);
     const [compiled, interpreted] = [{ threshold: 20 }, false].map((jit) => {
-      // The tiers cut a string instruction into different pieces.
-      let bytes = 0;
-      const prepare = (machine) => machine.observers.add({ kernelData: (_address, size) => (bytes += size) });
+      // The tiers cut a string instruction into different pieces, so a word counts once for each instruction.
+      const touched = new Set();
+      const prepare = ({ observers, cpu }) =>
+        observers.add({
+          kernelData(address, size) {
+            for (let n = 0; n < size; n += 4) touched.add(`${cpu.instructionStart >>> 0} ${(address + n) >>> 2}`);
+          },
+        });
       expect(recheck({ jit, prepare }).findings).toEqual(findings);
-      return bytes;
+      return touched;
     });
-    expect(compiled).toBe(interpreted);
+    expect(interpreted.size).toBeGreaterThan(1000);
+    expect([...interpreted].filter((each) => !compiled.has(each))).toEqual([]);
   });
 
   it('finds the same each time that it is restored to before the race', () => {
@@ -106,36 +147,40 @@ describe('data-race', () => {
     }
   });
 
-  it('gives each access the stack that unwinding it afresh would', () => {
-    const wrong = [];
-    let sites;
-    const prepare = ({ machine }, symbols, { model }) => {
-      sites = new Sites({ model, suppressions: new Suppressions(symbols, []) });
-      const calls = {
-        ramBytes: machine.memory.size,
-        returnSlotOf: sites.returnSlotOf.bind(sites),
-        lookUp: sites.lookUp.bind(sites),
+  it.each(['reference', 'unusual-waiting'])(
+    'gives each access the stack that unwinding it afresh would: %s',
+    (image) => {
+      const wrong = [];
+      let sites;
+      const prepare = ({ machine }, symbols, { model }) => {
+        sites = new Sites({ model, suppressions: new Suppressions(symbols, []) });
+        const calls = {
+          ramBytes: machine.memory.size,
+          ruleAt: (eip) => sites.ruleAt(eip, false),
+          ruleOfCaller: (eip) => sites.ruleAt(eip, true),
+          lookUp: sites.lookUp.bind(sites),
+        };
+        const find = routine(machine.cpu.wasm, (self) => {
+          const site = self.variable(0);
+          writeFind(self, calls, site);
+          self.return(site.shiftedRight(1));
+        });
+        machine.observers.add({
+          kernelData() {
+            // A handler's stack is cut at its interrupt.
+            if (model.current?.activations.length !== 0) return;
+            const instruction = machine.cpu.instructionStart;
+            const { code } = sites.state.list[find(instruction)];
+            const unwound = model.framesFrom(instruction).map((frame) => frame.code);
+            if (String(code) !== String(unwound)) wrong.push({ code, unwound });
+          },
+        });
       };
-      const find = routine(machine.cpu.wasm, (self) => {
-        const site = self.variable(0);
-        writeFind(self, calls, site);
-        self.return(site.shiftedRight(1));
-      });
-      machine.observers.add({
-        kernelData() {
-          // A handler's stack is cut at its interrupt.
-          if (model.current?.activations.length !== 0) return;
-          const instruction = machine.cpu.instructionStart;
-          const { code } = sites.state.list[find(instruction)];
-          const unwound = model.framesFrom(instruction).map((frame) => frame.code);
-          if (String(code) !== String(unwound)) wrong.push({ code, unwound });
-        },
-      });
-    };
-    check('reference', ['spawners'], '', { prepare, races: false });
-    expect(wrong.slice(0, 3)).toEqual([]);
-    expect(sites.state.list.length).toBeGreaterThan(100);
-  });
+      check(image, ['line_echo'], '\r', { prepare, races: false });
+      expect(wrong.slice(0, 3)).toEqual([]);
+      expect(sites.state.list.length).toBeGreaterThan(100);
+    },
+  );
 
   it('loses nothing when it drops the lock sets that are out of use', () => {
     const { findings } = check('data-race', ['spawners']);

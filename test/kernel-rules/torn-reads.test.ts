@@ -45,6 +45,18 @@ describe('file-torn-read', () => {
     expect(findings[0].message).toMatch(/^A read of "file.1" .*\nByte 0 is "b", .*\nByte 2 is "a", /);
   });
 
+  it('remembers a write for as long as a read that began before its end is under way', () => {
+    const { read, write, begin, findings } = history();
+    write(1, 'aaaa')();
+    const end = read(3, 'aazz');
+    for (const letter of 'b'.repeat(100) + 'z') {
+      begin(1, 'seek', FD, 0)();
+      write(1, letter.repeat(4))();
+    }
+    end();
+    expect(findings).toHaveLength(1);
+  });
+
   it('reports a later read of what two writes left at once', () => {
     const { read, write, findings } = history();
     const ends = [write(1, 'aaaa'), write(2, 'bbbb')];

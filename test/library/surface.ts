@@ -37,6 +37,7 @@ const JSON_RUNS = {
     '--type=fault,switch',
   ],
   explore: ['explore', '--os-disk', racy, '--type', 'abcdefghijklmnop', '--json', '--', '-q', 'run', 'readers'],
+  verify: ['verify', builtInKernel('create-twice'), '--scenario', 'directory', '--workers', '1', '-o', '.', '--json'],
   probe: ['probe', builtInKernel('read-cr'), '--runs', '1', '--workers', '1', '-o', '.', '--json'],
 };
 

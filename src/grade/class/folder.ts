@@ -8,7 +8,7 @@ import { writeWholeFile } from '../../host/output-file.js';
 import { type Entry, GRADES_FILE, isFolderName } from './names.js';
 import { gradesCsv, handInFiles, type Row } from './reports.js';
 import { emptySheet, sheetOf, TRACES_FOLDER } from './sheet.js';
-import { keyOf, type Piece, readPiece } from './tasks.js';
+import { keyOf, type Piece, readPiece, type Task } from './tasks.js';
 import type { Weight } from './weights.js';
 
 /** No hand-in's folder starts with an underscore. */
@@ -20,8 +20,8 @@ export interface ClassPlan {
   /** As for a task. */
   setup: string;
   weights: Weight[];
-  /** The `tests` of each task that a hand-in takes. */
-  batches: (string[] | null)[];
+  /** The `work` of each task that a hand-in takes. */
+  batches: Task['work'][];
   /** For `repris debug`. */
   flags: string[];
   /** The folders of the whole class. */
@@ -53,9 +53,9 @@ export class ClassFolder {
   }
 
   piecesOf(handIn: Entry & { digest: string }, { setup, batches }: ClassPlan): Piece[] {
-    return batches.map((tests, index) => {
+    return batches.map((work, index) => {
       const file = this.pieceFile(handIn, index);
-      const piece = readPiece(file, keyOf(setup, { ...handIn, tests }));
+      const piece = readPiece(file, keyOf(setup, { ...handIn, work }));
       if (!piece) throw new InputError(`${file} is missing, damaged or of another run. Grade into ${this.path} again.`);
       return piece;
     });

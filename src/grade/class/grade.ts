@@ -16,7 +16,7 @@ import {
   type Suite,
 } from '../../pintos/suite/index.js';
 import { findBuild } from '../../pintos/tree.js';
-import type { Course } from '../../rules/course.js';
+import { type Course, SCENARIO_NAMES } from '../../rules/course.js';
 import { ClassFolder, type ClassPlan, type HandIn } from './folder.js';
 import { type Entry, nameHandIns } from './names.js';
 import type { Row } from './reports.js';
@@ -58,10 +58,12 @@ export async function gradeClass(paths: readonly string[], options: GradeOptions
   // A second `repris grade *` would take the first one's folder for a hand-in.
   const entries = nameHandIns(paths.filter((path) => resolve(path) !== resolve(output)));
   refuseOverlap(entries, output);
+  const weights = weigh(suite, course);
+  const scenarios = SCENARIO_NAMES.filter((name) => weights.some((weight) => weight.name === name));
   const plan: ClassPlan = {
     setup: setupOf(suite, course),
-    weights: weigh(suite, course),
-    batches: [...batchesOf(suite), ...(runsUserPrograms(suite) ? [null] : [])],
+    weights,
+    batches: [...batchesOf(suite), ...(runsUserPrograms(suite) ? ['probe' as const] : []), ...scenarios],
     flags,
     roster: entries.map(({ folder }) => folder),
   };
@@ -73,7 +75,7 @@ export async function gradeClass(paths: readonly string[], options: GradeOptions
   const tasks = handIns.map((handIn, n): Task[] => {
     if ('problem' in handIn) return [];
     const task = { handIn: own[n].path, digest: handIn.digest };
-    return plan.batches.map((tests, index) => ({ ...task, tests, file: folder.pieceFile(handIn, index) }));
+    return plan.batches.map((work, index) => ({ ...task, work, file: folder.pieceFile(handIn, index) }));
   });
   const left = tasks.map((list) => list.filter((task) => !readPiece(task.file, keyOf(plan.setup, task))));
 

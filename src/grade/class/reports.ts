@@ -2,16 +2,22 @@
 import { counted, listed, visible } from '../../base/text.js';
 import { csvText } from '../../report/csv.js';
 import { type JunitCase, junitXml } from '../../report/junit.js';
+import { type Part, PARTS } from '../../rules/course.js';
 import type { Entry } from './names.js';
 import type { Mark, Sheet } from './sheet.js';
-import { type Part, PARTS, sum } from './weights.js';
+import { sum } from './weights.js';
 
 /** What the class table needs of a hand-in. */
 export interface Row extends Entry, Pick<Sheet, 'problem' | 'findings'> {
   marks: Omit<Mark, 'lines'>[];
 }
 
-const HEADINGS = { tests: 'Tests', probe: "The lab's rules, by repris probe", check: 'Other rules, by repris check' };
+const HEADINGS = {
+  tests: 'Tests',
+  probe: "The lab's rules, by repris probe",
+  check: 'Other rules, by repris check',
+  verify: 'Scenarios, by repris verify',
+};
 const NOT_JUDGED = 'This is no failure of the kernel. The teacher decides about the points.';
 
 /** Six decimals keep the sum of a suite's points right to four. */
@@ -136,16 +142,26 @@ export function gradesCsv(columns: readonly Pick<Mark, 'part' | 'name'>[], rows:
 }
 
 export function tableLines(rows: readonly Row[]): string[] {
+  const verifies = rows.some(({ marks }) => countOf(marks, 'verify') > 0);
   const cellsOf = (row: Row): string[] => {
     const { name, marks, findings, problem } = row;
     const passed = (part: Part): string =>
       problem || countOf(marks, part) === 0 ? '-' : `${countOf(marks, part, 'passed')}/${countOf(marks, part)}`;
     const score = `${pointsOf(marks, 'passed').toFixed(1)}/${pointsOf(marks).toFixed(1)}`;
-    return [name, score, passed('tests'), passed('probe'), problem ? '-' : String(findings), remarkOf(row)].map(
-      visible,
-    );
+    return [
+      name,
+      score,
+      passed('tests'),
+      passed('probe'),
+      ...(verifies ? [passed('verify')] : []),
+      problem ? '-' : String(findings),
+      remarkOf(row),
+    ].map(visible);
   };
-  const table = [['hand-in', 'score', 'tests', 'probe', 'findings', ''], ...rows.map(cellsOf)];
+  const table = [
+    ['hand-in', 'score', 'tests', 'probe', ...(verifies ? ['verify'] : []), 'findings', ''],
+    ...rows.map(cellsOf),
+  ];
   const widths = table[0].map((_, column) => Math.max(...table.map((cells) => cells[column].length)));
   return table.map(([name, ...cells]) => {
     const remark = cells.pop();

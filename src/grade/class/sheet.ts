@@ -3,6 +3,7 @@ import { counted, grouped, listed, shellWord, visible } from '../../base/text.js
 import type { ProbeReport } from '../../probe/probe.js';
 import { distinctLines } from '../../report/findings.js';
 import { detailLines } from '../../report/probe.js';
+import { failuresLines } from '../../report/verification.js';
 import { distinctFindings } from '../../rules/distinct.js';
 import type { Batch, TestResult } from './batch.js';
 import { CHECKED_INSTRUCTIONS } from './bench.js';
@@ -65,6 +66,7 @@ export function sheetOf(weights: readonly Weight[], pieces: readonly Piece[], fl
   const marks = weights.map((weight): Mark => {
     const { part, name } = weight;
     if (part === 'tests') return { ...weight, ...testVerdict(tests.get(name)!, keep) };
+    if (part === 'verify') return { ...weight, ...scenarioVerdict(name, pieces, keep, flags) };
     const lines = found.filter(({ rule }) => rule === name).flatMap(({ linesAs }) => linesAs(++count).map(visible));
     if (lines.length > 0) return { ...weight, verdict: 'failed', lines };
     return { ...weight, ...(part === 'probe' ? probeVerdict(name, probe!) : checkVerdict(name, batches)) };
@@ -88,6 +90,28 @@ function probeVerdict(name: string, { rules, error }: ProbeReport<string>): Verd
   const { verdict = 'not-testable', reason = '' } = rules.find(({ rule }) => rule === name) ?? {};
   if (verdict === 'passed') return { verdict, lines: [] };
   return { verdict: error?.kind === 'not-emulated' ? 'not-judged' : verdict, lines: [visible(reason)] };
+}
+
+function scenarioVerdict(
+  name: string,
+  pieces: readonly Piece[],
+  keep: (name: string, trace: string) => string,
+  flags: string[],
+): Verdict {
+  const result = pieces
+    .flatMap(({ verification }) => verification ?? [])
+    .find((each) => ('gap' in each ? each.scenario : each.scenarios[0].name) === name)!;
+  if ('gap' in result) return { verdict: 'not-judged', lines: [visible(result.gap)] };
+  const [{ verdict, reason }] = result.scenarios;
+  if (verdict === 'verified') return { verdict: 'passed', lines: [] };
+  if (verdict !== 'failed')
+    return { verdict: verdict === 'unfinished' ? 'not-judged' : verdict, lines: [visible(reason)] };
+  const traces = [...new Set(result.findings.map(({ trace }) => trace))];
+  const findings = result.findings.map((each) => ({
+    ...each,
+    trace: keep(`verify-${name}-${traces.indexOf(each.trace) + 1}`, each.trace),
+  }));
+  return { verdict, lines: failuresLines(findings, flags).slice(0, -1) };
 }
 
 /** To find nothing earns points only where there was something to look at. */

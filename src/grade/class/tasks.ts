@@ -3,21 +3,24 @@ import { createHash } from 'node:crypto';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { InputError } from '../../base/errors.js';
+import { InputError, NotEmulated } from '../../base/errors.js';
 import { explainFileErrors } from '../../host/file-errors.js';
 import { writeWholeFile } from '../../host/output-file.js';
 import { listJob } from '../../host/worker-pool.js';
 import { type KernelFiles, readHandIn, stageKernel, type Suite } from '../../pintos/suite/index.js';
+import { Kernel } from '../../probe/kernel.js';
 import { probe, type ProbeReport } from '../../probe/probe.js';
-import type { Course } from '../../rules/course.js';
+import { withReportedTraces } from '../../probe/scenarios/reported.js';
+import { type Verification, verifyKernel } from '../../probe/scenarios/verify.js';
+import type { Course, ScenarioName } from '../../rules/course.js';
 import { type Batch, runBatch } from './batch.js';
 
 export interface Task {
   handIn: string;
   /** Of the kernel's files. */
   digest: string;
-  /** The tests whose recipes to run, or null for `probe`. */
-  tests: string[] | null;
+  /** The tests whose recipes to run, or `probe`, or a scenario to verify. */
+  work: string[] | 'probe' | ScenarioName;
   file: string;
 }
 
@@ -36,13 +39,15 @@ export interface Piece {
   key: string;
   batch?: Batch;
   probe?: ProbeReport<string>;
+  /** Or what repris lacks for the scenario. */
+  verification?: Verification<string> | { scenario: string; gap: string };
 }
 
-/** How many tests take as long as `probe`. */
+/** How many tests take as long as `probe`, or a scenario. */
 const PROBE_STEPS = 20;
 
-export function stepsOf({ tests }: Pick<Task, 'tests'>): number {
-  return tests?.length ?? PROBE_STEPS;
+export function stepsOf({ work }: Pick<Task, 'work'>): number {
+  return typeof work === 'string' ? PROBE_STEPS : work.length;
 }
 
 export function digestOf(parts: readonly (string | Uint8Array)[]): string {
@@ -55,8 +60,8 @@ export function kernelDigest(kernel: KernelFiles): string {
   return digestOf(Object.entries(kernel).flat());
 }
 
-export function keyOf(setup: string, { digest, tests }: Pick<Task, 'digest' | 'tests'>): string {
-  return digestOf([setup, digest, JSON.stringify(tests)]);
+export function keyOf(setup: string, { digest, work }: Pick<Task, 'digest' | 'work'>): string {
+  return digestOf([setup, digest, JSON.stringify(work)]);
 }
 
 /** Null if the file is missing, damaged or of another run. */
@@ -66,6 +71,26 @@ export function readPiece(file: string, key: string): Piece | null {
     return piece.key === key ? piece : null;
   } catch {
     return null;
+  }
+}
+
+function withTextTraces<Found extends { trace: Uint8Array }>(
+  findings: Found[],
+): (Omit<Found, 'trace'> & { trace: string })[] {
+  return findings.map((each) => ({ ...each, trace: Buffer.from(each.trace).toString('base64') }));
+}
+
+/** With no limit on time, the verdict is the same on every host. */
+async function verify(folder: string, scenario: ScenarioName, course: Course): Promise<Piece['verification']> {
+  try {
+    const options = { seconds: Infinity, workers: 1, hazards: false };
+    const verification = await verifyKernel(new Kernel(folder, course), [scenario], options);
+    return { ...verification, findings: withTextTraces(withReportedTraces(verification)) };
+  } catch (error) {
+    if (error instanceof NotEmulated) return { scenario, gap: error.message };
+    if (!(error instanceof InputError)) throw error;
+    const row = { name: scenario, preemptions: null, schedules: 0, reason: error.message, failure: null };
+    return { scenarios: [{ ...row, verdict: 'not-testable' }], findings: [] };
   }
 }
 
@@ -91,13 +116,14 @@ export async function doTask(
   try {
     stageKernel(folder, kernel, suite);
     const piece: Piece = { key: keyOf(setup, task) };
-    if (task.tests) piece.batch = runBatch(suite, task.tests, folder, course, () => advance(1));
+    const { work } = task;
+    if (typeof work !== 'string') piece.batch = runBatch(suite, work, folder, course, () => advance(1));
+    else if (work !== 'probe') piece.verification = await verify(folder, work, course);
     else {
       const report = await probe(folder, { course, workers: 1 });
-      const findings = report.findings.map((each) => ({ ...each, trace: Buffer.from(each.trace).toString('base64') }));
-      piece.probe = { ...report, findings };
-      advance(PROBE_STEPS);
+      piece.probe = { ...report, findings: withTextTraces(report.findings) };
     }
+    if (typeof work === 'string') advance(PROBE_STEPS);
     writeWholeFile(task.file, 'the result', JSON.stringify(piece).replaceAll(folder, 'build'));
     return null;
   } finally {

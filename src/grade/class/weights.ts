@@ -2,15 +2,12 @@
 import { InputError } from '../../base/errors.js';
 import { findTest, readRubric, runsUserPrograms, type Suite } from '../../pintos/suite/index.js';
 import { CONSOLE_RULE_NAMES } from '../../rules/console/rule-names.js';
-import type { Course } from '../../rules/course.js';
+import { type Course, type Part, PARTS, SCENARIO_NAMES } from '../../rules/course.js';
 import { RULE_NAMES } from '../../rules/rule-names.js';
-
-export const PARTS = ['tests', 'probe', 'check'] as const;
-export type Part = (typeof PARTS)[number];
 
 export interface Weight {
   part: Part;
-  /** Of a test or a rule. */
+  /** Of a test, a rule or a scenario. */
   name: string;
   points: number;
 }
@@ -28,11 +25,16 @@ export function weigh(suite: Suite, course: Course): Weight[] {
   const isProbed = (rule: string): boolean => CONSOLE_RULE_NAMES.some((own) => own === rule);
   const applies = (rule: string): boolean => runsUserPrograms(suite) || !isProbed(rule);
   const rules = RULE_NAMES.filter((rule) => applies(rule) && !course.skips.includes(rule));
+  // A complete search takes longer than all the rest, so only one that earns points is made.
+  const scenarios = SCENARIO_NAMES.filter(
+    (name) => name in course.weights || ('verify' in course.weights && course.scenarios.includes(name)),
+  );
   const weights: Weight[] = [
     ...suite.tests.map(({ name }): Weight => {
       return { part: 'tests', name, points: hasRubric ? shareOf(name) : WHOLE_GRADE / suite.tests.length };
     }),
     ...rules.map((name): Weight => ({ part: isProbed(name) ? 'probe' : 'check', name, points: 0 })),
+    ...scenarios.map((name): Weight => ({ part: 'verify', name, points: 0 })),
   ];
 
   const given = new Map(
@@ -50,7 +52,7 @@ export function weigh(suite: Suite, course: Course): Weight[] {
 function fullName(name: string, suite: Suite, course: Course): string {
   const refusal = (problem: string): InputError => new InputError(`${course.name} gives ${name} a weight. ${problem}`);
   if (course.skips.includes(name)) throw refusal('That rule does not count in the course.');
-  if ([...PARTS, ...RULE_NAMES].includes(name)) return name;
+  if ([...PARTS, ...RULE_NAMES, ...SCENARIO_NAMES].includes(name)) return name;
   try {
     return findTest(suite, name).name;
   } catch (error) {

@@ -103,6 +103,10 @@ export function isDriverCode(symbols: Symbols, code: number): boolean {
   return isInFile(symbols, code, /(^|\/)(devices\/(ide|disk|block|partition|timer|vga)|interrupt|console)\.c$/);
 }
 
+export function isConsoleCode(symbols: Symbols, code: number): boolean {
+  return isInFile(symbols, code, /(^|\/)devices\/(intq|serial|input)\.c$/);
+}
+
 export function isListCode(symbols: Symbols, code: number): boolean {
   return isInFile(symbols, code, /(^|\/)list\.c$/);
 }

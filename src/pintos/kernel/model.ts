@@ -1,8 +1,10 @@
+import { hex } from '../../base/hex.js';
 import { visible } from '../../base/text.js';
 import type { WasmFunction } from '../../emu/jit/wasm.js';
 import { EBP, EBX, EDI, ESI, ESP, PAGE_MASK } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Unsubscribe } from '../../emu/observers.js';
+import { SectionFlag } from '../../emu/firmware/elf.js';
 import type { StackFrame, Symbols } from '../../symbols/symbols.js';
 import { toPhysical } from '../addresses.js';
 import { panicHeading } from '../output.js';
@@ -22,6 +24,8 @@ export type * from './state.js';
 export type Wait =
   | { kind: 'lock' | 'semaphore' | 'condition'; object: SyncObject }
   | { kind: 'key' | 'serial-output' | 'timer' | 'idle' | 'other' };
+
+type NamedObject = Pick<SyncObject, 'address' | 'block' | 'kind'>;
 
 /** A kernel stack as it was when the CPU was at `code`. `bytes` start at ESP. */
 export interface StackCopy {
@@ -46,6 +50,7 @@ const DEVICE_WAIT_TEXTS = {
   other: 'has called thread_block',
 } as const;
 const MOST_FRAMES = 32;
+const LONGEST_HOLDER = 256;
 const LONGEST_PANIC_TEXT = 200;
 
 /**
@@ -249,8 +254,15 @@ export class KernelModel {
   }
 
   /** `console_lock`, `buffer.lock`, `inode.lock`. */
-  nameOfObject({ address, block, kind }: Pick<SyncObject, 'address' | 'block' | 'kind'>): string {
+  nameOfObject({ address, block, kind }: NamedObject): string {
     return this.nameOfMemory(address, kind, block).path;
+  }
+
+  /** Its name, and its address too if one of `others` has the same. They default to the locks that are held or wanted. */
+  labelOf(object: NamedObject, others: readonly NamedObject[] = this.locksInUse()): string {
+    const name = this.nameOfObject(object);
+    const hasTwin = others.some((other) => other.address !== object.address && this.nameOfObject(other) === name);
+    return hasTwin ? `${name} at ${hex(object.address)}` : name;
   }
 
   /** `stopAt` is the tag of a struct that is known to start there. `block` names memory that has since been freed. */
@@ -258,7 +270,7 @@ export class KernelModel {
     const owner = block?.kind === 'heap' ? undefined : this.threadAt(address);
     const frames = (): StackFrame[] => (owner ? this.framesOf(owner) : []);
     const thread = owner || block?.isThread ? { structSize: this.layout.size, frames } : undefined;
-    return nameMemory(this.symbols, address, { block, thread }, stopAt);
+    return nameMemory(this.symbols, address, { block, thread, pointerTo: (to) => this.pointerTo(to) }, stopAt);
   }
 
   /** For a block that may have been freed, and whose memory may be another's by now. */
@@ -275,7 +287,32 @@ export class KernelModel {
     const { holder } = wait.object;
     const held =
       holder && `, which ${this.nameOf(holder)} ${holder.status === 'exited' ? 'held at its exit' : 'holds'}`;
-    return `waits for the ${wait.kind} ${this.nameOfObject(wait.object)}${held ?? ''}`;
+    return `waits for the ${wait.kind} ${this.labelOf(wait.object)}${held ?? ''}`;
+  }
+
+  /** A global that points to a block, or a member of a heap block that a global points to. */
+  private pointerTo(block: Block): string | undefined {
+    const globals = this.symbols.packed.sections.filter(({ flags }) => flags & SectionFlag.write);
+    for (const { address, size } of globals) {
+      for (let at = address; at < address + size; at += 4) {
+        const target = this.word(at) >>> 0;
+        const holder = this.blockAt(target);
+        if (holder?.address !== target) continue;
+        const name = (): string | undefined => this.symbols.variableAt(at)?.path;
+        if (holder === block) return name();
+        for (let offset = 0; holder.kind === 'heap' && offset < Math.min(holder.size, LONGEST_HOLDER); offset += 4) {
+          if (this.word(target + offset) >>> 0 !== block.address || !name()) continue;
+          return this.nameInBlock(holder, target + offset).path.replace(/^\w+\.?/, `${name()}->`);
+        }
+      }
+    }
+    return undefined;
+  }
+
+  private locksInUse(): SyncObject[] {
+    return [...this.tracker.state.threads.values()].flatMap((thread) =>
+      thread.held.concat(this.wantedLock(thread) ?? []),
+    );
   }
 
   /** Works also when a broken page directory has left the kernel out. */

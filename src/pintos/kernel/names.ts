@@ -10,6 +10,8 @@ export interface Surroundings {
   block?: Block | null;
   /** Given if the address is on a thread's page. */
   thread?: { structSize: number; frames(): StackFrame[] };
+  /** Names a pointer to the block, for one that is no struct. */
+  pointerTo?(block: Block): string | undefined;
 }
 
 export interface MemoryName {
@@ -25,7 +27,12 @@ export function nameMemory(symbols: Symbols, address: number, around: Surroundin
   return origin === undefined ? { path: visible(path) } : { path: visible(path), origin: visible(origin) };
 }
 
-function findName(symbols: Symbols, address: number, { block, thread }: Surroundings, stopAt?: string): MemoryName {
+function findName(
+  symbols: Symbols,
+  address: number,
+  { block, thread, pointerTo }: Surroundings,
+  stopAt?: string,
+): MemoryName {
   const global = symbols.variableAt(address, stopAt);
   // The first thread's page may be a static array.
   if (global && !thread) return { path: global.path };
@@ -43,6 +50,8 @@ function findName(symbols: Symbols, address: number, { block, thread }: Surround
   const offset = address - block.address;
   const origin = `allocated in ${symbols.describeCall(block.site)}`;
   const type = typeOfBlock(symbols, block, offset, stopAt);
+  const pointer = type ? undefined : pointerTo?.(block);
+  if (pointer) return { path: `${pointer}+${offset}`, origin };
   if (!type) return { path: `${block.kind === 'heap' ? 'block' : 'page'}+${offset}`, origin };
   return { path: `${type.tag}${symbols.memberPath(type, offset % type.size, stopAt).path}`, origin };
 }
@@ -57,7 +66,9 @@ function typeOfBlock(symbols: Symbols, block: Block, offset: number, stopAt?: st
   const { parameters = [], locals = [] } = symbols.localsAt(block.site - 1) ?? {};
   const pointedAt = [...locals, ...parameters].flatMap(({ type }) => (type.kind === 'pointer' && type.target) || []);
   const nearby = pointedAt.filter(fits);
-  const exact = nearby.find((type) => type.size === block.size);
+  const isOpenEnded = ({ members, size }: DataType): boolean =>
+    members.at(-1)?.type.size === 0 && offset < size && size <= block.size;
+  const exact = nearby.find((type) => type.size === block.size) ?? nearby.find(isOpenEnded);
   if (exact) return exact;
   if (block.kind === 'pages') return nearby.length === 1 && offset < nearby[0].size ? nearby[0] : undefined;
 

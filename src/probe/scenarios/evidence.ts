@@ -1,4 +1,5 @@
 // Turns what the search met into findings, each with a trace that shows it.
+import { CONSOLE_RULES } from '../../rules/console/rule-names.js';
 import { type Finding, isHazard } from '../../rules/finding.js';
 import { findCollision } from '../../search/complete/collision.js';
 import { type RoundOutcome, ScriptRunner } from '../../search/complete/runner.js';
@@ -51,16 +52,21 @@ export class Evidence {
     await runner.play(moment, schedule);
     const outcome = runner.end();
     const failures = trial.failuresIn(schedule, outcome);
+    const { keys, typesAhead } = trial.built.script.rounds[schedule.round];
     let collision: Failure['collision'];
-    for (const hold of outcome.holds.toReversed()) collision ??= await findCollision(runner, moment, schedule, hold);
+    const isOfConsole = keys !== undefined || failures.some(({ rule }) => rule in CONSOLE_RULES);
+    for (const hold of outcome.holds.toReversed())
+      collision ??= await findCollision(runner, moment, schedule, hold, isOfConsole);
     // A finding with no stack of its own says little of its cause.
     const functions = collision?.accesses.map(({ place }) => place.split(' ')[0]) ?? [];
-    const story = [String([...new Set(functions)].sort()), failures[0].stacks && failures[0].rule !== 'hang' ? faultOf(failures[0]) : ''].filter(Boolean);
+    const story = [
+      String([...new Set(functions)].sort()),
+      failures[0].stacks && failures[0].rule !== 'hang' ? faultOf(failures[0]) : '',
+    ].filter(Boolean);
     if (story.length === 0) story.push(failures[0].rule);
     if (told.some((other) => other.some((part) => story.includes(part)))) return;
     told.push(story);
 
-    const { keys, typesAhead } = trial.built.script.rounds[schedule.round];
     const failure: Failure = {
       schedule: sighting.number,
       rules: [...new Set(failures.map(({ rule }) => rule))],

@@ -120,7 +120,8 @@ export class TaskRunner {
   private async perform(input: TaskInput, index: number, result: TaskResult): Promise<void> {
     const { scenario, preemptions, round, order, part } = input.tasks[index];
     const isWanted = (): boolean =>
-      index <= Atomics.load(input.firstFailures, roundKey({ scenario, round })) && (preemptions === 0 || Date.now() < input.deadline);
+      index <= Atomics.load(input.firstFailures, roundKey({ scenario, round })) &&
+      (preemptions === 0 || Date.now() < input.deadline);
     if (!isWanted()) return;
     const trial = await this.trialOf(input.scenarios[scenario]);
     if (round >= trial.starts.length) return void Object.assign(result, { obstacle: trial.obstacle, isComplete: true });

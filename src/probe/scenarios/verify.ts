@@ -165,7 +165,8 @@ async function search(
       const trial = await own.trialOf(each, false);
       await evidence.ofFailure(name, own.runner, trial, { schedule: trial.failed!, number: 0 });
     }
-    for (const failed of tallies[n].failed) await evidence.ofFailure(name, own.runner, await own.trialOf(built, false), failed);
+    for (const failed of tallies[n].failed)
+      await evidence.ofFailure(name, own.runner, await own.trialOf(built, false), failed);
     const first = evidence.findings.find(({ scenario, failure }) => scenario === name && failure);
     rows.push(tallies[n].row(name, first, shard.count > 1));
   }
@@ -203,8 +204,12 @@ export async function verifyKernel(
   const subjects: Subject[] = [];
   for (const { name, text } of texts) {
     options.onProgress?.(`${name}, undisturbed`);
-    const subject: Subject = { name, built: subjects.length === 0 ? first : buildScenario(kernel, text, usesExec), broken: [] };
-    for (let { rounds } = text, failed; (failed = (await own.trialOf(subject.built)).failed); ) {
+    const subject: Subject = {
+      name,
+      built: subjects.length === 0 ? first : buildScenario(kernel, text, usesExec),
+      broken: [],
+    };
+    for (let { rounds } = text, failed; (failed = (await own.trialOf(subject.built)).failed);) {
       rounds = rounds.toSpliced(failed.round, 1);
       subject.broken.push(subject.built);
       subject.built = buildScenario(kernel, { ...text, rounds }, usesExec);

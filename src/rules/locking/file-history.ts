@@ -1,5 +1,9 @@
 // Judges what a read returned against the writes that the file has had.
 
+/** What is kept of one file. */
+const MOST_WRITES = 512;
+const MOST_BYTES = 8 << 20;
+
 /** A call's bytes, and when it ran. `endedAt` is Infinity while it is under way. */
 export interface Transfer {
   process: string;
@@ -28,6 +32,16 @@ function endOf({ position, bytes }: Transfer): number {
 /** Undefined outside the transfer. */
 function byteAt({ position, bytes }: Transfer, place: number): number | undefined {
   return bytes[place - position];
+}
+
+/** A read that began at `oldestRead` or later can see nothing of a write that a finished one had covered by then. */
+export function stillNeeded(writes: readonly Transfer[], oldestRead: number): Transfer[] {
+  const cover = writes.findLast(({ endedAt }) => endedAt < oldestRead);
+  const isCovered = (write: Transfer): boolean =>
+    !!cover && write.endedAt < cover.startedAt && cover.position <= write.position && endOf(write) <= endOf(cover);
+  const needed = writes.filter((write) => !isCovered(write)).slice(-MOST_WRITES);
+  let bytes = 0;
+  return needed.slice(needed.findLastIndex((write) => (bytes += write.bytes.length) > MOST_BYTES) + 1);
 }
 
 /** Null if whole writes, one after another in some order, could have left what was read. */

@@ -8,6 +8,8 @@ interface Witness {
   thread: string;
   /** The ids of all that it held. Two occasions that share one cannot happen at once. */
   guards: number[];
+  heldName: string;
+  /** This and `wanted` are told apart if they have one name. */
   held: string;
   heldSite: number;
   wanted: string;
@@ -90,9 +92,10 @@ export class LockOrder implements KernelListener, Stateful {
       threadId: thread.id,
       thread: model.nameOf(thread),
       guards,
-      held: model.nameOfObject(held),
+      heldName: model.nameOfObject(held),
+      held: model.labelOf(held, [wanted]),
       heldSite: held.site,
-      wanted: model.nameOfObject(wanted),
+      wanted: model.labelOf(wanted, [held]),
       code: codeOf(model),
     };
     const from = state.edges.get(held.id) ?? new Map<number, Witness[]>();
@@ -121,7 +124,7 @@ export class LockOrder implements KernelListener, Stateful {
 
   private report(cycle: Witness[]): void {
     const { model, log, suppressions } = this.context;
-    const names = cycle.map(({ held }) => held);
+    const names = cycle.map(({ heldName }) => heldName);
     const allCode = cycle.flatMap(({ code }) => code);
     if (suppressions.covers('lock-order', names, allCode)) return;
     const steps = cycle.map(({ thread, held, wanted }) => `${thread} takes ${wanted} while it holds ${held}`);

@@ -4,11 +4,10 @@ import type { KernelModel } from '../../pintos/kernel/model.js';
 import { STDIN, type SystemCall, type SystemCallListener, SystemCallNumber } from '../../pintos/system-calls.js';
 import { escaped, grouped, visible } from '../../base/text.js';
 import type { FindingLog, Stateful } from '../context.js';
-import { findTear, type Tear, type Transfer } from './file-history.js';
+import { findTear, stillNeeded, type Tear, type Transfer } from './file-history.js';
 
 const LONGEST_NAME = 256;
 const LONGEST_TRANSFER = 1 << 18;
-const MOST_WRITES_KEPT = 32;
 const MOST_FILES = 32;
 const MOST_DESCRIPTORS = 256;
 
@@ -22,6 +21,8 @@ interface Process {
   descriptors: Map<number, { file: File; position: number }>;
   /** The write that it is in. */
   writing: Transfer | null;
+  /** When the read that it is in began, or Infinity. */
+  readingSince: number;
 }
 
 export class TornReads implements SystemCallListener, Stateful {
@@ -48,9 +49,12 @@ export class TornReads implements SystemCallListener, Stateful {
     if (call.number === SystemCallNumber.exit) return this.abandoned(call);
     const process = this.state.processes.get(call.thread);
     const opened = process?.descriptors.get(call.args[0] ?? -1);
-    if (!process || !opened || call.number !== SystemCallNumber.write) return;
+    if (!process || !opened) return;
+    if (call.number === SystemCallNumber.read) process.readingSince = call.at;
+    if (call.number !== SystemCallNumber.write) return;
     process.writing = this.transfer(call, opened.position, call.args[2] ?? 0, Infinity);
-    opened.file.writes = [...opened.file.writes.slice(1 - MOST_WRITES_KEPT), process.writing];
+    const oldestRead = Math.min(call.at, ...Array.from(this.state.processes.values(), (each) => each.readingSince));
+    opened.file.writes = [...stillNeeded(opened.file.writes, oldestRead), process.writing];
   }
 
   abandoned({ thread }: SystemCall): void {
@@ -80,6 +84,7 @@ export class TornReads implements SystemCallListener, Stateful {
       process.writing = null;
       return;
     }
+    process.readingSince = Infinity;
     const tear = findTear(done, opened.file.writes);
     if (tear) this.report(opened.file, done, tear);
   }
@@ -95,7 +100,12 @@ export class TornReads implements SystemCallListener, Stateful {
     files.delete(name);
     files.set(name, file);
     if (files.size > MOST_FILES) files.delete(files.keys().next().value!);
-    const process = processes.get(call.thread) ?? { name: '', descriptors: new Map(), writing: null };
+    const process = processes.get(call.thread) ?? {
+      name: '',
+      descriptors: new Map(),
+      writing: null,
+      readingSince: Infinity,
+    };
     process.name = this.model?.current ? this.model.nameOf(this.model.current) : 'a process';
     processes.set(call.thread, process);
     if (process.descriptors.size >= MOST_DESCRIPTORS) process.descriptors.clear();

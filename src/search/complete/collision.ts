@@ -2,7 +2,7 @@
 import { visible } from '../../base/text.js';
 import type { Observer } from '../../emu/observers.js';
 import { isUserAddress } from '../../pintos/addresses.js';
-import { isDriverCode, isIn, isPassingCode, isSuppliedCode } from '../../pintos/kernel/functions.js';
+import { isConsoleCode, isDriverCode, isIn, isPassingCode, isSuppliedCode } from '../../pintos/kernel/functions.js';
 import type { Block, KernelListener, KernelModel } from '../../pintos/kernel/model.js';
 import type { Collision } from '../failure.js';
 import type { Hold } from '../preemptor.js';
@@ -35,6 +35,7 @@ class TouchWatcher implements Observer, KernelListener {
 
   constructor(
     private readonly model: KernelModel,
+    private readonly watchesConsole: boolean,
     private readonly touched: (touch: Touch, instruction: number) => void,
   ) {
     this.stops = [model.machine.observers.add(this), model.listen(this)];
@@ -56,7 +57,10 @@ class TouchWatcher implements Observer, KernelListener {
     const inside = model.current?.activations.at(-1);
     if (isUserAddress(address) || (inside && inside.kind !== 'trap')) return;
     const instruction = model.machine.inspector.instructionAddress;
-    if (!drivers.has(instruction)) drivers.set(instruction, isDriverCode(model.symbols, instruction));
+    if (!drivers.has(instruction)) {
+      const isConsole = !this.watchesConsole && isConsoleCode(model.symbols, instruction);
+      drivers.set(instruction, isConsole || isDriverCode(model.symbols, instruction));
+    }
     if (drivers.get(instruction) || this.isScheduling()) return;
     const block = model.blockAt(address);
     if (block && !this.blocks.has(block)) this.blocks.set(block, { id: this.blocks.size, words: new Set() });
@@ -90,6 +94,9 @@ class TouchWatcher implements Observer, KernelListener {
  */
 function choose(touches: readonly Touch[], { at, page, resumedAt }: Hold): Touch[] {
   const sides = new Map<string, { before?: Touch; read?: Touch; changed?: Touch; after?: Touch }>();
+  // Distances are counted in its own touches, as the clock also counts what it waited for.
+  const steps = new Map(touches.filter((touch) => touch.page === page).map((touch, step) => [touch, step]));
+  const stop = [...steps.keys()].filter((touch) => touch.at < at).length - 0.5;
   for (const touch of touches) {
     if (!sides.has(touch.data)) sides.set(touch.data, {});
     const side = sides.get(touch.data)!;
@@ -104,24 +111,25 @@ function choose(touches: readonly Touch[], { at, page, resumedAt }: Hold): Touch
     const other = changed ?? read;
     const own = [before, after].filter((each) => each && (changed || each.verb !== 'reads')) as Touch[];
     if (!other || own.length === 0) return [];
-    const distances = own.map((touch) => (touch.at < at ? at - touch.at : touch.at - resumedAt!));
+    const distances = own.map((touch) => Math.abs(steps.get(touch)! - stop));
     const distance = distances.reduce((sum, each) => sum + each) * (own.length === 2 ? 1 : ONE_SIDED);
     return [{ distance, touches: [...own, other].sort((a, b) => a.at - b.at) }];
   });
   return candidates.sort((a, b) => a.distance - b.distance)[0]?.touches ?? [];
 }
 
-/** Undefined if the threads shared nothing but locks. */
+/** Undefined if the threads shared nothing but locks. Every thread prints, so that counts only if `isOfConsole`. */
 export async function findCollision(
   runner: ScriptRunner,
   start: Moment,
   schedule: Schedule,
   hold: Hold,
+  isOfConsole: boolean,
 ): Promise<Collision | undefined> {
   const { model } = runner;
   const { symbols } = model;
   const play = async (touched: (touch: Touch, instruction: number) => void): Promise<void> => {
-    const watcher = new TouchWatcher(model, touched);
+    const watcher = new TouchWatcher(model, isOfConsole, touched);
     await runner.play(start, schedule).finally(() => watcher.detach());
   };
   const touches: Touch[] = [];

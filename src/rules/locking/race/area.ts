@@ -41,6 +41,8 @@ export const MOST_SLOTS = 2048;
 export const MOST_CIRCUMSTANCES = 1 << 18;
 export const RECENT_SLOTS = 4096;
 export const RECENT_SIZE = 32;
+export const FRAME_RULE_SLOTS = 16_384;
+export const FRAME_RULE_SIZE = 8;
 export const KNOWN_SITE_SLOTS = 16_384;
 export const KNOWN_SITE_SIZE = 16;
 const MOST_FRAMES = (MAX_MEMORY_MB * MEGABYTE) >> PAGE_SHIFT;
@@ -50,11 +52,12 @@ const MOST_FRAMES = (MAX_MEMORY_MB * MEGABYTE) >> PAGE_SHIFT;
 export const CLOCK_COPY = DATA_OBSERVER_AREA + PAGE_SIZE;
 /** 16 bits for each index of circumstances: the slot of their actor. */
 export const SLOTS_BY_CIRCUMSTANCES = CLOCK_COPY + 4 * MOST_SLOTS + PAGE_SIZE;
-/** Two caches of sites. */
+/** Two caches of sites, and one of the frames at return addresses. */
 export const RECENT = SLOTS_BY_CIRCUMSTANCES + 2 * MOST_CIRCUMSTANCES + PAGE_SIZE;
 export const KNOWN_SITES = RECENT + RECENT_SLOTS * RECENT_SIZE;
+export const FRAME_RULES = KNOWN_SITES + KNOWN_SITE_SLOTS * KNOWN_SITE_SIZE;
 /** By frame: the address of its shadow page or 0, and a byte that is 1 if that has changed since it was saved. */
-export const SHADOW_TABLE = KNOWN_SITES + KNOWN_SITE_SLOTS * KNOWN_SITE_SIZE;
+export const SHADOW_TABLE = FRAME_RULES + FRAME_RULE_SLOTS * FRAME_RULE_SIZE;
 export const SHADOW_CHANGED = SHADOW_TABLE + 4 * MOST_FRAMES;
 export const SHADOW_PAGES = SHADOW_CHANGED + MOST_FRAMES;
 export const AREA_END = DATA_OBSERVER_AREA + DATA_OBSERVER_AREA_SIZE;

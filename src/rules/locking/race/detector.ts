@@ -13,6 +13,7 @@ import { endsBoot, type RuleContext, type Stateful } from '../../context.js';
 import { type DetectorCalls, writeAccess, writeFree } from './access-code.js';
 import { BEGUN_FOR, IGNORED_FROM, IS_ATOMIC, IS_OWN_PAGE, MUTING_CODE, MUTING_CODE_SIZE, NOT_BEGUN } from './area.js';
 import { STACK_LIMIT, THREAD_PAGE, UNPREPARED } from './area.js';
+import { DeadFrames } from './dead-frames.js';
 import { Judge } from './judge.js';
 import { Ordering } from './ordering.js';
 import { Repeats } from './repeats.js';
@@ -48,10 +49,11 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     this.sites = new Sites(context);
     this.ramBytes = machine.memory.size;
     this.shadow = new Shadow(machine.cpu.words, machine.memory.frameCount);
-    this.judge = new Judge(this.model, this.ordering, this.sites, this.shadow, reports);
+    const deadFrames = new DeadFrames(this.model, this.shadow, this.ordering);
+    this.judge = new Judge(this.model, this.ordering, this.sites, this.shadow, reports, deadFrames);
     this.cpu = machine.cpu;
     this.words = machine.cpu.words;
-    this.parts = [this, this.ordering, this.sites];
+    this.parts = [this, this.ordering, this.sites, deadFrames];
     this.imageEnd = symbols.packed.sections.reduce(
       (end, { address, size }) => Math.max(end, isUserAddress(address) ? 0 : toPhysical(address + size)),
       0,
@@ -65,12 +67,15 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       mute: () => (this.repeats.mute(), 0),
       review: (request) => this.judge.review(request),
       addPage: (frame) => this.shadow.addPage(frame),
-      returnSlotOf: (instruction) => this.sites.returnSlotOf(instruction),
+      ruleAt: (instruction) => this.sites.ruleAt(instruction, false),
+      ruleOfCaller: (returnAddress) => this.sites.ruleAt(returnAddress, true),
       lookUp: (instruction) => this.sites.lookUp(instruction),
     };
     this.kernelDataRoutine = routine(this.cpu.wasm, (self) => writeAccess(self, calls));
     this.freeRoutine = routine(this.cpu.wasm, (self) => writeFree(self, calls));
-    for (const listener of [this.ordering, this]) this.model.listen(listener);
+    for (const listener of [this.ordering, deadFrames, this]) this.model.listen(listener);
+    for (const role of ['exitProcess', 'exitThread'] as const)
+      this.model.onCall(role, (thread) => this.ordering.beginExit(thread));
     machine.observers.add(this.ordering);
     this.model.beforeEachHook(() => {
       this.repeats.unmute();

@@ -1,8 +1,10 @@
 // Compares an access with those of other actors to the same word. The routines have found that there are some.
 import { toKernelAddress } from '../../../pintos/addresses.js';
+import { isLibraryCode } from '../../../pintos/kernel/functions.js';
 import type { Block, KernelModel } from '../../../pintos/kernel/model.js';
 import { ACTOR_EPOCH, ACTOR_SLOT, CIRCUMSTANCES, CLOCK_COPY, CLOCK_LENGTH, IS_ATOMIC_NOW } from './area.js';
 import { PASSED_KIND, PASSED_SITE, SLOTS_BY_CIRCUMSTANCES } from './area.js';
+import type { DeadFrames } from './dead-frames.js';
 import type { Circumstances, Ordering } from './ordering.js';
 import type { Access, RaceReports } from './reports.js';
 import {
@@ -20,13 +22,25 @@ import {
 import { SITE_ORDERS } from './site-code.js';
 import type { Sites } from './sites.js';
 
+/** The opcodes of add, sub, inc and dec with a word of memory, which are seen as one write. */
+const ADDS_IN_PLACE = [0x01, 0x29, 0x81, 0x83, 0xff];
+
 function holds({ locks }: Circumstances, id: number): boolean {
   for (let index = 0; index < locks.length; index++) if (locks[index].id === id) return true;
   return false;
 }
 
+function knows(clock: readonly number[], slot: number, epoch: number): boolean {
+  return slot < clock.length && epoch <= clock[slot];
+}
+
 function isOrdered(epoch: number, { actor }: Circumstances, clock: readonly number[]): boolean {
-  return actor.slot < clock.length && epoch <= clock[actor.slot];
+  return knows(clock, actor.slot, epoch);
+}
+
+/** All that is known is that its thread has since begun to exit, which this one did not wait for. */
+function isLooselyOrdered({ actor: { after } }: Circumstances, clock: readonly number[]): boolean {
+  return after !== undefined && knows(clock, after.slot, after.firstEpoch);
 }
 
 export class Judge {
@@ -45,6 +59,7 @@ export class Judge {
     private readonly sites: Sites,
     private readonly shadow: Shadow,
     private readonly reports: RaceReports,
+    private readonly frames: DeadFrames,
   ) {
     this.words = model.machine.cpu.words;
     this.slots = new Uint16Array(this.words.buffer, SLOTS_BY_CIRCUMSTANCES);
@@ -106,7 +121,8 @@ export class Judge {
       const epoch = cells[cell + EPOCH];
       const orders = (this.site & cells[cell + SITE] & SITE_ORDERS) !== 0;
       let isGuarded = then.isAtomic && now.isAtomic;
-      if (isGuarded && orders && !isOrdered(epoch, then, clock)) {
+      // A handler passes on only what it has learnt here, so it always has to learn, and to be learnt from.
+      if (isGuarded && orders && (actor.isHandler || then.actor.isHandler || !isOrdered(epoch, then, clock))) {
         ordering.joinAtomic(actor, then.actor, epoch);
         hasLearnt = true;
       }
@@ -129,8 +145,25 @@ export class Judge {
     // A semaphore's fields are touched until its operation returns, a little after it has let another thread go on.
     const isMixed = earlier.site.isPrimitive !== later.site.isPrimitive && earlier.verb !== 'frees';
     if (isMixed || isOrdered(cells[cell + EPOCH], earlier.circumstances, this.clock)) return;
+    if (isLooselyOrdered(earlier.circumstances, this.clock) && !this.isBareCount(cells, physical, earlier, later))
+      return;
+    if (this.frames.isNew(physical)) return;
     const shared = access & kind & BYTE_BITS;
     this.reports.add(toKernelAddress(physical) + 31 - Math.clz32(shared & -shared), earlier, later, this.freedBlock);
+  }
+
+  /** Both write with no guard at all, and what the later one writes depends on the old value. */
+  private isBareCount(cells: Int32Array, physical: number, earlier: Access, later: Access): boolean {
+    const isBare = ({ verb, site, circumstances: { locks, isAtomic } }: Access): boolean =>
+      verb === 'writes' && locks.length === 0 && !isAtomic && !isLibraryCode(this.model.symbols, site.code[0]);
+    if (!isBare(earlier) || !isBare(later)) return false;
+    if (ADDS_IN_PLACE.includes(this.model.word(later.site.code[0]) & 0xff)) return true;
+    const first = this.shadow.firstCell(physical);
+    for (let cell = first; cell < first + WORD_LENGTH && cells[cell + ACCESS] !== 0; cell += CELL_LENGTH) {
+      const isOwn = this.circumstancesOf(cells[cell + ACCESS]) === this.now;
+      if (isOwn && !(cells[cell + ACCESS] & IS_WRITE)) return true;
+    }
+    return false;
   }
 
   private describe(kind: number, site: number, circumstances: Circumstances): Access {

@@ -30,6 +30,11 @@ export interface Actor {
   /** The node for the locks that it holds; null when it has to be looked up. */
   current: LockSet | null;
   noLocks: LockSet;
+  /** Of a handler: what it has learnt from the data that it shares with threads. */
+  learnt: Clock;
+  /** A thread goes on as another actor once it begins to exit. These link the two. */
+  before?: { slot: number };
+  after?: { slot: number; firstEpoch: number };
 }
 
 /** A node in the tree of the locks that an actor has held together. */
@@ -183,15 +188,34 @@ export class Ordering implements KernelListener, Observer, Stateful {
     const { clocks } = this.state;
     const clock = clocks[actor.slot];
     // The clock that the other had then is gone. Its present one can only order more.
-    if (!other.isHandler) join(clock, clocks[other.slot].with(other.slot, epoch));
-    else raise(clock, other.slot, epoch);
+    const told = other.isHandler ? other.learnt.slice() : clocks[other.slot].slice();
+    raise(told, other.slot, 0);
+    told[other.slot] = epoch;
+    join(clock, told);
+    if (actor.isHandler) for (const heir of [actor.learnt, ...actor.owed]) join(heir, told);
+  }
+
+  /** What it now passes on by a lock, as through a table of processes, orders its past only loosely. */
+  beginExit(thread: KernelThread): void {
+    const old = this.actorOf(thread);
+    if (old.before || thread.held.length > 0) return;
+    this.repeats.endTurn();
+    this.endLingering(old);
+    const { clocks, threads } = this.state;
+    const actor = { ...this.newActor(old.name, thread.id), before: { slot: old.slot } };
+    old.name = this.model.nameOf(thread);
+    old.after = { slot: actor.slot, firstEpoch: clocks[actor.slot][actor.slot] };
+    join(clocks[actor.slot], clocks[old.slot]);
+    threads.set(thread.id, (this.lastActor = actor));
   }
 
   interrupt(vector: number, source: InterruptSource): void {
     this.repeats.unmute();
     if (source === 'hardware') this.repeats.turnOff();
     const handler = this.state.handlers.get(vector);
-    if (handler) this.startEpoch(handler);
+    if (!handler) return;
+    handler.owed.length = 0;
+    this.startEpoch(handler);
   }
 
   threadCreated(thread: KernelThread, parent: KernelThread | null): void {
@@ -211,7 +235,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
     if (reason === 'exited') {
       actor.name = this.model.nameOf(from);
       this.state.threads.delete(from.id);
-      this.state.freeSlots.push(actor.slot);
+      this.state.freeSlots.push(...(actor.before ? [actor.before.slot] : []), actor.slot);
     } else if (reason === 'blocked' && !from.activations.at(-1)?.object) {
       this.startEpoch(actor);
     }
@@ -221,7 +245,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
     // Inside a lock or a semaphore, it is they that order.
     if (this.model.current!.activations.at(-1)?.object) return;
     this.repeats.endTurn();
-    this.publish(this.running(), this.state.clocks[this.actorOf(thread).slot]);
+    this.release(this.running(), this.state.clocks[this.actorOf(thread).slot]);
   }
 
   initialised(_object: SyncObject, replaced: SyncObject | undefined): void {
@@ -260,13 +284,15 @@ export class Ordering implements KernelListener, Observer, Stateful {
     }
     const told = releases.length < RELEASES_KEPT ? [] : releases.shift()!;
     join(told, last);
+    const knownBefore = (actor.before && told[actor.before.slot]) ?? 0;
     this.release(actor, told);
+    if (actor.before) told[actor.before.slot] = knownBefore;
     releases.push(told);
   }
 
   private release(actor: Actor, into: Clock): void {
     this.publish(actor, into);
-    if (actor.isHandler || this.model.machine.cpu.interruptsEnabled || actor.owed.includes(into)) return;
+    if (this.model.machine.cpu.interruptsEnabled || actor.owed.includes(into)) return;
     actor.owed = [...actor.owed.slice(1 - MOST_LINGERING), into];
   }
 
@@ -291,11 +317,11 @@ export class Ordering implements KernelListener, Observer, Stateful {
     return clock;
   }
 
-  /** A handler passes on only what it did itself, or the disk's would order every thread after every other. */
+  /** A handler passes on only its own doings and its data's, or the disk's would order every thread after every other. */
   private publish(actor: Actor, into: Clock): void {
     const clock = this.state.clocks[actor.slot];
-    if (actor.isHandler) raise(into, actor.slot, clock[actor.slot]);
-    else join(into, clock);
+    join(into, actor.isHandler ? actor.learnt : clock);
+    raise(into, actor.slot, clock[actor.slot]);
     actor.isEpochShared = true;
   }
 
@@ -326,6 +352,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
       owed: [],
       current: null,
       noLocks: emptyLockSet(),
+      learnt: [],
     };
   }
 }

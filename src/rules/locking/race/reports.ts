@@ -1,5 +1,6 @@
 // Turns racing accesses into findings. One missing lock makes many pairs race, and gets one finding.
 import { listed, visible } from '../../../base/text.js';
+import { PAGE_MASK } from '../../../emu/layout.js';
 import { isIn, isLibraryCode } from '../../../pintos/kernel/functions.js';
 import type { Block } from '../../../pintos/kernel/model.js';
 import { namedStack, type RuleContext, type Stateful } from '../../context.js';
@@ -55,15 +56,17 @@ export class RaceReports implements Stateful {
     const variable = name.path
       .replace(/\[\d+\]/g, '[]')
       .replace(/^page\+\d+$/, 'a page')
-      .replace(/^block\+\d+$/, () => `a block ${name.origin}`);
+      .replace(/^block\+\d+$/, () => `a block ${name.origin}`)
+      .replace(/(?<=->.*)\+\d+$/, '');
     // A free that comes too early races with everything that the block was used for.
     const free = [earlier, later].findIndex(({ verb }) => verb === 'frees');
     const functionOf = (line: number): string | undefined => model.symbols.placesAt(line)[0].name;
     const place = String((free < 0 ? lines : [lines[free]]).map((line) => functionOf(line)).sort());
+    const isLocal = model.threadAt(address) !== undefined && (address & PAGE_MASK) >= model.layout.size;
     const race =
       races.find(({ places }) => places.includes(place)) ??
       races.find(({ variables }) => isNamedVariable(variable) && variables.includes(variable)) ??
-      this.open(name.origin ? `${name.path}, ${name.origin},` : name.path, place, earlier, later);
+      this.open(name.origin ? `${name.path}, ${name.origin},` : name.path, isLocal, place, earlier, later);
     if (!race) return;
     addOnce(race.places, place);
     for (const { site } of [earlier, later]) addOnce(race.instructions, site.code[0]);
@@ -99,7 +102,7 @@ export class RaceReports implements Stateful {
     return code.find((address) => !isLibrary(address)) ?? code[0];
   }
 
-  private open(name: string, place: string, earlier: Access, later: Access): Race | undefined {
+  private open(name: string, isLocal: boolean, place: string, earlier: Access, later: Access): Race | undefined {
     const { model, log } = this.context;
     const [first, second] = [earlier, later].map(({ circumstances }) => circumstances.actor);
     const [firstName, secondName] = [first, second].map((actor) => this.nameOf(actor));
@@ -113,11 +116,11 @@ export class RaceReports implements Stateful {
       message: `${opening}, with no lock in common and nothing that makes one wait for the other.`,
       at: model.machine.now,
       thread: model.nameOf(model.current!),
-      advice: adviceFor([earlier, later]),
+      advice: this.adviceFor([earlier, later], isLocal),
       stacks: [earlier, later].map((access) =>
         namedStack(
           model,
-          this.titleOf(access),
+          this.titleOf(access, [earlier, later]),
           access.site.code,
           access === later && !second.isHandler ? model.current : null,
         ),
@@ -136,19 +139,26 @@ export class RaceReports implements Stateful {
     return thread ? model.nameOf(thread) : name;
   }
 
-  private titleOf({ verb, circumstances: { actor, locks, isAtomic } }: Access): string {
-    const held = listed(locks.map((lock) => this.context.model.nameOfObject(lock))) || 'no lock';
+  private titleOf({ verb, circumstances: { actor, locks, isAtomic } }: Access, pair: Access[]): string {
+    const all = pair.flatMap(({ circumstances }) => circumstances.locks);
+    const held = listed(locks.map((lock) => this.context.model.labelOf(lock, all))) || 'no lock';
     return `${this.nameOf(actor)} ${verb} it, holding ${held}${isAtomic ? ', with interrupts off' : ''}`;
   }
-}
 
-function adviceFor(accesses: Access[]): string {
-  if (accesses.some(({ verb }) => verb === 'frees')) {
-    return 'Free it only once no other thread can use it: count its users under a lock, or wait for them.';
+  private adviceFor(pair: Access[], isLocal: boolean): string {
+    const sides = pair.map(({ circumstances }) => circumstances);
+    const [first, second] = sides.map(({ locks }) => locks.map((lock) => this.context.model.nameOfObject(lock)));
+    const twin = first.find((name) => second.includes(name));
+    if (pair.some(({ verb }) => verb === 'frees'))
+      return 'Free it only once no other thread can use it: count its users under a lock, or wait for them.';
+    if (sides.some(({ actor }) => actor.isHandler))
+      return 'A handler cannot take a lock: turn interrupts off round the access in the thread.';
+    if (sides.some(({ isAtomic, locks }) => isAtomic && locks.length === 0))
+      return 'One of the two relies on interrupts being off, so turn them off round the other too.';
+    if (twin) return `Each holds its own ${twin}, which keeps nobody out. Put the lock where both get the same one.`;
+    if (isLocal) return 'Make the thread that reads it wait until the other is done with it, as with a semaphore.';
+    return 'Hold one lock at both places, from the first look at the data to the last change.';
   }
-  return accesses.some(({ circumstances }) => circumstances.actor.isHandler)
-    ? 'A handler cannot take a lock: turn interrupts off round the access in the thread.'
-    : 'Hold one lock at both places, from the first look at the data to the last change.';
 }
 
 function addOnce<Item>(items: Item[], item: Item): boolean {

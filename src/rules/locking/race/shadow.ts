@@ -68,6 +68,27 @@ export class Shadow {
     }
   }
 
+  has(physical: number): boolean {
+    return this.table[physical >>> PAGE_SHIFT] > 0;
+  }
+
+  /** In a part of one frame that has a page, forgets each access whose index of circumstances fails the test. */
+  keepOnly(start: number, end: number, test: (circumstances: number) => boolean): void {
+    const { words } = this;
+    for (let physical = start; physical < end; physical += 4) {
+      const first = this.firstCell(physical);
+      let [cell, kept] = [first, first];
+      for (; cell < first + WORD_LENGTH && words[cell + ACCESS] !== 0; cell += CELL_LENGTH) {
+        if (!test(words[cell + ACCESS] >> CIRCUMSTANCES_SHIFT)) continue;
+        if (kept < cell) words.copyWithin(kept, cell, cell + CELL_LENGTH);
+        kept += CELL_LENGTH;
+      }
+      if (kept === cell) continue;
+      words.fill(0, kept, cell);
+      this.changed[physical >>> PAGE_SHIFT] = 1;
+    }
+  }
+
   /** Gives the page's byte address. */
   addPage(frame: number): number {
     const { words } = this;

@@ -4,8 +4,8 @@ import { toKernelAddress, toPhysical } from '../../../pintos/addresses.js';
 import type { KernelModel } from '../../../pintos/kernel/model.js';
 import { isInterrupt } from '../../../pintos/kernel/tracker.js';
 import type { RuleContext, Stateful } from '../../context.js';
-import { HASHES_STACKS, PASSED_CHECK, PASSED_HASH, RECENT, SHADOW_TABLE, STACK_LIMIT } from './area.js';
-import { HAS_FRAME, mix, SITE_ORDERS } from './site-code.js';
+import { FRAME_RULES, HASHES_STACKS, PASSED_CHECK, PASSED_HASH, RECENT, SHADOW_TABLE, STACK_LIMIT } from './area.js';
+import { mix, packRule, SITE_ORDERS } from './site-code.js';
 
 export interface Site {
   /** The instruction, then an address in each call that led to it. It ends at an interrupt. */
@@ -16,7 +16,7 @@ export interface Site {
   isPrimitive: boolean;
 }
 
-/** Only a kernel without frame pointers has more. An instruction then keeps the stack it was first seen with. */
+/** Only deep recursion has more. An instruction then keeps the stack it was first seen with. */
 const MOST_SITES = 100_000;
 const SMALL_INTEGER_MASK = 0x3fff_ffff;
 
@@ -30,18 +30,18 @@ export class Sites implements Stateful {
 
   private readonly model: KernelModel;
   private readonly words: Int32Array;
-  private readonly returnSlots = new Map<number, number>();
   private readonly callers = new Map<number, { chainCheck: number; code: readonly number[] }>();
 
   constructor(private readonly context: RuleContext) {
     this.model = context.model;
     this.words = this.model.machine.cpu.words;
+    this.words.fill(0, FRAME_RULES >> 2, SHADOW_TABLE >> 2);
     this.resume();
   }
 
   /** After a restore. */
   resume(): void {
-    this.words.fill(0, RECENT >> 2, SHADOW_TABLE >> 2);
+    this.words.fill(0, RECENT >> 2, FRAME_RULES >> 2);
     this.words[HASHES_STACKS] = Number(this.state.list.length < MOST_SITES);
   }
 
@@ -66,14 +66,10 @@ export class Sites implements Stateful {
     }
   }
 
-  returnSlotOf(instruction: number): number {
-    let slot = this.returnSlots.get(instruction);
-    if (slot === undefined) {
-      const [own, caller] = this.model.framesFrom(instruction, undefined, 2);
-      slot = caller?.ebp === own.ebp ? (own.cfa - own.esp - 4) | 0 : HAS_FRAME;
-      this.returnSlots.set(instruction, slot);
-    }
-    return slot;
+  /** As `packRule` gives it. */
+  ruleAt(eip: number, isInCall: boolean): number {
+    const { model } = this;
+    return packRule(model.symbols.frameRule(eip >>> 0, isInCall, (address) => model.word(address) >>> 0));
   }
 
   /** Instructions of one call share their callers, so those are unwound once. */
@@ -83,7 +79,6 @@ export class Sites implements Stateful {
     const end = toKernelAddress(limit);
     const [own, ...callers] = this.model.framesFrom(instruction).filter(({ esp }, index) => index === 0 || esp < end);
     const code = callers.map((frame) => frame.code);
-    // Without frame pointers, the chain does not tell the callers.
     const isTold = callers.length > 0 && callers.reduce((hash, { eip }) => mix(hash, eip), 0) === chainHash;
     if (isTold) this.callers.set(chainHash, { chainCheck, code });
     return [own.code, ...code];
