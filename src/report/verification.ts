@@ -55,15 +55,17 @@ export function verificationLines({ scenarios, findings }: Verification<string>,
   const rules = listed([...new Set(others.map(({ rule }) => rule))]);
   return [
     ...failuresLines(findings, flags),
-    ...others.flatMap((finding) => [
-      `In ${finding.scenario}, ${finding.tried}:`,
+    ...others.flatMap((finding, n) => [
+      ...(others[n - 1]?.trace === finding.trace && others[n - 1].tried === finding.tried
+        ? []
+        : [`In ${finding.scenario}, ${finding.tried}:`]),
       ...detailLines(finding),
       ...indented(commandLines(finding, flags)),
       '',
     ]),
     ...scenarios.map(({ name, verdict, reason }) => `${name.padEnd(width)}  ${VERDICT_WORDS[verdict]}: ${reason}`),
     ...(others.length > 0
-      ? [`${counted(others.length, 'finding')} above failed no schedule, but should be mended: ${rules}.`]
+      ? [`Apart from those verdicts, ${counted(others.length, 'finding')} above should be mended: ${rules}.`]
       : []),
     ...(scenarios.some(({ verdict }) => verdict === 'unfinished')
       ? ['To get further, give more --time, or name one --scenario.']

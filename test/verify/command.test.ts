@@ -47,6 +47,11 @@ test('a kernel that lacks the calls is not testable, with the reason', () => {
   expect(verify('stub-handler', DIRECTORY).stdout).toMatch(/^directory {2}not testable: \w/m);
 });
 
+test('a fault that stops a scenario before any contest is a finding', () => {
+  const { status, stdout } = verify('lock-misuse', ['--scenario', 'console']);
+  expect([status, stdout]).toEqual([1, expect.stringMatching(/^\d+\. lock-misuse: [^]*^console {2}not testable/m)]);
+});
+
 test('a course chooses the scenarios, and a wrong name is refused', () => {
   const cwd = scratchFolder();
   writeFiles(cwd, { ours: 'scenarios directory\n' });

@@ -98,6 +98,11 @@ export function isFileSystemCode(symbols: Symbols, code: number): boolean {
   return isInFile(symbols, code, /(^|\/)filesys\/\w+\.c$/);
 }
 
+/** What keeps the file system's own data in files. */
+export function isMetadataCode(symbols: Symbols, code: number): boolean {
+  return isInFile(symbols, code, /(^|\/)filesys\/(directory|free-map)\.c$/);
+}
+
 /** Drivers that every thread passes through. Their own variables say nothing of what is read or written. */
 export function isDriverCode(symbols: Symbols, code: number): boolean {
   return isInFile(symbols, code, /(^|\/)(devices\/(ide|disk|block|partition|timer|vga)|interrupt|console)\.c$/);

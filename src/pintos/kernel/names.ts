@@ -76,5 +76,9 @@ function typeOfBlock(symbols: Symbols, block: Block, offset: number, stopAt?: st
   const stem = (file: string | undefined): string | undefined => file?.replace(/\.[ch]$/, '');
   const sameFile = sameSize.filter((type) => stem(type.file) === stem(symbols.lineAt(block.site - 1)?.file));
   if (sameFile.length === 1) return sameFile[0];
+  // It may have gone straight into a member of the thread.
+  const kept = symbols.structLayout('thread')?.members.map(({ type }) => type.kind === 'pointer' && type.target?.tag);
+  const ofThread = sameSize.filter(({ tag }) => kept?.includes(tag));
+  if (ofThread.length === 1) return ofThread[0];
   return stopAt !== undefined && sameSize.length === 1 ? sameSize[0] : undefined;
 }

@@ -55,7 +55,8 @@ export class Evidence {
     const { keys, typesAhead } = trial.built.script.rounds[schedule.round];
     let collision: Failure['collision'];
     const isOfConsole = keys !== undefined || failures.some(({ rule }) => rule in CONSOLE_RULES);
-    for (const hold of outcome.holds.toReversed())
+    // That finding names both sides itself.
+    for (const hold of failures[0].rule === 'use-after-free' ? [] : outcome.holds.toReversed())
       collision ??= await findCollision(runner, moment, schedule, hold, isOfConsole);
     // A finding with no stack of its own says little of its cause.
     const functions = collision?.accesses.map(({ place }) => place.split(' ')[0]) ?? [];
@@ -90,6 +91,13 @@ export class Evidence {
   ): Promise<void> {
     const runner = (this.watched ??= new ScriptRunner(built.script, true));
     const trial = await Trial.prepare(runner, built, signal);
+    // A kernel that lacks a call is not at fault, but one that crashes or races in it is.
+    const isFault = ({ rule }: Finding): boolean => !(rule in CONSOLE_RULES) && rule !== 'hang';
+    if (trial.stopped?.findings.some((finding) => isFault(finding) && this.isNew(finding))) {
+      const round = Math.min(trial.starts.length, built.script.rounds.length - 1);
+      const sighting = { schedule: { round, order: 0, preemptions: [] }, number: 0 };
+      await this.record(scenario, trial, runner, trial.stopped, sighting, [], isFault);
+    }
     const last = { schedule: { round: trial.starts.length - 1, order: 0, preemptions: [] }, number: 0 };
     let traces = 0;
     for (const sighting of trial.starts.length > 0 ? [last, ...leads.slice(0, MOST_LEADS)] : []) {
@@ -109,7 +117,7 @@ export class Evidence {
   /** A finding that `check` makes on the trace is given as it does, with its number there. */
   private async record(
     scenario: string,
-    { built: { script }, starts }: Trial,
+    { built: { script }, starts, stopped }: Trial,
     { symbols }: ScriptRunner,
     outcome: RoundOutcome,
     { schedule, number }: Sighting,
@@ -118,10 +126,12 @@ export class Evidence {
   ): Promise<void> {
     const { trace, findings: inTrace } = await rerecord(script, symbols, outcome);
     const roundAt = (at: number): number =>
-      Math.max(
-        0,
-        starts.findLastIndex(({ begunAt }, n) => n <= schedule.round && begunAt <= at),
-      );
+      outcome === stopped
+        ? schedule.round
+        : Math.max(
+            0,
+            starts.findLastIndex(({ begunAt }, n) => n <= schedule.round && begunAt <= at),
+          );
     const faults = inTrace.map(faultOf);
     const others = inTrace.filter(
       (finding) => counts(finding) && !failures.some((each) => faultOf(each) === faultOf(finding)),

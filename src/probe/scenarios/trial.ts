@@ -34,6 +34,8 @@ export class Trial {
   readonly starts: RoundStart[] = [];
   /** Why the next one cannot. */
   obstacle: string | null = null;
+  /** The run that showed that. */
+  stopped: RoundOutcome | null = null;
   /** Or that it fails undisturbed. */
   failed: Schedule | null = null;
 
@@ -110,7 +112,7 @@ export class Trial {
   }
 
   private obstacleIn(outcome: RoundOutcome, faults = outcome.findings.filter(isSymptom)): string {
-    const { ending, phase, serial } = outcome;
+    const { ending, phase, serial } = (this.stopped = outcome);
     if (ending.kind === 'not-emulated')
       throw new NotEmulated(describeEnding(ending, codeDescriber(this.runner.symbols)));
     const complaint = complaintIn(latin1(serial))?.slice(0, LONGEST_QUOTE);

@@ -1,36 +1,33 @@
 // Finds the data that a failing schedule's threads fought over, and the code on each side.
 import { visible } from '../../base/text.js';
-import type { Observer } from '../../emu/observers.js';
-import { isUserAddress } from '../../pintos/addresses.js';
-import { isConsoleCode, isDriverCode, isIn, isPassingCode, isSuppliedCode } from '../../pintos/kernel/functions.js';
+import { SCREEN_BYTES, TEXT_MEMORY } from '../../emu/devices/vga.js';
+import type { InterruptSource, Observer } from '../../emu/observers.js';
+import { isUserAddress, toPhysical } from '../../pintos/addresses.js';
+import {
+  isConsoleCode,
+  isDriverCode,
+  isIn,
+  isMetadataCode,
+  isPassingCode,
+  isSuppliedCode,
+} from '../../pintos/kernel/functions.js';
 import type { Block, KernelListener, KernelModel } from '../../pintos/kernel/model.js';
 import type { Collision } from '../failure.js';
 import type { Hold } from '../preemptor.js';
 import type { Moment, ScriptRunner } from './runner.js';
 import type { Schedule } from './script.js';
+import { decisiveTouches, type Touch, type Verb } from './touches.js';
 
 /** The most frames between the scheduler's own function and an access of its. */
 const SCHEDULER_DEPTH = 6;
 const MOST_TOUCHES = 2_000_000;
-/** Data that the stopped thread touches on one side of the stop counts as this many times as far away. */
-const ONE_SIDED = 1000;
-
-type Verb = Collision['accesses'][number]['verb'];
-
-interface Touch {
-  at: number;
-  /** A word of a block as it was allocated that time, a word of other memory, or a sector. */
-  data: string;
-  verb: Verb;
-  page: number;
-  /** Null for a sector. */
-  address: number | null;
-}
 
 /** Reports what threads do to data, leaving out locks, allocators, the scheduler and handlers. */
 class TouchWatcher implements Observer, KernelListener {
   private readonly blocks = new Map<Block, { id: number; words: Set<string> }>();
   private readonly drivers = new Map<number, boolean>();
+  /** By thread page: when its last system call began. */
+  private readonly calls = new Map<number, number>();
   private readonly stops: (() => void)[];
 
   constructor(
@@ -55,7 +52,8 @@ class TouchWatcher implements Observer, KernelListener {
     const { model, drivers } = this;
     const address = signedAddress >>> 0;
     const inside = model.current?.activations.at(-1);
-    if (isUserAddress(address) || (inside && inside.kind !== 'trap')) return;
+    const isOnScreen = (toPhysical(address) - TEXT_MEMORY) >>> 0 < SCREEN_BYTES;
+    if (isUserAddress(address) || isOnScreen || (inside && inside.kind !== 'trap')) return;
     const instruction = model.machine.inspector.instructionAddress;
     if (!drivers.has(instruction)) {
       const isConsole = !this.watchesConsole && isConsoleCode(model.symbols, instruction);
@@ -70,6 +68,10 @@ class TouchWatcher implements Observer, KernelListener {
     this.tell(data, isWrite ? 'writes' : 'reads', address);
   }
 
+  interrupt(_vector: number, source: InterruptSource): void {
+    if (source === 'software') this.calls.set(this.model.current?.page ?? 0, this.model.machine.now);
+  }
+
   freed(block: Block): void {
     for (const data of this.blocks.get(block)?.words ?? []) this.tell(data, 'frees', block.address);
   }
@@ -78,44 +80,21 @@ class TouchWatcher implements Observer, KernelListener {
     const { model } = this;
     if (model.machine.cpu.interruptsEnabled) return false;
     const frames = model.framesFrom(model.machine.inspector.instructionAddress, undefined, SCHEDULER_DEPTH);
-    return frames.some(({ code }) => isIn(model.symbols, code, 'schedule', 'block', 'unblock'));
+    return frames.some(({ code }) => isIn(model.symbols, code, 'schedule', 'switchThreads', 'block', 'unblock'));
   }
 
   private tell(data: string, verb: Verb, address: number | null): void {
     const { machine, current } = this.model;
     const instruction = verb === 'frees' ? machine.inspector.eip : machine.inspector.instructionAddress;
-    this.touched({ at: machine.now, data, verb, page: current?.page ?? 0, address }, instruction);
+    const value = address === null || verb === 'frees' ? null : this.model.word(address & ~3);
+    const page = current?.page ?? 0;
+    // Every sector is used under the driver's lock.
+    const locks = address === null ? [] : (current?.held.map(({ id }) => id) ?? []);
+    this.touched(
+      { at: machine.now, data, verb, page, call: this.calls.get(page) ?? 0, address, value, locks },
+      instruction,
+    );
   }
-}
-
-/**
- * The stopped thread's last access before the stop and its first after it, with another thread's in between. The search
- * stops at the earliest failing place, so of several such the one that begins latest is the one that made it fail.
- */
-function choose(touches: readonly Touch[], { at, page, resumedAt }: Hold): Touch[] {
-  const sides = new Map<string, { before?: Touch; read?: Touch; changed?: Touch; after?: Touch }>();
-  // Distances are counted in its own touches, as the clock also counts what it waited for.
-  const steps = new Map(touches.filter((touch) => touch.page === page).map((touch, step) => [touch, step]));
-  const stop = [...steps.keys()].filter((touch) => touch.at < at).length - 0.5;
-  for (const touch of touches) {
-    if (!sides.has(touch.data)) sides.set(touch.data, {});
-    const side = sides.get(touch.data)!;
-    if (touch.page === page) {
-      if (touch.at < at) side.before = touch;
-      else side.after ??= touch;
-    } else if (touch.at >= at && touch.at < (resumedAt ?? Infinity)) {
-      side[touch.verb === 'reads' ? 'read' : 'changed'] ??= touch;
-    }
-  }
-  const candidates = [...sides.values()].flatMap(({ before, read, changed, after }) => {
-    const other = changed ?? read;
-    const own = [before, after].filter((each) => each && (changed || each.verb !== 'reads')) as Touch[];
-    if (!other || own.length === 0) return [];
-    const distances = own.map((touch) => Math.abs(steps.get(touch)! - stop));
-    const distance = distances.reduce((sum, each) => sum + each) * (own.length === 2 ? 1 : ONE_SIDED);
-    return [{ distance, touches: [...own, other].sort((a, b) => a.at - b.at) }];
-  });
-  return candidates.sort((a, b) => a.distance - b.distance)[0]?.touches ?? [];
 }
 
 /** Undefined if the threads shared nothing but locks. Every thread prints, so that counts only if `isOfConsole`. */
@@ -134,7 +113,7 @@ export async function findCollision(
   };
   const touches: Touch[] = [];
   await play((touch) => touches.length < MOST_TOUCHES && touches.push(touch));
-  const chosen = choose(touches, hold);
+  const chosen = decisiveTouches(touches, hold);
   if (chosen.length === 0) return undefined;
 
   const collision: Collision = { data: '', accesses: [] };
@@ -146,7 +125,8 @@ export async function findCollision(
       (each) => !isSuppliedCode(symbols, each) && (address !== null || !isPassingCode(symbols, each)),
     );
     const frames = symbols.describeStack(code).map(visible);
-    const place = visible(symbols.describeStack(own)[0] ?? frames[0]);
+    const meaning = address === null ? own.filter((each) => isMetadataCode(symbols, each)) : [];
+    const place = visible(symbols.describeStack([...meaning, ...own])[0] ?? frames[0]);
     collision.accesses.push({ at, thread: model.nameOf(model.current!), verb, place, frames });
     collision.data ||= address === null ? data : model.nameOfMemory(address).path;
   });
