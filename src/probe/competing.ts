@@ -1,7 +1,7 @@
 // Runs the contests: undisturbed first, and then under many schedules.
 import { NO_RESULT, STDIN, STDOUT, SystemCallNumber } from '../pintos/system-calls.js';
 import { keysOf } from '../replay/typist.js';
-import type { ConsoleRule } from '../rules/console/rule-names.js';
+import { COMPETITION_RULES, type ConsoleRule } from '../rules/console/rule-names.js';
 import type { Course } from '../rules/course.js';
 import { type Finding, isSymptom } from '../rules/finding.js';
 import { activityOf } from '../search/activities.js';
@@ -24,7 +24,6 @@ const HEAD_STARTS = [0, SETTLING_PAUSE, 8_000_000, 60_000_000];
 const SPARE_TIME = 2;
 /** A thread has to boot the kernel for itself, which a shorter search does not repay. */
 const LEAST_RUNS_FOR_THREADS = 300;
-const COMPETITION_RULES: readonly string[] = ['read-interleaved', 'write-interleaved', 'write-blocked'];
 const NO_SECOND_PROCESS = 'it takes two processes at once: make exec work, or let the kernel go on to a second `run`';
 const NO_OVERLAP = 'the calls of two processes never overlapped: see that exec returns while the child runs';
 

@@ -1,6 +1,6 @@
 // Sees to it that every run ends, also when the guest hangs or spins.
 import type { Machine } from '../emu/machine.js';
-import type { Observer, Unsubscribe } from '../emu/observers.js';
+import type { InterruptSource, Observer, Unsubscribe } from '../emu/observers.js';
 import type { Driver, Run } from '../replay/run.js';
 import type { Typist } from '../replay/typist.js';
 import type { Scenario } from './schedule.js';
@@ -28,6 +28,8 @@ export interface Pace {
 }
 
 const LOOK_INTERVAL = 0.02;
+/** A kernel that faults in a loop runs a hundred times slower here, so its time limit would take minutes to reach. */
+const MOST_QUIET_FAULTS = 20_000;
 const GENEROUS: Limits = { starved: 5, quiet: 120, quietComputing: 30, computing: 120, total: 600 };
 /** Longer than the typist waits before it types a key that was not asked for. */
 const LEAST_LIMIT = 0.7;
@@ -52,7 +54,13 @@ export function patientLimits(pace: Pace): Limits {
 
 function scaled(pace: Pace, scale: (seconds: number) => number): Limits {
   const [quiet, computing, total] = [pace.longestQuiet, pace.computing, pace.total].map(scale);
-  return { starved: quiet, quiet, quietComputing: quiet, computing: computing + quiet, total: total + quiet };
+  return {
+    starved: quiet,
+    quiet,
+    quietComputing: Math.min(quiet, computing),
+    computing: computing + quiet,
+    total: total + quiet,
+  };
 }
 
 export interface RunLimiterState {
@@ -61,6 +69,7 @@ export interface RunLimiterState {
   startedAt: number;
   idleTimeAtStart: number;
   lastActiveAt: number;
+  quietFaults: number;
 }
 
 /** Ends a run that has gone past its limits, and measures its pace. */
@@ -74,6 +83,7 @@ export class RunLimiter implements Driver, Observer {
   private lastActiveAt: number;
   private stalledAt: number | null = null;
   private stallTime = 0;
+  private quietFaults = 0;
 
   constructor(
     run: Run,
@@ -94,8 +104,8 @@ export class RunLimiter implements Driver, Observer {
 
   /** Only before the first stall. */
   save(): RunLimiterState {
-    const { dueAt, pace, startedAt, idleTimeAtStart, lastActiveAt } = this;
-    return { dueAt, pace, startedAt, idleTimeAtStart, lastActiveAt };
+    const { dueAt, pace, startedAt, idleTimeAtStart, lastActiveAt, quietFaults } = this;
+    return { dueAt, pace, startedAt, idleTimeAtStart, lastActiveAt, quietFaults };
   }
 
   restore(state: RunLimiterState): void {
@@ -108,6 +118,12 @@ export class RunLimiter implements Driver, Observer {
     this.stalledAt = null;
   }
 
+  interrupt(_vector: number, source: InterruptSource): void {
+    if (source !== 'exception' || ++this.quietFaults !== MOST_QUIET_FAULTS) return;
+    this.dueAt = this.machine.now;
+    this.machine.pause();
+  }
+
   act(run: Run): void {
     const { machine, limits, typist } = this;
     const { quietSeconds, idleSeconds, isReading } = typist.activity;
@@ -117,7 +133,8 @@ export class RunLimiter implements Driver, Observer {
     if (machine.isStuck) run.end('stuck');
     else if (isStarved && (isReading ? idleSeconds : quietSeconds) >= limits.starved) run.end('keys-ran-out');
     else if (quietSeconds >= limits.quiet) run.end(isWaiting ? 'idle' : 'timeout');
-    else if (quietSeconds - idleSeconds >= limits.quietComputing) run.end('timeout');
+    else if (quietSeconds - idleSeconds >= limits.quietComputing || this.quietFaults >= MOST_QUIET_FAULTS)
+      run.end('timeout');
     else if (computing >= limits.computing || total >= limits.total) run.end('timeout');
     this.dueAt = machine.now + Math.ceil(LOOK_INTERVAL * machine.clock.instructionsPerSecond);
   }
@@ -133,6 +150,7 @@ export class RunLimiter implements Driver, Observer {
       const longestQuiet = Math.max(this.pace.longestQuiet, seconds(lastActiveAt - this.lastActiveAt));
       this.pace = { longestQuiet, computing, total };
       this.lastActiveAt = lastActiveAt;
+      this.quietFaults = 0;
     }
     return { computing, total };
   }

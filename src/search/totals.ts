@@ -1,11 +1,11 @@
 // Adds up the schedules of a search in their order, and says where it ends.
-import { CONSOLE_RULES } from '../rules/console/rule-names.js';
+import { COMPETITION_RULES, CONSOLE_RULES } from '../rules/console/rule-names.js';
 import type { Finding } from '../rules/finding.js';
 import type { Searcher, Trial } from './searcher.js';
 import { faultOf } from './verdict.js';
 
-/** Whoever gives keys asks about the keyboard. A fault elsewhere that shows sooner must not hide the answer. */
-const SCHEDULES_FOR_CONSOLE_RULES = 50;
+/** Whoever gives keys asks about the keyboard, and others ask about locking. Another fault must not hide the answer. */
+const SCHEDULES_FOR_WANTED_RULES = 50;
 
 /** What goes from a worker to the main thread. */
 export interface Result {
@@ -23,11 +23,14 @@ export function resultOf(index: number, trial: Trial, { baseline, goal }: Search
   const { news, failures, isSetAside, outcome } = trial;
   const result = { index, news, isSetAside, preemptions: outcome.holds.reduce((sum, { turns }) => sum + turns, 0) };
   if (failures.length === 0) return { ...result, failure: null, endIndex: Infinity };
-  const isFinal =
-    goal.failsOn || baseline.scenario.keys.length === 0 || failures.some(({ rule }) => rule in CONSOLE_RULES);
+  const isWanted = ({ rule }: Finding): boolean =>
+    baseline.scenario.keys.length > 0
+      ? rule in CONSOLE_RULES
+      : !(rule in CONSOLE_RULES) || COMPETITION_RULES.includes(rule);
+  const isFinal = goal.failsOn || failures.some(isWanted);
   return isFinal
     ? { ...result, failure: 'final', endIndex: index + 1 }
-    : { ...result, failure: 'provisional', endIndex: Math.max(index + 1, SCHEDULES_FOR_CONSOLE_RULES) };
+    : { ...result, failure: 'provisional', endIndex: Math.max(index + 1, SCHEDULES_FOR_WANTED_RULES) };
 }
 
 export class SearchTotals {

@@ -4,7 +4,7 @@ import { latin1, visible } from '../../base/text.js';
 import { complaintIn } from '../../pintos/output.js';
 import { describeEnding } from '../../replay/endings.js';
 import { codeDescriber } from '../../replay/trace-symbols.js';
-import { CONSOLE_RULES } from '../../rules/console/rule-names.js';
+import { COMPETITION_RULES, CONSOLE_RULES } from '../../rules/console/rule-names.js';
 import { type Finding, isHazard, isSymptom } from '../../rules/finding.js';
 import type { Moment, RoundOutcome, ScriptRunner } from '../../search/complete/runner.js';
 import { contestPhase, type Schedule } from '../../search/complete/script.js';
@@ -15,7 +15,6 @@ import type { BuiltScenario } from './programs.js';
 
 /** A call that breaks one of these by itself still does its job, so two of it can compete. */
 const MINOR_RULES = ['read-cr', 'read-echo', 'read-overrun', 'both-windows'];
-const COMPETITION_RULES = ['read-interleaved', 'write-interleaved', 'write-blocked'];
 const LONGEST_QUOTE = 160;
 export const NO_SECOND_PROCESS = 'it takes several processes at once, and they could not be started';
 

@@ -15,5 +15,8 @@ export const CONSOLE_RULES = {
   'write-blocked': 'a write while another process waits for keys',
 } as const;
 
+/** The others judge one call by itself. */
+export const COMPETITION_RULES: readonly string[] = ['read-interleaved', 'write-interleaved', 'write-blocked'];
+
 export type ConsoleRule = keyof typeof CONSOLE_RULES;
 export const CONSOLE_RULE_NAMES = Object.keys(CONSOLE_RULES) as ConsoleRule[];
