@@ -111,3 +111,8 @@ export function flawOfArguments(inspector: Inspector, esp: number): { address: n
   }
   return undefined;
 }
+
+/** A line by which a program shows the arguments that it got. */
+export function isAboutArguments(line: string): boolean {
+  return /\barg[cv]\b/.test(line);
+}

@@ -54,7 +54,7 @@ export class Competition {
       onContest(contest.title);
       const session = this.overlap(contest);
       if (!session) {
-        card.cannotTest([contest.rule], this.obstacle);
+        if (session === null) card.cannotTest([contest.rule], this.obstacle);
         continue;
       }
       card.enter(session, this.rules);
@@ -72,8 +72,8 @@ export class Competition {
     card.demote(follows, 'Two reads at once can also lead to this:');
   }
 
-  /** Finds a way to make the contest's calls overlap. */
-  private overlap({ rule, pair }: Contest): Session | null {
+  /** Finds a way to make the contest's calls overlap. Undefined if they do, but cannot be judged. */
+  private overlap({ rule, pair }: Contest): Session | null | undefined {
     const { card, kernel } = this;
     const stopped = new Map<Starter, Session>();
     for (const starter of this.starters) {
@@ -91,6 +91,11 @@ export class Competition {
           this.starters = [starter];
           this.obstacle = NO_OVERLAP;
           return session;
+        }
+        const [known] = hasOverlap(attempts) ? faultsOfCalls(findings, attempts) : [];
+        if (known && stoppersOf(findings, attempts).length === 0) {
+          card.cannotTest([rule], `the competing calls break ${known.rule}, which hides it: mend that first`);
+          return undefined;
         }
         if (stoppersOf(findings, attempts).length > 0) {
           stopped.set(starter, session);

@@ -3,8 +3,9 @@ import { isUserAddress, isUserMemory } from '../pintos/addresses.js';
 import { PAGE_SIZE } from '../emu/layout.js';
 import { USER_RING } from '../emu/cpu/constants.js';
 import { memoryGiven } from '../pintos/call-pointers.js';
-import { flawOfArguments, isExitFunction, isStackAccess } from '../pintos/conventions.js';
+import { isExitFunction, isStackAccess } from '../pintos/conventions.js';
 import { SystemCallNumber } from '../pintos/system-calls.js';
+import { wrongArguments } from './arguments.js';
 import { decisionSentences, explainCrash, type Strike, strikeOf, strikeSentences, withContext } from './crash.js';
 import { flowsOf } from './data-flow.js';
 import { type Cause, keyOf } from './explanation.js';
@@ -13,7 +14,7 @@ import { lostPage, missingCode } from './lost-page.js';
 import type { Scene } from './scene.js';
 import { sharedFrame } from './shared-frame.js';
 import { faultBehind, findingBefore } from './slice.js';
-import { addressesOn, type Trail } from './trail.js';
+import { addressesOn } from './trail.js';
 import { handOver, storedLinks, valueText } from './trail-text.js';
 
 /** In instructions. One that takes longer has printed or waited, and is not gone through. */
@@ -43,7 +44,7 @@ export function explainKill(scene: Scene, exit: Moment): Cause {
   const who = strike?.fault.isInUserMode ? actor.name : 'the kernel';
   const event = strike
     ? `${who} ${strike.deed} in ${scene.placeAt(strike.at)}, and ${killer} killed ${who === actor.name ? 'it' : actor.name}`
-    : `${scene.subjectAt(at)} ended ${actor.name}, which had not called exit`;
+    : `${scene.subjectAt(at)} ended ${actor.name}${actor.start ? ', which had not called exit' : ' before its program had started'}`;
   const decision = scene.tracer.decisionBefore(at);
   const used = addressesOn(strike?.trail);
   const behind =
@@ -58,7 +59,7 @@ export function explainKill(scene: Scene, exit: Moment): Cause {
   // That the fault came from user mode is no reason worth giving.
   const isOfFrame = decision && ['process', 'cpu'].includes(scene.tracer.follow(decision).origin.kind);
   const reasons = strike && isOfFrame ? [] : decisionSentences(scene, decision);
-  const { certainty, details, isProgramsFault } = blameOf(scene, exit);
+  const { certainty, details, isProgramsFault } = actor.start ? blameOf(scene, exit) : NEVER_STARTED;
   const doubt =
     certainty === 'unknown' && !isProgramsFault
       ? ['repris cannot tell whether the program or the kernel was at fault.']
@@ -75,6 +76,8 @@ export function explainKill(scene: Scene, exit: Moment): Cause {
 }
 
 type Blame = Pick<Cause, 'certainty' | 'details'> & { isProgramsFault?: boolean };
+
+const NEVER_STARTED: Blame = { certainty: 'shown', details: [] };
 
 /** Whether the program or the kernel was at fault, where that can be told. */
 export function blameOf(scene: Scene, exit: Moment): Blame {
@@ -175,34 +178,4 @@ export function acceptedBadPointer(scene: Scene, call: Call): Cause | undefined 
       evidence: [],
     }
   );
-}
-
-/** A stack that `main` cannot use, if the program went wrong on something that it read there. */
-export function wrongArguments(
-  scene: Scene,
-  { start, name }: Actor,
-  used?: { at: number; trail?: Trail },
-): Cause | undefined {
-  const { tracer, rewinder } = scene;
-  const isFromStart = (address: number): boolean => address >= start!.stackPointer;
-  if (!start || !used?.trail) return undefined;
-  const isUsed = used.trail.links.some(
-    (link) => link.kind === 'memory' && isUserAddress(link.address) && isFromStart(link.address),
-  );
-  const isOffTheTop = used.trail.origin.kind === 'local' && isFromStart(used.trail.lead.use?.address ?? 0);
-  const flaw = (isUsed || isOffTheTop) && flawOfArguments(rewinder.seek(used.at).inspector, start.stackPointer);
-  if (!flaw) return undefined;
-  const word = tracer.follow({ cell: { kind: 'memory', address: flaw.address, size: 1, pointers: [] }, at: used.at });
-  const store = handOver(scene, word)?.store;
-  return {
-    certainty: 'shown',
-    cause: `${name} was started with a stack that main cannot use: ${flaw.text}.`,
-    key: keyOf('arguments', store ? scene.placeAt(store.at) : undefined),
-    details: [
-      ...(store ? [`That word was put on the user's stack by ${scene.pathAt(store.at)}.`] : []),
-      'From esp up there must be a return address, argc and argv. The pointers that argv points at end in NULL.',
-    ],
-    at: store?.at ?? start.at,
-    evidence: [],
-  };
 }

@@ -2,11 +2,12 @@
 import { counted } from '../base/text.js';
 import { USER_RING } from '../emu/cpu/constants.js';
 import { EAX } from '../emu/layout.js';
-import { exitStatusIn, expectsKill, isTestFile, TEST_FAILS } from '../pintos/conventions.js';
+import { exitStatusIn, expectsKill, isAboutArguments, isTestFile, TEST_FAILS } from '../pintos/conventions.js';
 import { isIn } from '../pintos/kernel/functions.js';
 import { FAILURE_MARK, mentionsExitOf } from '../pintos/output.js';
 import { STDOUT, SystemCallNumber } from '../pintos/system-calls.js';
-import { acceptedBadPointer, blameOf, explainKill, killOf, wrongArguments } from './kill.js';
+import { acceptedBadPointer, blameOf, explainKill, killOf } from './kill.js';
+import { flawedArguments, wrongArguments } from './arguments.js';
 import { decisionSentences } from './crash.js';
 import { register } from './data-flow.js';
 import { type Cause, type Evidence, keyOf } from './explanation.js';
@@ -28,6 +29,8 @@ export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const then = (cause: Cause): Cause => ({ ...cause, details: [...cause.details, symptom] });
   const kill = killBehind(scene, wrong);
   if (kill) return then(explainKill(scene, kill));
+  const { start, exit } = line?.moment.actor ?? {};
+  if (exit && !start && exitStatusIn(line!.text) !== undefined) return then(explainKill(scene, exit));
   const direct = strayLine(scene, wrong) ?? silentExit(scene, wrong);
   if (direct) return direct;
 
@@ -52,6 +55,9 @@ export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
     faultBehind(scene, [value]) ??
     (actor && lostPage(scene, actor, calledAt, used));
   if (behind ?? misuse) return then(behind ?? causeOfFinding(scene, misuse!));
+  const lastCall = scene.history.calls.findLast((each) => each.actor === actor && each.at <= at);
+  const flawed = lastCall && isAboutArguments(expected ?? '') && flawedArguments(scene, lastCall.actor, lastCall.at);
+  if (flawed) return then(flawed);
   const suspect = faultBehind(scene, [result]);
   const isQuoted = call && new RegExp(`[ (]${call.end!.result}\\b`).test(line?.text ?? '');
   if (suspect) return then(isQuoted ? suspect : { ...suspect, certainty: 'suspect' });

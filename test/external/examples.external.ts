@@ -27,7 +27,7 @@ test(
     symlinkSync(packageFile('.'), join(folder, 'node_modules/repris'), 'junction');
     symlinkSync(packageFile('node_modules/vitest'), join(folder, 'node_modules/vitest'), 'junction');
     const { programs, suite } = writeLibraryExamples(folder);
-    expect(programs).toHaveLength(5);
+    expect(programs).toHaveLength(6);
     const imports = programs.map((name) => `await import('./${name}');`).join('');
     run(folder, process.execPath, ['--input-type=module', '--eval', imports]);
     const report = run(folder, process.execPath, ['node_modules/vitest/vitest.mjs', 'run', '--update', suite]);
