@@ -76,6 +76,13 @@ test("a line of the kernel's own that the test does not expect is traced to its 
   );
 });
 
+test('a process that never gets to its program is named as that', () => {
+  const message = diff('- (nothing) begin', '+ nothing: exit(-1)');
+  expect(why('reference', { program: 'nothing', message }).cause).toMatch(
+    /^fail_to_load .* ended nothing \(tid 3\) before its program had started/,
+  );
+});
+
 test('the story has its moments in order of time', () => {
   const { steps, at } = why('unset-status');
   expect(steps.map(({ text }) => text.split(',')[0])).toEqual(['The allocation', 'The access', 'The wrong line']);
