@@ -1,9 +1,10 @@
 // Timing whole processes, in turn, so that a ratio holds when the machine's speed drifts.
 import { spawnSync } from 'node:child_process';
+import { readdirSync, rmSync } from 'node:fs';
 import { cpus } from 'node:os';
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 
-export const REPRIS = [process.execPath, resolve('dist/repris.cjs')];
+export const REPRIS = reprisIn('.');
 export const QEMU = 'qemu-system-i386';
 
 export interface Contender {
@@ -19,6 +20,20 @@ export interface Contender {
 export interface Result {
   seconds: number[];
   stdout: string;
+}
+
+/** The command line of a built clone. */
+export function reprisIn(clone: string): string[] {
+  return [process.execPath, resolve(clone, 'dist/repris.cjs')];
+}
+
+/** Their paths from the build's `tests` folder. */
+export function testFilesIn(build: string, pattern: RegExp): string[] {
+  return readdirSync(join(build, 'tests'), { recursive: true, encoding: 'utf8' }).filter((name) => pattern.test(name));
+}
+
+export function removeTestOutputs(build: string): void {
+  for (const name of testFilesIn(build, /\.(output|result)$/)) rmSync(join(build, 'tests', name));
 }
 
 export function hardware(): string {

@@ -1,4 +1,4 @@
-// npm run bench [-- --rounds N] [--peers LIST] [NAME...]: the workloads on repris and its peers, as ratios.
+// npm run bench [-- --rounds N] [--peers LIST] [--against CLONE] [NAME...]: the workloads on repris and its peers.
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -13,6 +13,7 @@ import {
   QEMU,
   race,
   REPRIS,
+  reprisIn,
   type Result,
   speedRatio,
 } from './measure.js';
@@ -20,6 +21,7 @@ import {
 const BUILD = resolve('bench/workloads/build');
 /** Each column is how many times as fast the first is as the second. */
 const COLUMNS = [
+  ['record', 'other build'],
   ['record', 'qemu'],
   ['record', 'qemu-record'],
   ['record', 'v86'],
@@ -30,11 +32,12 @@ const COLUMNS = [
 const { values, positionals: filters } = parseArgs({
   options: {
     rounds: { type: 'string', default: '3' },
+    against: { type: 'string' },
     peers: { type: 'string', default: 'qemu,qemu-record,v86,replay,check' },
   },
   allowPositionals: true,
 });
-const wanted = new Set(['record', ...values.peers.split(',')]);
+const wanted = new Set(['record', ...values.peers.split(','), ...(values.against ? ['other build'] : [])]);
 if (!isInstalled(QEMU)) {
   console.log('QEMU is missing, so it is left out. On Debian: apt-get install qemu-system-x86');
   ['qemu', 'qemu-record'].forEach((name) => wanted.delete(name));
@@ -59,13 +62,12 @@ function contendersFor(file: string): Contender[] {
   const disk = file.startsWith('disk') ? join(scratch, 'disk.img') : null;
   const prepare = (): void => void (disk && copyFileSync(join(BUILD, 'disk.img'), disk));
   const withDisk = (...words: string[]): string[] => (disk ? words : []);
+  const record = ['record', '-m', '16', '--multiboot', elf, '-o', trace, ...withDisk(`--hda=${disk}`)];
   const qemu = [QEMU, '-m', '16', '-kernel', elf, '-display', 'none', '-serial', 'stdio', '-net', 'none', '-no-reboot'];
   return (
     [
-      {
-        name: 'record',
-        command: [...REPRIS, 'record', '-m', '16', '--multiboot', elf, '-o', trace, ...withDisk(`--hda=${disk}`)],
-      },
+      { name: 'other build', command: [...reprisIn(values.against ?? '.'), ...record] },
+      { name: 'record', command: [...REPRIS, ...record] },
       { name: 'qemu', command: [...qemu, ...withDisk('-drive', `file=${disk},format=raw`)] },
       {
         name: 'qemu-record',

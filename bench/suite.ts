@@ -1,10 +1,19 @@
 // Times a built Pintos tree's own tests under its own launcher and QEMU, and under repris.
 // node scripts/run-ts.js bench/suite.ts BUILD_DIR [--rounds N]
 // The tree's `pintos` must be on PATH. The tests' outputs in BUILD_DIR are overwritten, and traces/ is added.
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { hardware, median, race, REPRIS, requireCourseLauncher, speedRatio } from './measure.js';
+import {
+  hardware,
+  median,
+  race,
+  removeTestOutputs,
+  REPRIS,
+  requireCourseLauncher,
+  speedRatio,
+  testFilesIn,
+} from './measure.js';
 
 const { values, positionals } = parseArgs({
   options: { rounds: { type: 'string', default: '1' } },
@@ -13,10 +22,8 @@ const { values, positionals } = parseArgs({
 const cwd = resolve(positionals[0] ?? '.');
 requireCourseLauncher();
 
-const filesOf = (pattern: RegExp): string[] =>
-  readdirSync(join(cwd, 'tests'), { recursive: true, encoding: 'utf8' }).filter((name) => pattern.test(name));
 const passes = (): string[] =>
-  filesOf(/\.result$/).filter((name) => readFileSync(join(cwd, 'tests', name), 'latin1').startsWith('PASS'));
+  testFilesIn(cwd, /\.result$/).filter((name) => readFileSync(join(cwd, 'tests', name), 'latin1').startsWith('PASS'));
 
 const verdicts = new Map<string, string[]>();
 const make = ['make', '-k', 'SIMULATOR=--qemu', 'check'];
@@ -26,7 +33,7 @@ const contenders = [
 ].map((contender) => ({
   ...contender,
   cwd,
-  prepare: () => filesOf(/\.(output|result)$/).forEach((name) => rmSync(join(cwd, 'tests', name))),
+  prepare: () => removeTestOutputs(cwd),
   conclude: () => void verdicts.set(contender.name, passes()),
 }));
 const [ours, theirs] = race(contenders, Number(values.rounds)).values();
