@@ -86,7 +86,7 @@ export function holdHere(machine: Machine, symbols: Symbols | null, model: Kerne
     at: machine.now,
     thread: threadLabel(machine, page),
     page,
-    locks: model?.current?.held.map((lock) => model.labelOf(lock)) ?? null,
+    locks: model?.current ? model.locksOnCpu().map((lock) => model.labelOf(lock)) : null,
     address,
     depth: stackDepth(machine),
     isInUserCode,

@@ -20,6 +20,8 @@ const LOSES_CPU = 'It loses the CPU';
 type Run = Pick<PageData, 'lanes' | 'keys' | 'texts' | 'action' | 'from' | 'to'>;
 
 export class StoryTeller {
+  private isOfVerify = false;
+
   constructor(
     private readonly run: Run,
     private readonly table: StackTable,
@@ -38,6 +40,7 @@ export class StoryTeller {
     explanation: Explanation | null,
     traceName: string,
   ): Pick<PageData, 'stories' | 'mainStory'> {
+    this.isOfVerify = reported.length > 0;
     const isSame = (a: Pick<Finding, 'rule' | 'at'>, b: typeof a): boolean => a.rule === b.rule && a.at === b.at;
     const findings: Finding[] = [
       ...checked,
@@ -138,15 +141,17 @@ export class StoryTeller {
   private arrange(steps: Step[], lanes: ReadonlySet<number>, end: number): Pick<Story, 'steps' | 'at'> & Range {
     const timesOf = (some: Step[]): number[] => some.flatMap(({ at }) => at ?? []);
     const last = end === Infinity ? Math.max(...timesOf(steps)) : end;
+    // A stop in a program only puts off its next call, as verify does before each round.
+    const isStoppedInKernel = this.preemptions.flat().some(({ isForced, isInKernel }) => isForced && isInKernel);
     const losses = [...lanes].flatMap((lane) => {
       const others = timesOf(steps.filter((step) => step.lane !== lane));
       // Of a thread that has no part in the story yet, only the one that breaks the rule can have been caught midway.
       const since = lane === this.laneAt(last) ? 0 : Math.min(...timesOf(steps.filter((step) => step.lane === lane)));
       const matters = ({ at, isForced, isInKernel }: Preemption): boolean => {
         const resumedAt = neighbour([this.run.lanes[lane].running.at], at, 1) ?? Infinity;
-        return (
-          at <= last && (isForced || (isInKernel && at > since && others.some((time) => at < time && time < resumedAt)))
-        );
+        if (at > last) return false;
+        if (isForced) return isInKernel || !(isStoppedInKernel || this.isOfVerify);
+        return isInKernel && at > since && others.some((time) => at < time && time < resumedAt);
       };
       // A thread that is held for several turns is at one place all the time.
       return (this.preemptions[lane] ?? [])

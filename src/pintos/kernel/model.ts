@@ -234,6 +234,14 @@ export class KernelModel {
     return innermost?.kind === 'acquire' ? innermost.object : null;
   }
 
+  /** Those that the running thread holds, also one whose acquisition has returned before its hook has been reached. */
+  locksOnCpu(): SyncObject[] {
+    const thread = this.current!;
+    const wanted = this.wantedLock(thread);
+    const hasReturned = wanted && this.machine.inspector.register(ESP) >= thread.activations.at(-1)!.stackPointer;
+    return hasReturned ? [...thread.held, wanted] : thread.held;
+  }
+
   /** Null unless the thread is blocked. */
   waitOf(thread: KernelThread): Wait | null {
     if (thread.status !== 'blocked' && !thread.isBlocking) return null;

@@ -16,6 +16,8 @@ const MOST_LEADS = 60;
 /** Each is a run from power-on. */
 const MOST_TRACES = 6;
 
+/** Their findings name both sides themselves. */
+const TWO_SIDED_RULES = ['use-after-free', 'deadlock', 'read-interleaved'];
 /** Of one scenario. More are seldom of more causes. */
 const MOST_FAILURES = 4;
 
@@ -54,9 +56,8 @@ export class Evidence {
     const failures = trial.failuresIn(schedule, outcome);
     const { keys, typesAhead } = trial.built.script.rounds[schedule.round];
     let collision: Failure['collision'];
-    const isOfConsole = keys !== undefined || failures.some(({ rule }) => rule in CONSOLE_RULES);
-    // That finding names both sides itself.
-    for (const hold of failures[0].rule === 'use-after-free' ? [] : outcome.holds.toReversed())
+    const isOfConsole = failures.some(({ rule }) => rule in CONSOLE_RULES);
+    for (const hold of TWO_SIDED_RULES.includes(failures[0].rule) ? [] : outcome.holds.toReversed())
       collision ??= await findCollision(runner, moment, schedule, hold, isOfConsole);
     // A finding with no stack of its own says little of its cause.
     const functions = collision?.accesses.map(({ place }) => place.split(' ')[0]) ?? [];
