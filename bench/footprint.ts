@@ -10,7 +10,7 @@ import { TraceWriter } from '../src/trace/writer.js';
 import { hardware, isInstalled, QEMU, REPRIS } from './measure.js';
 
 const KERNEL = 'guest/images/reference/kernel.o';
-const LINES = [10_000, 100_000, 1_000_000];
+const LINES = [10_000, 100_000];
 const OUTPUT_BYTES = 48 << 20;
 
 if (!isInstalled('time') || !isInstalled(QEMU)) {

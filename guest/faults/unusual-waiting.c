@@ -1,4 +1,5 @@
-// No mistake: the usual alarm clock, and a stack that is shared and then used again. It keeps no frame pointers.
+// No mistake: the usual alarm clock, a wait that polls, and a stack that is shared and then used again. It keeps no
+// frame pointers.
 #pragma GCC optimize("omit-frame-pointer")
 #include "devices/pit.h"
 #include "devices/timer.h"
@@ -91,7 +92,21 @@ static void reuse_stack(void) {
   fill(words, 16);
 }
 
+// Written with no lock before the exit, and taken with none once the exit has been seen under a lock.
+static volatile int last_status;
+
+void process_await_state(struct process *process, enum process_state state) {
+  for (bool is_there = false; !is_there; thread_yield()) {
+    lock_acquire(&process_lock);
+    is_there = process->state >= state;
+    lock_release(&process_lock);
+  }
+  if (state == PROCESS_EXITED && last_status == 0)
+    last_status = -1;
+}
+
 void sys_exit(int status) {
+  last_status = status;
   lend_local();
   reuse_stack();
   for (int index = 0; index < SLEEPERS; index++)

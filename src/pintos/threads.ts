@@ -3,8 +3,9 @@ import { hex } from '../base/hex.js';
 import type { Inspector } from '../emu/inspector.js';
 import { PAGE_MASK } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
+import type { Symbols } from '../symbols/symbols.js';
 import { pageOf } from './addresses.js';
-import { IDLE_THREAD, STOCK_THREAD, THREAD_DYING } from './kernel/layout.js';
+import { IDLE_THREAD, STOCK_THREAD, THREAD_DYING, threadLayout } from './kernel/layout.js';
 
 const MOST_THREAD_ID = 1 << 20;
 const PRINTABLE = /^[ -~]+$/;
@@ -56,7 +57,11 @@ export function describeProcess({ name, id }: Pick<Process, 'name' | 'id'>): str
 }
 
 /** The name and id in a Pintos thread's page, or the page's address in another kernel. */
-export function threadLabel({ inspector }: Machine, page: number): string {
-  const [id, name] = [inspector.readWord(page) ?? 0, nameAt(inspector, page)];
+export function threadLabel({ inspector }: Machine, page: number, symbols: Symbols | null): string {
+  const layout = symbols ? threadLayout(symbols) : STOCK_THREAD;
+  const [id, name] = [
+    inspector.readWord(page + layout.tid) ?? 0,
+    inspector.readString(page + layout.name, layout.nameLength),
+  ];
   return id < MOST_THREAD_ID && PRINTABLE.test(name) ? describeProcess({ name, id }) : `the thread at ${hex(page)}`;
 }

@@ -129,7 +129,7 @@ export class KernelEvents {
     const calls = new SystemCalls(machine, {
       entered: (call) => {
         const { at, number = null } = call;
-        const thread = threadLabel(machine, call.thread);
+        const thread = threadLabel(machine, call.thread, this.symbols);
         const event: CallEvent = { at, type: 'call', thread, number, ...decodeCall(machine, call), returnedAt: null };
         this.held.push(event);
         unfinished.set(call, { event, process: runningProcess(machine) });
@@ -157,7 +157,7 @@ export class KernelEvents {
         this.held.push({
           at: machine.now,
           type: 'fault',
-          thread: threadLabel(machine, threadOnCpu(machine)),
+          thread: threadLabel(machine, threadOnCpu(machine), this.symbols),
           vector,
           name: vectorName(vector),
           address: isPageFault ? cpu.system.cr2 >>> 0 : null,

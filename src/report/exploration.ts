@@ -29,7 +29,7 @@ function stopLines({ at, thread, place, frames, locks, turns, others, resumedAt 
 export function collisionLines({ collision }: Failure): string[] {
   if (!collision) return [];
   const steps = collision.accesses.map(({ thread, verb, place }) => `  ${thread} ${verb} it in ${place}`);
-  return [`Two threads collide on ${collision.data}:`, ...steps].map(visible);
+  return [`The threads most likely collide on ${collision.data}:`, ...steps].map(visible);
 }
 
 /** Which thread was stopped at which line, and who ran. */

@@ -84,7 +84,7 @@ export function holdHere(machine: Machine, symbols: Symbols | null, model: Kerne
   return {
     index: 0,
     at: machine.now,
-    thread: threadLabel(machine, page),
+    thread: threadLabel(machine, page, symbols),
     page,
     locks: model?.current ? model.locksOnCpu().map((lock) => model.labelOf(lock)) : null,
     address,
@@ -256,7 +256,7 @@ export class Preemptor implements Driver, Observer {
       if (active.hold.page === page) continue;
       if (!active.hasSwitched) active.hold.turns++;
       active.hasSwitched = true;
-      const label = threadLabel(this.machine, page);
+      const label = threadLabel(this.machine, page, this.symbols);
       if (!active.hold.others.includes(label)) active.hold.others.push(label);
     }
   }

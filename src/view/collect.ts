@@ -1,9 +1,9 @@
 // Replays a trace under every rule, asks `why` about it, and gathers all that the page shows.
 import { checkTrace, type CheckTraceOptions, type TraceCheck } from '../rules/check-trace.js';
-import { reportLines } from '../report/findings.js';
+import { summaryLines } from '../report/findings.js';
 import { describeEvent, namesOf } from '../replay/describe-events.js';
 import { describeEnding } from '../replay/endings.js';
-import { grouped, latin1 } from '../base/text.js';
+import { counted, grouped, latin1 } from '../base/text.js';
 import { RUN_STARTS } from '../pintos/output.js';
 import { codeDescriber } from '../replay/trace-symbols.js';
 import type { Symbols } from '../symbols/symbols.js';
@@ -74,13 +74,14 @@ export function collectPageData(trace: Trace, options: ViewOptions): { data: Pag
     at !== null && at > to ? `Instruction ${grouped(at)} is not on the page.` : [],
   ].flat();
   const ending = end ? describeEnding(end.ending, codeDescriber(symbols)) : 'The trace is cut short.';
-  const report = reportLines(check);
+  const count = stories.filter(({ number }) => number > 0).length;
+  const report = summaryLines(count === 0 ? 'No findings.' : `${counted(count, 'finding')}.`, check);
   const data: PageData = {
     ...{ traceName, duration, notices, stories, mainStory, ...events, ...run },
     instructionsPerSecond: header.config.timing.instructionsPerSecond,
     opensAt: at,
     ending: check.mismatch ? 'The replay differs from the trace, and the page ends where it does.' : ending,
-    verdict: report.slice(report.lastIndexOf('') + 1),
+    verdict: report,
     frames: table.frames,
     stacks: table.stacks,
     sources: sourceFolder === null ? null : readSources(sourceFolder, table.frames, header.config),

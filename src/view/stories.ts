@@ -90,6 +90,8 @@ export class StoryTeller {
       place: place.flat().join(', '),
       ...words,
       ...this.arrange(steps, lanes, isWait ? Infinity : at),
+      // A wrong result shows only as the call returns, where there is nothing to see.
+      ...(stacks.length === 0 && more.length > 0 && { at: more.at(-1)!.at! }),
     };
   }
 

@@ -8,7 +8,7 @@ import { codeOf, describeThread } from '../rules/context.js';
 import { explainCrash, faultUnderLock, isUnderLock, PIN, strikeOf, strikeSentences, withContext } from './crash.js';
 import { type Cause, type Evidence, keyOf } from './explanation.js';
 import type { Actor, Call, History } from './history.js';
-import { verdictOn } from './kill.js';
+import { explainKill, killOf, verdictOn } from './kill.js';
 import type { Scene } from './scene.js';
 import { causeOfFinding, faultBehind, findingBefore } from './slice.js';
 
@@ -27,7 +27,10 @@ export function explainStall(scene: Scene): Cause {
     lines: living.slice(0, MOST_THREADS_SHOWN).map((thread) => describeThread(model, thread)),
   };
   const cause = causeOfStall(scene, actors);
-  return { ...cause, evidence: [...cause.evidence, threads] };
+  // A wait that never ends may only hide that the process is long dead.
+  const kill = history.actors.map(killOf).find((each) => each && each.actor.parent?.thread.id === 0);
+  const before = kill && cause.certainty === 'unknown' ? [`Before that, ${explainKill(scene, kill).cause}`] : [];
+  return { ...cause, details: [...cause.details, ...before], evidence: [...cause.evidence, threads] };
 }
 
 function causeOfStall(scene: Scene, actors: Actor[]): Cause {

@@ -22,6 +22,8 @@ import { storedLinks, trailEvidence, trailSentences } from './trail-text.js';
 
 const CALLS_SHOWN = 5;
 const MOST_COMPARISONS = 3;
+/** In instructions, from loading an operand to the branch. */
+const LONGEST_COMPARISON = 8;
 
 export function explainWrongLine(scene: Scene, wrong: WrongLine): Cause {
   const { line, expected, at } = wrong;
@@ -119,7 +121,14 @@ function trailIntoKernel(scene: Scene, lead: Lead): Trail {
   const { tracer } = scene;
   let trail = tracer.follow(lead);
   for (let turn = 0; turn < MOST_COMPARISONS && lead.cell.kind === 'flags'; turn++) {
-    const [decision] = isProgramsOwn(scene, trail) ? tracer.decisionsBehind(trail) : [];
+    if (!isProgramsOwn(scene, trail)) break;
+    const { at } = trail.lead;
+    const operands = trail.branches.filter((branch) => !branch.use && at - branch.at <= LONGEST_COMPARISON);
+    const other = operands.map((operand) => tracer.follow(operand)).find((each) => !isProgramsOwn(scene, each));
+    if (other) return { ...other, lead: trail.lead };
+    // A constant that was made before the last system call is no truth value of this check.
+    const isFresh = !scene.history.calls.some((call) => call.at > trail.origin.at && call.at < lead.at);
+    const [decision] = isFresh ? tracer.decisionsBehind(trail) : [];
     if (!decision) break;
     trail = tracer.follow(decision);
   }
@@ -213,7 +222,13 @@ function killBehind(scene: Scene, { line, expected, at, since }: WrongLine): Mom
   if (exitStatusIn(expected ?? '') === -1) return undefined;
   // A checker may leave the lines about exits out, so a kill shows only in what is missing.
   const isReported = !line || line.text.includes(FAILURE_MARK) || /-1\b/.test(line.text);
-  const isNear = (kill: Moment): boolean => kill.at <= at && (kill.at >= since || kill.actor.parent === moment?.actor);
+  // A child's kill that is followed by right lines can only show in what its parent's wait or exec gives.
+  const last = scene.history.calls.findLast(
+    (call) => call.actor === moment?.actor && call.at <= at && !isPrinting(call),
+  );
+  const isOfChild = last?.number === SystemCallNumber.wait || last?.number === SystemCallNumber.exec;
+  const isNear = (kill: Moment): boolean =>
+    kill.at <= at && (kill.at >= since || (isOfChild && kill.actor.parent === moment?.actor));
   // Many a test starts a child that is meant to be killed.
   const isMeant = (kill: Moment): boolean =>
     kill.actor.parent?.thread.id !== 0 && blameOf(scene, kill).isProgramsFault === true;

@@ -5,6 +5,8 @@ import { visible } from '../../base/text.js';
 import type { DataType, StackFrame, Symbols } from '../../symbols/symbols.js';
 import type { Block } from './state.js';
 
+const CONTAINERS = ['list', 'list_elem', 'hash', 'hash_elem', 'lock', 'semaphore'];
+
 /** What holds an address, as far as the model knows. */
 export interface Surroundings {
   block?: Block | null;
@@ -68,9 +70,12 @@ function typeOfBlock(symbols: Symbols, block: Block, offset: number, stopAt?: st
   const nearby = pointedAt.filter(fits);
   const isOpenEnded = ({ members, size }: DataType): boolean =>
     members.at(-1)?.type.size === 0 && offset < size && size <= block.size;
-  const exact = nearby.find((type) => type.size === block.size) ?? nearby.find(isOpenEnded);
-  if (exact) return exact;
-  if (block.kind === 'pages') return nearby.length === 1 && offset < nearby[0].size ? nearby[0] : undefined;
+  const exact = new Map(nearby.filter((type) => type.size === block.size).map((type) => [type.tag, type]));
+  // A function that makes an element often has its list at hand too. A wrong name is worse than none.
+  if (exact.size > 1) for (const tag of CONTAINERS) exact.delete(tag);
+  if (exact.size > 0) return exact.size === 1 ? [...exact.values()][0] : undefined;
+  if (block.kind === 'heap' && nearby.some(isOpenEnded)) return nearby.find(isOpenEnded);
+  if (block.kind === 'pages') return pointedAt.length === 1 && offset < nearby[0]?.size ? nearby[0] : undefined;
 
   const sameSize = symbols.structsOfSize(block.size).filter(fits);
   const stem = (file: string | undefined): string | undefined => file?.replace(/\.[ch]$/, '');

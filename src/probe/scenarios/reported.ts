@@ -10,7 +10,10 @@ export function withReportedTraces({ findings, scenarios }: Verification): Verif
     // A scenario's failure is its first finding.
     const isFailure = finding === findings.find((each) => each.scenario === scenario);
     const collision = isFailure ? scenarios.find(({ name }) => name === scenario)?.failure?.collision : undefined;
-    const moments = collision?.accesses.map(({ at, verb }) => ({ at, text: `It ${verb} ${collision.data}` }));
+    const moments = collision?.accesses.map(({ at, verb, place }) => ({
+      at,
+      text: `It ${verb} ${collision.data} in ${place}`,
+    }));
     return { rule, message, at, thread, moments: moments ?? [] };
   };
   const traces = new Map<Uint8Array, Uint8Array>();

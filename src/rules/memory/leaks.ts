@@ -59,7 +59,8 @@ export function findLeaks(heap: Heap, reports: MemoryReports): void {
       title: isOne ? 'It was allocated in' : 'The first was allocated in',
       text:
         `allocates ${counted(pieces.length, block.kind === 'heap' ? 'block' : 'page')} that ${isOne ? 'is' : 'are'} ` +
-        `never freed. At power-off nothing points to ${isOne ? 'it' : 'them'}, and ${counted(bytes, 'byte')} are lost.`,
+        `never freed. At power-off nothing points to ${isOne ? 'it' : 'them'}, and ${counted(bytes, 'byte')} are lost` +
+        `${bytes > pieces.reduce((sum, { start, end }) => sum + end - start, 0) ? `, with what only ${isOne ? 'it points' : 'they point'} to` : ''}.`,
       advice: isHashCode(model.symbols, block.site - 1)
         ? `These are the buckets of a hash table. Call ${FUNCTIONS.destroyHash} where the table is given up.`
         : 'Free it on every way out, also when a call fails and when the process exits or is killed.',

@@ -1,6 +1,6 @@
 // Compares an access with those of other actors to the same word. The routines have found that there are some.
 import { toKernelAddress } from '../../../pintos/addresses.js';
-import { isLibraryCode } from '../../../pintos/kernel/functions.js';
+import { isIn, isLibraryCode } from '../../../pintos/kernel/functions.js';
 import type { Block, KernelModel } from '../../../pintos/kernel/model.js';
 import { ACTOR_EPOCH, ACTOR_SLOT, CIRCUMSTANCES, CLOCK_COPY, CLOCK_LENGTH, IS_ATOMIC_NOW } from './area.js';
 import { PASSED_KIND, PASSED_SITE, SLOTS_BY_CIRCUMSTANCES } from './area.js';
@@ -152,16 +152,20 @@ export class Judge {
     this.reports.add(toKernelAddress(physical) + 31 - Math.clz32(shared & -shared), earlier, later, this.freedBlock);
   }
 
-  /** Both write with no guard at all, and what the later one writes depends on the old value. */
+  /** Both write with no guard at all, and the later one reads and writes in one statement, as `count++` does. */
   private isBareCount(cells: Int32Array, physical: number, earlier: Access, later: Access): boolean {
     const isBare = ({ verb, site, circumstances: { locks, isAtomic } }: Access): boolean =>
       verb === 'writes' && locks.length === 0 && !isAtomic && !isLibraryCode(this.model.symbols, site.code[0]);
-    if (!isBare(earlier) || !isBare(later)) return false;
+    const { symbols } = this.model;
+    const lineOf = (code: number): string => symbols.describeCode(code);
+    const hasWaited = later.site.code.some((code) => isIn(symbols, code, 'waitForChild'));
+    if (!isBare(earlier) || !isBare(later) || hasWaited) return false;
     if (ADDS_IN_PLACE.includes(this.model.word(later.site.code[0]) & 0xff)) return true;
     const first = this.shadow.firstCell(physical);
     for (let cell = first; cell < first + WORD_LENGTH && cells[cell + ACCESS] !== 0; cell += CELL_LENGTH) {
       const isOwn = this.circumstancesOf(cells[cell + ACCESS]) === this.now;
-      if (isOwn && !(cells[cell + ACCESS] & IS_WRITE)) return true;
+      const [read] = this.sites.state.list[cells[cell + SITE] >> 1].code;
+      if (isOwn && !(cells[cell + ACCESS] & IS_WRITE) && lineOf(read) === lineOf(later.site.code[0])) return true;
     }
     return false;
   }
