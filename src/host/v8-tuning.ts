@@ -23,6 +23,9 @@ const FOR_ANY_RUN: Flags = {
 /** Node 24 has a quick optimiser of its own. */
 const FOR_SHORT_RUNS: Flags = { 20: [LESS_INLINING, LESS_PATIENT_OPTIMISER], 22: [LESS_INLINING] };
 
+const GROWING_YOUNG_HEAP = '--semi-space-growth-factor=2';
+const FOR_LONG_WORK: Flags = { 20: [GROWING_YOUNG_HEAP], 22: [GROWING_YOUNG_HEAP] };
+
 /** In instructions: about half a second. */
 const SHORT_RUN = 200_000_000;
 
@@ -48,6 +51,11 @@ export function tuneV8(): void {
 /** After `tuneV8`. Takes a tenth off a short run, and slows a long one that spends its time in JavaScript. */
 export function expectShortRun(): void {
   setFlags(FOR_SHORT_RUNS);
+}
+
+/** After `tuneV8`, for minutes of runs under the rules, which do keep some of what they make. */
+export function expectLongWork(): void {
+  setFlags(FOR_LONG_WORK);
 }
 
 /** After `tuneV8`, for a run whose length in instructions is known. */

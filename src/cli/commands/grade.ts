@@ -6,7 +6,7 @@ import { mergeShards } from '../../grade/class/merge.js';
 import { GRADES_FILE } from '../../grade/class/names.js';
 import { type Row, tableLines } from '../../grade/class/reports.js';
 import { readCourse } from '../../grade/courses.js';
-import { tuneV8 } from '../../host/v8-tuning.js';
+import { expectLongWork, tuneV8 } from '../../host/v8-tuning.js';
 import { createCommand, numberWithin, parse } from '../arguments.js';
 import { ExitStatus } from '../exit-status.js';
 import { printLines, status } from '../output.js';
@@ -61,6 +61,7 @@ async function grade(handIns: string[], options: Options): Promise<Row[]> {
   const shard = options.shard === undefined ? undefined : parseShard(options.shard);
   const onProgress = (done: number, all: number): void => showProgress(progressBar(done, all));
   tuneV8();
+  expectLongWork();
   const grading = gradeClass(handIns, { tests, output, course, flags, shard, workers, onProgress });
   const { rows, build, tasks, reused } = await grading.finally(() => showProgress(''));
   if (reused > 0) status(`${reused} of ${counted(tasks, 'piece')} of work had been done by an earlier run.`);

@@ -4,6 +4,7 @@ import { isOutOfMemory } from '../../host/memory-limits.js';
 import type { LaunchPlan } from '../../pintos/launcher/index.js';
 import { describeEnding } from '../../replay/endings.js';
 import { tryLoadSymbols } from '../../replay/kernel-symbols.js';
+import { returnMachine, takeMachine } from '../../replay/machine-cache.js';
 import { Recorder } from '../../replay/recorder.js';
 import { TestRun } from '../../replay/test-run.js';
 import { codeDescriber, symbolsOf } from '../../replay/trace-symbols.js';
@@ -67,9 +68,11 @@ export class TestBench {
     const { run, chunks } = checked.run ? (checked as Completed) : this.runUnchecked(plan);
     const ending = run.ending!;
     if (ending.kind === 'timeout' && run.machine.now - run.machine.idleTime > LONG_COMPUTATION) this.overruns++;
+    const output = run.finish();
+    returnMachine(run.machine);
     return {
       plan,
-      output: run.finish(),
+      output,
       trace: Buffer.concat(chunks),
       ending: ending.kind,
       howItEnded: describeEnding(ending, codeDescriber(this.symbols)),
@@ -123,7 +126,7 @@ export class TestBench {
       this.notes.add(`After ${PATIENCE} tests that computed until their time was up, others got a tenth of that time.`);
     }
     const chunks: Uint8Array[] = [];
-    let run = new TestRun(plan, this.computingRate);
+    let run = new TestRun(plan, this.computingRate, takeMachine(plan.config));
     try {
       this.record(run, plan, chunks).finish(run.complete());
     } catch (error) {

@@ -2,17 +2,18 @@
 import type { KernelListener, KernelThread, SyncObject, SyncOperation } from '../../pintos/kernel/model.js';
 import { codeOf, endsBoot, namedStack, type RuleContext, type Stateful } from '../context.js';
 
+/** Few are ever reported, so only one on a stack, whose frame may not last, is named at once. */
+type Lock = Pick<SyncObject, 'address' | 'block' | 'kind'> & { name?: string };
+
 /** One occasion on which a thread asked for a lock while it held another. */
 interface Witness {
   threadId: number;
   thread: string;
   /** The ids of all that it held. Two occasions that share one cannot happen at once. */
   guards: number[];
-  heldName: string;
-  /** This and `wanted` are told apart if they have one name. */
-  held: string;
+  held: Lock;
   heldSite: number;
-  wanted: string;
+  wanted: Lock;
   code: number[];
 }
 
@@ -92,10 +93,9 @@ export class LockOrder implements KernelListener, Stateful {
       threadId: thread.id,
       thread: model.nameOf(thread),
       guards,
-      heldName: model.nameOfObject(held),
-      held: model.labelOf(held, [wanted]),
+      held: this.keep(held),
       heldSite: held.site,
-      wanted: model.labelOf(wanted, [held]),
+      wanted: this.keep(wanted),
       code: codeOf(model),
     };
     const from = state.edges.get(held.id) ?? new Map<number, Witness[]>();
@@ -104,6 +104,12 @@ export class LockOrder implements KernelListener, Stateful {
     this.steps = 0;
     const cycle = this.findCycle([witness], wanted.id, held.id);
     if (cycle) this.report(cycle);
+  }
+
+  private keep({ address, block, kind }: SyncObject): Lock {
+    const { model } = this.context;
+    const lock = { address, block, kind };
+    return model.threadAt(address) ? { ...lock, name: model.nameOfObject(lock) } : lock;
   }
 
   /** Each step must be by another thread, and no two may share a guard. */
@@ -124,10 +130,14 @@ export class LockOrder implements KernelListener, Stateful {
 
   private report(cycle: Witness[]): void {
     const { model, log, suppressions } = this.context;
-    const names = cycle.map(({ heldName }) => heldName);
+    const locks = cycle.map(({ held }) => held);
+    const names = locks.map((lock) => lock.name ?? model.nameOfObject(lock));
+    const label = (lock: Lock): string => lock.name ?? model.labelOf(lock, locks);
     const allCode = cycle.flatMap(({ code }) => code);
     if (suppressions.covers('lock-order', names, allCode)) return;
-    const steps = cycle.map(({ thread, held, wanted }) => `${thread} takes ${wanted} while it holds ${held}`);
+    const steps = cycle.map(
+      ({ thread, held, wanted }) => `${thread} takes ${label(wanted)} while it holds ${label(held)}`,
+    );
     log.add(String(names.map((name) => name.replace(/\[\d+\]/g, '')).sort()), {
       rule: 'lock-order',
       message: ['Locks are taken in orders that can deadlock.', ...steps.map((step) => `${step}.`)].join('\n'),
@@ -135,8 +145,8 @@ export class LockOrder implements KernelListener, Stateful {
       thread: cycle[0].thread,
       advice: 'Choose one order for these locks, and keep to it everywhere.',
       stacks: cycle.flatMap(({ thread, held, heldSite, wanted, code }, index) => [
-        namedStack(model, `${thread} took ${held} in`, [heldSite - 1]),
-        namedStack(model, `and then ${wanted} in`, code, index === 0 ? model.current : null),
+        namedStack(model, `${thread} took ${label(held)} in`, [heldSite - 1]),
+        namedStack(model, `and then ${label(wanted)} in`, code, index === 0 ? model.current : null),
       ]),
     });
   }
