@@ -5,12 +5,14 @@ export type Handlers<Listener, Event extends keyof Listener = keyof Listener> = 
   [Name in Event]-?: NonNullable<Listener[Name]> | null;
 };
 
-/** Sets each member of `handlers`. An event then costs nothing for the listeners that lack it. */
+/** Sets the `handlers` of the events of a listener that has come or gone. An event costs nothing for those that lack it. */
 export function fanOut<Listener, Event extends keyof Listener>(
   listeners: readonly Listener[],
+  changed: Listener,
   handlers: Handlers<Listener, Event>,
 ): void {
   for (const event of Object.keys(handlers) as Event[]) {
+    if (!changed[event]) continue;
     const bound = listeners.flatMap((listener) => (listener[event] as Handler | undefined)?.bind(listener) ?? []);
     (handlers as Record<Event, Handler | null>)[event] = bound.length > 1 ? all(bound) : (bound[0] ?? null);
   }

@@ -138,8 +138,12 @@ export class Observers {
   }
 
   add(observer: Observer): Unsubscribe {
-    this.setObservers([...this.observers, observer]);
-    return () => this.setObservers(this.observers.filter((other) => other !== observer));
+    this.setObservers([...this.observers, observer], [observer]);
+    return () =>
+      this.setObservers(
+        this.observers.filter((other) => other !== observer),
+        [observer],
+      );
   }
 
   breakAt(linearAddress: number, breakpoint: Breakpoint): Unsubscribe {
@@ -161,7 +165,7 @@ export class Observers {
   clear(): void {
     for (const site of this.sites.values()) this.setBreakpoints(site, []);
     this.watches = [];
-    this.setObservers([]);
+    this.setObservers([], this.observers);
   }
 
   watch(watch: Watch): Unsubscribe {
@@ -180,10 +184,10 @@ export class Observers {
     this.changes?.siteChanged(site);
   }
 
-  private setObservers(observers: readonly Observer[]): void {
+  private setObservers(observers: readonly Observer[], changed: readonly Observer[]): void {
     const wasHeard = this.dataEvents;
     this.observers = observers;
-    fanOut(observers, this.on);
+    for (const observer of changed) fanOut(observers, observer, this.on);
     const listeners = observers.filter((observer) => observer.kernelData);
     this.kernelDataRoutine = listeners.length === 1 ? listeners[0].kernelDataRoutine : undefined;
     this.changes?.kernelDataChanged(listeners, wasHeard !== this.dataEvents);

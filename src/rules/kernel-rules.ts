@@ -109,7 +109,7 @@ export class KernelRules implements RuleSet<KernelRulesState> {
       });
       this.parts.push(...this.memory.parts);
     }
-    if (this.whyOff('data-race') !== null) return;
+    if (!log.isOn('data-race')) return;
     this.reports = new RaceReports(context);
     this.detector = new RaceDetector(context, this.reports);
     this.parts.push(this.reports, ...this.detector.parts);

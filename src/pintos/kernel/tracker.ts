@@ -71,8 +71,8 @@ export class Tracker implements Observer {
   }
 
   listen(listener: KernelListener): Unsubscribe {
-    fanOut((this.listeners = [...this.listeners, listener]), this.tell);
-    return () => fanOut((this.listeners = this.listeners.filter((other) => other !== listener)), this.tell);
+    fanOut((this.listeners = [...this.listeners, listener]), listener, this.tell);
+    return () => fanOut((this.listeners = this.listeners.filter((other) => other !== listener)), listener, this.tell);
   }
 
   restore(state: KernelState): void {
