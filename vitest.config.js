@@ -7,6 +7,10 @@ export default defineConfig({
     include: ['test/**/*.test.ts'],
     globalSetup: ['test/support/build.ts'],
     setupFiles: ['test/support/seed.ts'],
+    // A worker keeps the emulator that V8 has optimised from one file to the next.
+    isolate: false,
+    restoreMocks: true,
+    unstubEnvs: true,
     maxWorkers: '100%',
     testTimeout: 60_000,
     hookTimeout: 60_000,

@@ -2,4 +2,7 @@
 import { defineConfig } from 'vitest/config';
 import ordinary from './vitest.config.js';
 
-export default defineConfig({ ...ordinary, test: { ...ordinary.test, include: ['test/external/**/*.external.ts'] } });
+export default defineConfig({
+  ...ordinary,
+  test: { ...ordinary.test, isolate: true, include: ['test/external/**/*.external.ts'] },
+});

@@ -27,8 +27,7 @@ it('stops at a breakpoint in any thread, names the threads, steps and watches', 
     ['watchpoint set variable goodbye[0]', /Watchpoint created/],
     ['continue', /stop reason = watchpoint 1[^]*corrupt-byte\.c/],
     ['target variable goodbye', /"boodbye!"/],
-    ['thread select 1', /main/],
-    ['bt', /thread_block[^]*process_wait[^]*kernel_main/],
+    ['thread backtrace 1', /main, tid 1[^]*thread_block[^]*process_wait[^]*kernel_main/],
   ]);
 });
 

@@ -1,7 +1,7 @@
 // Nothing depends on the host's locale, time zone, paths or kind of processor.
 import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join, win32 } from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { builtInKernel } from '../../src/index.js';
 import { packageFile } from '../../src/host/package-files.js';
 import { repris, scratchFolder } from '../support/cli.js';
@@ -49,6 +49,10 @@ test('the machine uses none of the functions of Math whose last bits are left to
 test('with Windows paths, traces get the same names and order, and a trace holds no backslash', async () => {
   const tree = { traces: ['b', 'bZ.trace'], 'traces\\b': ['c.trace'] };
   vi.resetModules();
+  onTestFinished(() => {
+    for (const name of ['node:path', 'node:fs']) vi.doUnmock(name);
+    vi.resetModules();
+  });
   vi.doMock('node:path', () => ({ ...win32, default: win32 }));
   vi.doMock('node:fs', () => ({
     readdirSync: (folder) => tree[folder],

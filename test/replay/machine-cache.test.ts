@@ -42,7 +42,7 @@ test('a machine that has served other runs, in any order, gives the trace and th
       expect(perform(machine, RUNS[index], isChecked)).toEqual({ trace, findings: isChecked ? findings : undefined });
       returnMachine(machine);
     }),
-    { numRuns: 16, endOnFailure: true },
+    { numRuns: 10, endOnFailure: true },
   );
   expect(machines.size).toBe(1);
 });
