@@ -1,4 +1,4 @@
-// The tests that need gdb, lldb or Chromium. `npm test` leaves them out.
+// The tests that need gdb, lldb or Chromium, or much time. `npm test` leaves them out.
 import { defineConfig } from 'vitest/config';
 import ordinary from './vitest.config.js';
 

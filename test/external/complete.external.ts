@@ -14,7 +14,7 @@ import {
 } from '../../src/probe/scenarios/calls.js';
 import { verifyKernel } from '../../src/probe/scenarios/verify.js';
 import { SCENARIO_NAMES } from '../../src/rules/course.js';
-import { kernelOf, searchesOf } from '../verify/support.js';
+import { kernelOf, searchesOf } from './complete-support.js';
 
 const TIMEOUT = 300_000;
 const CHILDREN = { child: [{ ...exit(1), after: 'phase' }] };

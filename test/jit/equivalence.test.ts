@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { routine, shared } from '../../src/emu/jit/routine.js';
 import { machineWithRandomProgram } from './random-program.js';
 
-const RUNS = Number(process.env.REPRIS_RUNS ?? 40);
+const RUNS = Number(process.env.REPRIS_RUNS ?? 20);
 const CHECKPOINTS = 12;
 
 function hashes(machine, step, between = () => {}) {

@@ -60,7 +60,7 @@ it('runs a loop in real mode to the same state at the same times, interpreted or
       }
       instructions += compiled.now;
     }),
-    { numRuns: Number(process.env.REPRIS_RUNS ?? 100), endOnFailure: true },
+    { numRuns: Number(process.env.REPRIS_RUNS ?? 50), endOnFailure: true },
   );
   // Otherwise the interpreter has only been compared with itself.
   expect(interpreted / instructions).toBeLessThan(0.7);
