@@ -1,4 +1,4 @@
-import { InputError, NotEmulated, problemOf } from '../../base/errors.js';
+import { InputError, problemOf } from '../../base/errors.js';
 import { grouped } from '../../base/text.js';
 import { requireWritable } from '../../host/output-file.js';
 import { type LauncherOptions, type OptionSpec } from '../../pintos/launcher/index.js';
@@ -6,7 +6,6 @@ import { describeStaleness, type Staleness } from '../../pintos/tree.js';
 import { compilePatterns } from '../../replay/line-patterns.js';
 import { explorationLines } from '../../report/exploration.js';
 import { RULE_NAMES } from '../../rules/rule-names.js';
-import { unlessAborted } from '../../search/batches.js';
 import {
   DEFAULT_RUNS,
   DEFAULT_SEED,
@@ -18,12 +17,12 @@ import {
 import { OWN_RULES } from '../../search/verdict.js';
 import { saveTrace } from '../../trace/files.js';
 import { ExitStatus } from '../exit-status.js';
+import { runInterruptibly } from '../interruptible.js';
 import { print, printLines, status } from '../output.js';
 import { showProgress } from '../progress.js';
 import { COURSE_HELP, readRules, ruleFlags, type RuleOptions } from '../rule-options.js';
 import { MOST_RUNS, MOST_SEED, MOST_WORKERS } from '../search-limits.js';
 import { parseShard } from '../shard.js';
-import { SignalGuard, signalStatus } from '../signals.js';
 import { headerOf } from '../trace-header.js';
 import * as machineArguments from '../machine-arguments.js';
 import { parseWithTest, TEST_OPTION } from '../test-option.js';
@@ -144,23 +143,18 @@ export async function run(argv: string[]): Promise<number> {
   const path = machineArguments.valueOf(options, 'output') ?? (shard ? `explore-${shard.index}.trace` : DEFAULT_TRACE);
   requireWritable(path, 'the trace');
 
-  const guard = new SignalGuard((name) => {
-    if (signal.aborted) process.exit(signalStatus(name));
-    interruption.abort();
-  });
-  try {
-    const { scenario, stale } = scenarioOf(options);
-    showProgress('Booting, and looking for places to preempt');
-    const searching = explore(scenario, search).finally(() => showProgress(''));
-    const exploration = await unlessAborted(signal, searching);
-    if (exploration) report(exploration, stale, path, options);
-    else status('Interrupted before any schedule was tried.');
-    return guard.received ? signalStatus(guard.received) : exitStatusOf(exploration!);
-  } catch (error) {
-    if (!(error instanceof NotEmulated)) throw error;
-    status(error.message);
-    return ExitStatus.notEmulated;
-  } finally {
-    guard.release();
-  }
+  let stale: ReturnType<typeof scenarioOf>['stale'];
+  return runInterruptibly(
+    interruption,
+    () => {
+      const loaded = scenarioOf(options);
+      stale = loaded.stale;
+      showProgress('Booting, and looking for places to preempt');
+      return explore(loaded.scenario, search);
+    },
+    (exploration) => {
+      report(exploration, stale, path, options);
+      return exitStatusOf(exploration);
+    },
+  );
 }

@@ -1,4 +1,4 @@
-import { InputError, NotEmulated } from '../../base/errors.js';
+import { InputError } from '../../base/errors.js';
 import { listed } from '../../base/text.js';
 import { readCourse } from '../../grade/courses.js';
 import { findOnlyBuild } from '../../pintos/tree.js';
@@ -9,17 +9,16 @@ import { withReportedTraces } from '../../probe/scenarios/reported.js';
 import { TraceFolder } from '../../probe/trace-folder.js';
 import { verificationLines } from '../../report/verification.js';
 import { type Course, SCENARIO_NAMES, type ScenarioName } from '../../rules/course.js';
-import { unlessAborted } from '../../search/batches.js';
 import { collect, createCommand, numberWithin, parse } from '../arguments.js';
 import { defaultTree } from '../default-tree.js';
 import { ExitStatus } from '../exit-status.js';
+import { runInterruptibly } from '../interruptible.js';
 import { KEY_OPTIONS, planWithFallback } from '../machine-arguments.js';
-import { printLines, status } from '../output.js';
+import { printLines } from '../output.js';
 import { showProgress } from '../progress.js';
 import { courseOption, ruleFlags } from '../rule-options.js';
 import { MOST_WORKERS } from '../search-limits.js';
 import { parseShard } from '../shard.js';
-import { SignalGuard, signalStatus } from '../signals.js';
 import { parseWithTest, TEST_OPTION } from '../test-option.js';
 import { headerOf } from '../trace-header.js';
 
@@ -106,33 +105,21 @@ export async function run(argv: string[]): Promise<number> {
 
   const interruption = new AbortController();
   const { signal } = interruption;
-  const guard = new SignalGuard((name) => {
-    if (signal.aborted) process.exit(signalStatus(name));
-    interruption.abort();
-  });
-  try {
-    const { preemptions, time: seconds, workers } = options;
-    const onProgress = (doing: string): void => showProgress(`Trying ${doing}`);
-    const verifying = verify(command.args[0], options, { preemptions, seconds, shard, workers, signal, onProgress });
-    const report = await unlessAborted(
-      signal,
-      verifying.finally(() => showProgress('')),
-    );
-    if (!report) return (status('Interrupted before any schedule was tried.'), signalStatus(guard.received!));
-    // The jobs of an array often share a folder.
-    const { findings, problems } = folder.saveEach(withReportedTraces(report), shard ? `-shard${shard.index}` : '');
-    const saved = { findings, scenarios: report.scenarios, notes: [...report.notes, ...problems] };
-    printLines(
-      options.json
-        ? [JSON.stringify(saved, null, 2)]
-        : [...verificationLines(saved, ruleFlags(options)), ...saved.notes],
-    );
-    return guard.received ? signalStatus(guard.received) : exitStatusOf(saved);
-  } catch (error) {
-    if (!(error instanceof NotEmulated)) throw error;
-    status(error.message);
-    return ExitStatus.notEmulated;
-  } finally {
-    guard.release();
-  }
+  const { preemptions, time: seconds, workers } = options;
+  const onProgress = (doing: string): void => showProgress(`Trying ${doing}`);
+  return runInterruptibly(
+    interruption,
+    () => verify(command.args[0], options, { preemptions, seconds, shard, workers, signal, onProgress }),
+    (report) => {
+      // The jobs of an array often share a folder.
+      const { findings, problems } = folder.saveEach(withReportedTraces(report), shard ? `-shard${shard.index}` : '');
+      const saved = { findings, scenarios: report.scenarios, notes: [...report.notes, ...problems] };
+      printLines(
+        options.json
+          ? [JSON.stringify(saved, null, 2)]
+          : [...verificationLines(saved, ruleFlags(options)), ...saved.notes],
+      );
+      return exitStatusOf(saved);
+    },
+  );
 }
