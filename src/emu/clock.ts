@@ -1,4 +1,4 @@
-import { BUDGET, SLICE_END, type SharedMemory } from './layout.js';
+import { BUDGET, SLICE_END, SLICE_END_LOW, type SharedMemory } from './layout.js';
 import type { AlarmName, MachineModel } from './models.js';
 
 export const NEVER = Infinity;
@@ -54,8 +54,7 @@ export class Clock implements DeviceClock {
   }
 
   startSlice(length: number): void {
-    this.counts[SLICE_END] = this.now + length;
-    this.words[BUDGET] = length;
+    this.setSlice(this.now + length, length);
   }
 
   /** Makes the CPU return after the current instruction. */
@@ -64,8 +63,7 @@ export class Clock implements DeviceClock {
   }
 
   skipTo(time: number): void {
-    this.counts[SLICE_END] = time;
-    this.words[BUDGET] = 0;
+    this.setSlice(time, 0);
   }
 
   /** Alarms for the same moment ring in the model's order. */
@@ -85,6 +83,12 @@ export class Clock implements DeviceClock {
     this.skipTo(state.now);
     this.times = [...state.alarms];
     this.nextAlarm = Math.min(...this.times);
+  }
+
+  private setSlice(end: number, budget: number): void {
+    this.counts[SLICE_END] = end;
+    this.words[SLICE_END_LOW] = end;
+    this.words[BUDGET] = budget;
   }
 
   private setAlarm(index: number, at: number): void {

@@ -16,6 +16,7 @@ export class DataFilter {
 
   /** It needs no access below this unsigned address. */
   skipBelow(address: number): void {
+    if (address === this.floor) return;
     this.floor = address;
     this.filters.updateFloor();
   }

@@ -13,6 +13,12 @@ export interface MarksState {
   pages: ReadonlyMap<number, Uint8Array>;
   stackFloor: number;
   stackSpan: number;
+  nextStack: Bounds | null;
+}
+
+interface Bounds {
+  floor: number;
+  top: number;
 }
 
 /**
@@ -24,6 +30,7 @@ export class DataMarks {
   /** The pages as they were at the last save or restore, and those that have changed since. */
   private copies: ReadonlyMap<number, Uint8Array> = new Map();
   private readonly changed = new Set<number>();
+  private nextStack: Bounds | null = null;
 
   constructor(
     private readonly words: Int32Array,
@@ -64,6 +71,13 @@ export class DataMarks {
   boundStack(floor: number, top: number): void {
     this.words[STACK_FLOOR] = floor;
     this.words[STACK_SPAN] = top - floor;
+    this.nextStack = null;
+  }
+
+  /** For a switch of stacks that is about to come: these bounds count from the first access to the new one. */
+  boundNextStack(floor: number, top: number): void {
+    if (this.words[STACK_SPAN] === ALL_ADDRESSES) this.boundStack(floor, top);
+    else this.nextStack = { floor, top };
   }
 
   unboundStack(): void {
@@ -82,8 +96,10 @@ export class DataMarks {
   check(address: number, size: number, isWrite: boolean, isThroughStack: boolean): void {
     const { words, observers } = this;
     if (isThroughStack) {
+      if (this.isOnStack(address)) return;
+      if (this.nextStack) this.boundStack(this.nextStack.floor, this.nextStack.top);
+      if (this.isOnStack(address)) return;
       const floor = words[STACK_FLOOR];
-      if ((address - floor) >>> 0 < words[STACK_SPAN] >>> 0) return;
       const isInStack = address >>> 0 >= (words[ESP] >>> 0) - LONGEST_PUSH;
       if (isInStack && address >>> 0 < floor >>> 0) return observers.on.stackOverrun?.(address >>> 0);
     }
@@ -98,10 +114,15 @@ export class DataMarks {
       this.copies = copies;
       changed.clear();
     }
-    return { pages: this.copies, stackFloor: words[STACK_FLOOR], stackSpan: words[STACK_SPAN] };
+    return {
+      pages: this.copies,
+      stackFloor: words[STACK_FLOOR],
+      stackSpan: words[STACK_SPAN],
+      nextStack: this.nextStack,
+    };
   }
 
-  restore({ pages, stackFloor, stackSpan }: MarksState): void {
+  restore({ pages, stackFloor, stackSpan, nextStack }: MarksState): void {
     const { bytes, changed, copies } = this;
     if (pages !== copies) {
       for (const page of copies.keys()) if (!pages.has(page)) changed.add(page);
@@ -115,13 +136,18 @@ export class DataMarks {
     changed.clear();
     this.copies = pages;
     this.boundStack(stackFloor, stackFloor + stackSpan);
+    this.nextStack = nextStack;
     this.unmute();
   }
 
   /** As on a new machine. */
   clear(): void {
-    this.restore({ pages: new Map(), stackFloor: 0, stackSpan: ALL_ADDRESSES });
+    this.restore({ pages: new Map(), stackFloor: 0, stackSpan: ALL_ADDRESSES, nextStack: null });
     this.mute();
+  }
+
+  private isOnStack(address: number): boolean {
+    return (address - this.words[STACK_FLOOR]) >>> 0 < this.words[STACK_SPAN] >>> 0;
   }
 
   private offsetOf(address: number): number {

@@ -65,6 +65,8 @@ export const OWN_STAMP_MASK = 66;
 /** What was last loaded into CR3, and 1 while loading that again would do nothing. */
 export const LOADED_CR3 = 67;
 export const IS_FLUSHED = 68;
+/** The low 32 bits of SLICE_END. */
+export const SLICE_END_LOW = 69;
 
 // Indexes of 64-bit floats, which hold instruction counts exactly up to 2^53.
 export const SLICE_END = 16;

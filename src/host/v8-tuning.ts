@@ -1,4 +1,6 @@
 // V8's defaults suit a server. These change only how soon it does things, and nothing that a guest can see.
+import { readdirSync } from 'node:fs';
+import { getPriority, setPriority } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
@@ -23,11 +25,21 @@ const FOR_ANY_RUN: Flags = {
 /** Node 24 has a quick optimiser of its own. */
 const FOR_SHORT_RUNS: Flags = { 20: [LESS_INLINING, LESS_PATIENT_OPTIMISER], 22: [LESS_INLINING] };
 
+/** The rules are hundreds of small functions, and each is called at every lock, port or interrupt. */
+const EAGER_OPTIMISER = '--interrupt-budget=40000';
+const FOR_RULES: Flags = { 20: [LESS_INLINING, EAGER_OPTIMISER], 22: [LESS_INLINING] };
+
 const GROWING_YOUNG_HEAP = '--semi-space-growth-factor=2';
 const FOR_LONG_WORK: Flags = { 20: [GROWING_YOUNG_HEAP], 22: [GROWING_YOUNG_HEAP] };
 
 /** In instructions: about half a second. */
 const SHORT_RUN = 200_000_000;
+
+/** The threads that Node starts first, for V8's compilers and its collector. */
+const HELPER_THREADS = 5;
+/** Together they then weigh about as much as one other thread. */
+const HELPER_NICENESS = 7;
+const LOWEST_PRIORITY = 19;
 
 const GARBAGE_BYTES_TOLERATED = 2 << 20;
 /** What the collections of the young heap leave behind comes to about a megabyte in this many. */
@@ -45,12 +57,29 @@ function setFlags(flags: Flags): void {
 /** Call just before the run: Node's own modules lose their code cache once a flag has changed. */
 export function tuneV8(): void {
   setFlags(FOR_ANY_RUN);
+  if (garbageBytes === null) favourOwnThreads();
   garbageBytes = 0;
+}
+
+/** On a host with few cores, V8's helpers would take turns with the run itself. Linux gives each thread a priority. */
+function favourOwnThreads(): void {
+  try {
+    const helpers = readdirSync('/proc/self/task').slice(1, 1 + HELPER_THREADS);
+    const niceness = Math.min(getPriority(process.pid) + HELPER_NICENESS, LOWEST_PRIORITY);
+    for (const thread of helpers) setPriority(Number(thread), niceness);
+  } catch {
+    // Another system, or one that forbids it.
+  }
 }
 
 /** After `tuneV8`. Takes a tenth off a short run, and slows a long one that spends its time in JavaScript. */
 export function expectShortRun(): void {
   setFlags(FOR_SHORT_RUNS);
+}
+
+/** After `tuneV8`, for a run under the rules that is not short. */
+export function expectRules(): void {
+  setFlags(FOR_RULES);
 }
 
 /** After `tuneV8`, for minutes of runs under the rules, which do keep some of what they make. */
@@ -59,8 +88,9 @@ export function expectLongWork(): void {
 }
 
 /** After `tuneV8`, for a run whose length in instructions is known. */
-export function expectRunOf(duration: number): void {
+export function expectRunOf(duration: number, { isChecked = false } = {}): void {
   if (duration < SHORT_RUN) expectShortRun();
+  else if (isChecked) expectRules();
 }
 
 /** For a buffer that will be dropped at once. They lie outside V8's heap, so it would let some 30 MB of them pile up. */

@@ -1,11 +1,12 @@
 // Threads and processes, as far as they can be seen with no symbols. A thread goes by the page of its kernel stack.
 import { hex } from '../base/hex.js';
 import type { Inspector } from '../emu/inspector.js';
-import { PAGE_MASK } from '../emu/layout.js';
+import { EBP, EBX, EDI, ESI, ESP, PAGE_MASK } from '../emu/layout.js';
 import type { Machine } from '../emu/machine.js';
 import type { Symbols } from '../symbols/symbols.js';
 import { pageOf } from './addresses.js';
 import { IDLE_THREAD, STOCK_THREAD, THREAD_DYING, threadLayout } from './kernel/layout.js';
+import type { SavedRegisters } from './kernel/state.js';
 
 const MOST_THREAD_ID = 1 << 20;
 const PRINTABLE = /^[ -~]+$/;
@@ -20,6 +21,18 @@ export interface Process {
 
 export function threadOnCpu(machine: Machine): number {
   return pageOf(machine.inspector.kernelStackAddress);
+}
+
+/** Those of the CPU that a switch of threads keeps. */
+export function registersOf({ inspector }: Machine): SavedRegisters {
+  return {
+    eip: inspector.eip,
+    esp: inspector.register(ESP),
+    ebp: inspector.register(EBP),
+    ebx: inspector.register(EBX),
+    esi: inspector.register(ESI),
+    edi: inspector.register(EDI),
+  };
 }
 
 /** Whether a thread's status is kept at this address, if its page is a thread's at all. */

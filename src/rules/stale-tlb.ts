@@ -72,6 +72,7 @@ export class StaleTlb implements Observer, Stateful {
   tlbFlush(address: number | null): void {
     const { cached, sources } = this.state;
     if (address === null) {
+      if (sources.size === 0) return;
       if (cached.size > 0) this.machine.cpu.mmu.tlb.forgetBelow(this.end);
       cached.clear();
       return sources.clear();

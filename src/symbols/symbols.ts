@@ -106,6 +106,10 @@ export class Symbols {
     return spanAt(this.elf().functions, address >>> 0);
   }
 
+  isCode(address: number): boolean {
+    return this.codeMap.isCode(address >>> 0);
+  }
+
   lineAt(address: number): SourceLine | undefined {
     return this.lines().lineAt(address >>> 0);
   }

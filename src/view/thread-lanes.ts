@@ -35,7 +35,7 @@ export class ThreadLanes extends Lanes implements KernelListener {
     model.listen(this);
     machine.observers.add({ interrupt: () => this.glance() });
     // A thread can be preempted on its way out of the function that gives it a key, so the queue's own is followed.
-    const hooks = new Hooks(machine, symbols, () => this.keyLeftQueue());
+    const hooks = new Hooks(machine, symbols, { returned: () => this.keyLeftQueue() });
     if (!model.follows('dequeue')) hooks.onEntry('takeKey', (site) => hooks.watchReturn(site));
     hooks.onEntry('dequeue', (site) => isIn(symbols, site - 1, 'takeKey') && hooks.watchReturn(site));
   }

@@ -122,7 +122,7 @@ export class History implements Observer, KernelListener {
 
   constructor(private readonly model: KernelModel) {
     const machine = (this.machine = model.machine);
-    this.hooks = new Hooks(machine, model.symbols, (site) => this.returnedTo(site));
+    this.hooks = new Hooks(machine, model.symbols, { returned: (site) => this.returnedTo(site) });
     this.repeats = new RepeatedFaults(machine);
     const calls = new SystemCalls(machine, {
       entered: (call) => this.entered(call),

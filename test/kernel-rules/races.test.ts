@@ -4,7 +4,7 @@ import { Checker } from '../../src/rules/checker.js';
 import { RaceDetector } from '../../src/rules/locking/race/detector.js';
 import { Sites } from '../../src/rules/locking/race/sites.js';
 import { writeFind } from '../../src/rules/locking/race/site-code.js';
-import { routine } from '../../src/emu/jit/routine.js';
+import { CLOCK, routine } from '../../src/emu/jit/routine.js';
 import { Suppressions } from '../../src/rules/suppressions.js';
 import { Machine } from '../../src/emu/machine.js';
 import { Run } from '../../src/replay/run.js';
@@ -162,7 +162,7 @@ describe('data-race', () => {
         };
         const find = routine(machine.cpu.wasm, (self) => {
           const site = self.variable(0);
-          writeFind(self, calls, site);
+          writeFind(self, calls, site, CLOCK.times(8));
           self.return(site.shiftedRight(1));
         });
         machine.observers.add({

@@ -39,7 +39,7 @@ export async function run(argv: string[]): Promise<number> {
     return checkMany(findTraces(command.args), checking, options);
   }
   const trace = openTrace(path);
-  if (options.jit) expectRunOf(trace.duration);
+  if (options.jit) expectRunOf(trace.duration, { isChecked: true });
   const check = checkOpened(trace, checking);
   const { report, mismatch, isCut } = check;
   if (options.json) printLines([JSON.stringify({ ...report, mismatch, isCut }, null, 2)]);

@@ -9,9 +9,10 @@ import { type Emitter, EXIT_BITS, NOTHING_KNOWN, type PathState, type StackPoint
 import { UNKNOWN_FLAGS } from './flag-code.js';
 import type { HostCalls } from './host-calls.js';
 import { DECLARE_LOCALS, loadState, RESULT, storeState, WIDE } from './locals.js';
+import { portRequestOf } from './port-request.js';
 import type { Step } from './region.js';
 import { INDIRECT_BRANCHES, TRANSLATIONS } from './translate.js';
-import { Code, I64, INTERPRET_FUNCTION, NO_RESULT, Op, REACH_FUNCTION, type WasmFunction } from './wasm.js';
+import { Code, I64, INTERPRET_FUNCTION, NO_RESULT, Op, PORT_FUNCTION, REACH_FUNCTION, type WasmFunction } from './wasm.js';
 
 const ALL_REGISTERS = (2 << EDI) - 1;
 const CR3 = 3;
@@ -40,7 +41,7 @@ export function callInterpreter(emitter: Emitter, instruction: Instruction, regi
 }
 
 /** No local that is stored lives across the call, so the call does not slow the code round it. */
-function callHost(emitter: Emitter, registers: number, call: () => Code): void {
+export function callHost(emitter: Emitter, registers: number, call: () => Code): void {
   const { code } = emitter;
   storeState(code, registers);
   code.const(0);
@@ -160,7 +161,9 @@ class RegionWriter {
     emitter.writtenRegisters = ALL_REGISTERS;
     const { mnemonic, first, breakpointSite } = instruction;
     const loadsCr3 = mnemonic === 'loadcr' && first.value === CR3 && emitter.privilege === SUPERVISOR;
+    const request = emitter.privilege === SUPERVISOR ? portRequestOf(instruction, 0) : null;
     if (loadsCr3 && !breakpointSite) this.loadCr3(instruction);
+    else if (request !== null && !breakpointSite) callHost(emitter, ALL_REGISTERS, () => this.code.const(request).call(PORT_FUNCTION));
     else callInterpreter(emitter, instruction, ALL_REGISTERS);
     emitter.state = { ...emitter.state, ...NOTHING_KNOWN };
     return edges.length > 0 || this.leave(eip + instruction.length, Exit.dispatch);

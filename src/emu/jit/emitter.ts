@@ -29,7 +29,7 @@ import { TELLS_DATA, TESTS_MARKS } from '../observers.js';
 import { Exit, tlbOffset } from './dispatcher.js';
 import { pushCondition, UNKNOWN_FLAGS } from './flag-code.js';
 import { ADDRESS, ENTRY, PHYSICAL, WINDOW_LOCALS } from './locals.js';
-import { pushIsNearFloor, pushIsOffStack, pushMarkOffset } from './mark-code.js';
+import { pushIsOffStack, pushMarkOffset, pushMayLeaveStack } from './mark-code.js';
 import { Code, NO_RESULT, OBSERVE_FUNCTION, Op } from './wasm.js';
 
 /** An exit leaves a 64-bit value: EIP, then the instructions not yet taken off the budget, then the `Exit`. */
@@ -262,7 +262,7 @@ export class Emitter {
 
   /** For an access whose check has passed. What may concern an observer of marks goes to the interpreter. */
   protected testMarks(size: number, mayBeStack: boolean, mayBeData: boolean): void {
-    if (mayBeStack) this.bailIf(() => pushIsNearFloor(this.register(ESP)));
+    if (mayBeStack) this.bailIf(() => pushMayLeaveStack(this.register(ESP)));
     if (mayBeData) this.bailIf((code) => pushMarkOffset(code).memory(LOADS[size], MARKS));
   }
 

@@ -1,10 +1,12 @@
 // What compiled code calls for that which it cannot do itself. An observer may answer in WebAssembly.
 import { TF } from '../cpu/constants.js';
 import type { Cpu } from '../cpu/cpu.js';
+import { readPort, writePort } from '../cpu/instructions/input-output.js';
 import type { Interpreter } from '../cpu/interpreter.js';
-import { BUDGET, DATA_ADDRESS, DATA_KIND, EIP, SYSTEM_FLAGS } from '../layout.js';
+import { BUDGET, DATA_ADDRESS, DATA_KIND, EDX, EIP, SYSTEM_FLAGS } from '../layout.js';
 import type { BreakpointSite } from '../observers.js';
 import { Exit, GO_ON } from './dispatcher.js';
+import { FIXED_PORT, IS_IN_DX, IS_OUT, LENGTH_SHIFT, SIZE_MASK, SIZE_SHIFT } from './port-request.js';
 import { routine } from './routine.js';
 import { type Code, instantiate, type WasmFunction } from './wasm.js';
 
@@ -24,7 +26,7 @@ export class HostCalls {
     private readonly cpu: Cpu,
     private readonly interpreter: Interpreter,
   ) {
-    this.functions = [routine(cpu.wasm, (self) => self.return(self.call(this.interpret, self.argument)))];
+    this.functions = [this.interpret, this.usePort].map((call) => routine(cpu.wasm, (self) => self.return(self.call(call, self.argument))));
   }
 
   instantiate(body: Code): WasmFunction {
@@ -86,6 +88,21 @@ export class HostCalls {
     if (!cpu.isFlat || words[SYSTEM_FLAGS] & TF) return Exit.leave;
     const isSameCode = cpu.privilege === privilege && tlb.codeGeneration === codeGeneration;
     return isSameCode && words[EIP] === nextEip ? GO_ON : Exit.dispatch;
+  };
+
+  /** Runs the `in` or `out` at EIP, which `portRequestOf` has described. */
+  private readonly usePort = (request: number): number => {
+    const { cpu } = this;
+    const { words } = cpu;
+    const port = request & IS_IN_DX ? words[EDX] & 0xffff : request & FIXED_PORT;
+    const size = (request >> SIZE_SHIFT) & SIZE_MASK;
+    cpu.instructionStart = words[EIP];
+    words[EIP] += request >> LENGTH_SHIFT;
+    const { codeGeneration } = cpu.mmu.tlb;
+    if (request & IS_OUT) writePort(cpu, port, size);
+    else readPort(cpu, port, size);
+    words[BUDGET]--;
+    return cpu.mmu.tlb.codeGeneration === codeGeneration ? GO_ON : Exit.dispatch;
   };
 
   /** Tells the breakpoints at EIP. Compiled code runs the instruction, unless they have changed what it counts on. */

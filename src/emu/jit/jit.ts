@@ -113,7 +113,8 @@ export class Jit implements Accelerator {
     this.words[COUNTDOWNS + THREADED_REGION] = MAX_COUNTDOWN;
     const { wasm } = this.cpu;
     const learn = (address: number): number => this.threaded.stencils.learn(address);
-    this.table.set(BLOCK_FINDER, routine(wasm, (self) => writeBlockFinder(self, learn)));
+    const numberOfSite = (address: number): number => this.host.numberOf(this.cpu.observers.sites.get(address)!);
+    this.table.set(BLOCK_FINDER, routine(wasm, (self) => writeBlockFinder(self, { learn, numberOfSite })));
     return routine(wasm, writeDispatcher, this.table);
   }
 

@@ -15,7 +15,7 @@ export function pushIsOffStack(code: Code): Code {
   return code.get(ADDRESS).word(STACK_FLOOR).op(Op.sub).word(STACK_SPAN).op(Op.geU);
 }
 
-/** Takes ESP off the stack, and pushes whether the next push could go below the floor. */
-export function pushIsNearFloor(code: Code): Code {
-  return code.with(Op.sub, LONGEST_PUSH).word(STACK_FLOOR).op(Op.ltU);
+/** Takes ESP off the stack, and pushes whether the next push could go outside the bounds. */
+export function pushMayLeaveStack(code: Code): Code {
+  return code.with(Op.sub, LONGEST_PUSH).word(STACK_FLOOR).op(Op.sub).word(STACK_SPAN).op(Op.geU);
 }

@@ -1,5 +1,5 @@
 // Writes a WebAssembly function as statements over named values. Translations, which must be quick, use `Code` itself.
-import { BUDGET, SLICE_END } from '../layout.js';
+import { BUDGET, SLICE_END_LOW } from '../layout.js';
 import { Code, I32, instantiate, NO_RESULT, Op, THE_TYPE, type WasmFunction } from './wasm.js';
 
 type Operand = Value | number;
@@ -69,8 +69,7 @@ export function choose(condition: Value, ifSo: Operand, ifNot: Operand): Value {
 }
 
 /** The low 32 bits of the machine's clock. */
-export const CLOCK = new Value((code) => code.const(0).memory(Op.f64Load, SLICE_END * 8).op(Op.i64FromF64).op(Op.wrap))
-  .minus(shared(BUDGET));
+export const CLOCK = shared(SLICE_END_LOW).minus(shared(BUDGET));
 
 /** A block to leave, or a loop to repeat. */
 export interface Label {

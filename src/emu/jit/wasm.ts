@@ -61,7 +61,6 @@ export const Op = {
   i64ShrU: 0x88,
   f64Sub: 0xa1,
   wrap: 0xa7,
-  i64FromF64: 0xb0,
   extendS: 0xac,
   extendU: 0xad,
   f64FromS: 0xb7,
@@ -220,8 +219,9 @@ function section(id: number, ...entries: number[][]): number[] {
 export const THE_TYPE = 0;
 // What host-calls.ts gives to compiled guest code.
 export const INTERPRET_FUNCTION = 0;
-export const OBSERVE_FUNCTION = 1;
-export const REACH_FUNCTION = 2;
+export const PORT_FUNCTION = 1;
+export const OBSERVE_FUNCTION = 2;
+export const REACH_FUNCTION = 3;
 export type WasmFunction = (argument: number) => number;
 
 const MEMORY_IMPORT = [...name('host'), ...name('memory'), Kind.memory, NO_MAXIMUM, 0];

@@ -12,8 +12,9 @@ export function holds({ address: start, size }: Pick<Block, 'address' | 'size'>,
 }
 
 function pagesOf({ address, size }: Block): number[] {
-  const first = address >>> PAGE_SHIFT;
-  return Array.from({ length: ((address + size - 1) >>> PAGE_SHIFT) - first + 1 }, (_, n) => first + n);
+  const pages = [];
+  for (let page = address >>> PAGE_SHIFT; page <= (address + size - 1) >>> PAGE_SHIFT; page++) pages.push(page);
+  return pages;
 }
 
 export function addBlock(index: BlockIndex, block: Block): void {

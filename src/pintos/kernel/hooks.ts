@@ -14,31 +14,38 @@ const CALL_LENGTH = 5;
 /** A real kernel has a few hundred. */
 const MOST_RETURN_SITES = 20_000;
 
+export interface HookOwner {
+  /** The CPU is at a site given to `watchReturn`, however it got there. */
+  returned(site: number): void;
+  /** As a breakpoint's guard, for all of those sites. */
+  readonly returnGuard?: WasmFunction;
+  /** Called after each hook that keeps the model's state. */
+  hookDone?(): void;
+}
+
 export class Hooks {
-  /** Called at each hook that keeps the model's state. */
-  readonly before: (() => void)[] = [];
   /** For each return address seen: whether it is watched. The keys are signed, as V8 finds those sooner. */
   private readonly returnSites = new Map<number, boolean>();
   private readonly subscriptions: Unsubscribe[] = [];
 
-  /** `returned` is told whenever the CPU is at a site given to `watchReturn`, however it got there. */
   constructor(
     private readonly machine: Machine,
     private readonly symbols: Symbols,
-    private readonly returned: (site: number) => void,
-    /** Called after each hook that keeps the model's state. */
-    private readonly after = (): void => {},
+    private readonly owner: HookOwner,
   ) {}
 
   /** `entered` gets the return address. A boot loader or user program at the same address is not a call. */
   onEntry(role: Role, entered: (site: number) => void, guard?: WasmFunction): void {
     const address = this.entryOf(role);
     if (address === undefined) return;
-    const action = (): void => {
+    const { cpu } = this.machine;
+    const reached = (): void => {
+      if (cpu.ring !== 0 || !cpu.isFlat) return;
       const site = this.argument(-1);
       if (this.returnSites.has(site | 0) || this.addReturnSite(site)) entered(site);
+      this.owner.hookDone?.();
     };
-    this.breakAt(address, action, guard);
+    this.breakAt(address, reached, guard);
   }
 
   /** A hook that is none of the model's business. It runs after the model's own, if there is one. */
@@ -67,13 +74,20 @@ export class Hooks {
     if (this.returnSites.get(site | 0)) return true;
     if (this.returnSites.size >= MOST_RETURN_SITES) return false;
     this.returnSites.set(site | 0, true);
-    this.breakAt(site, () => this.returned(site));
+    const { owner } = this;
+    const { cpu } = this.machine;
+    const reached = (): void => {
+      if (cpu.ring !== 0 || !cpu.isFlat) return;
+      owner.returned(site);
+      owner.hookDone?.();
+    };
+    this.breakAt(site, reached, owner.returnGuard);
     return true;
   }
 
   /** At a function's first instruction; 0 where the stack is not mapped. */
   argument(index: number): number {
-    return this.word(this.machine.inspector.register(ESP) + WORD * (index + 1));
+    return this.word((this.machine.cpu.words[ESP] + WORD * (index + 1)) | 0);
   }
 
   word(address: number): number {
@@ -111,20 +125,11 @@ export class Hooks {
   }
 
   private breakQuietlyAt(address: number, action: () => void, guard?: WasmFunction): void {
-    const { cpu, observers } = this.machine;
-    const reached = (): void => {
-      if (cpu.ring === 0 && cpu.isFlat) action();
-    };
-    this.subscriptions.push(observers.breakAt(address, { reached, guard }));
+    const { cpu } = this.machine;
+    this.breakAt(address, () => cpu.ring === 0 && cpu.isFlat && action(), guard);
   }
 
-  private breakAt(address: number, action: () => void, guard?: WasmFunction): void {
-    const { cpu, observers } = this.machine;
-    const reached = (): void => {
-      for (const each of this.before) each();
-      if (cpu.ring === 0 && cpu.isFlat) action();
-      this.after();
-    };
-    this.subscriptions.push(observers.breakAt(address, { reached, guard }));
+  private breakAt(address: number, reached: () => void, guard?: WasmFunction): void {
+    this.subscriptions.push(this.machine.observers.breakAt(address, { reached, guard }));
   }
 }

@@ -14,28 +14,32 @@ const STOCK = { prev: 0, next: 4, head: 0, tail: 8 };
 const LONGEST_LIST = 100_000;
 
 export class Lists {
-  private readonly waiterOffsets: Partial<Record<SyncKind, number | null>> = {};
+  private waiterOffsets?: Record<SyncKind, number | undefined>;
   private knownOffsets?: typeof STOCK;
 
   constructor(private readonly model: KernelModel) {}
 
   private get offsets(): typeof STOCK {
+    return (this.knownOffsets ??= this.findOffsets());
+  }
+
+  private findOffsets(): typeof STOCK {
     const find = (tag: string, name: keyof typeof STOCK): number =>
       this.model.symbols.structLayout(tag)?.members.find((member) => member.name === name)?.offset ?? STOCK[name];
-    return (this.knownOffsets ??= {
+    return {
       prev: find(LIST_ELEMENT, 'prev'),
       next: find(LIST_ELEMENT, 'next'),
       head: find(LIST, 'head'),
       tail: find(LIST, 'tail'),
-    });
+    };
   }
 
   /** Whether the list's two ends look as `list_init` leaves them. They do so also in the middle of an operation. */
   isInitialised(list: number): boolean {
     const { prev, next, head, tail } = this.offsets;
-    const word = (offset: number): number => this.model.word(list + offset);
-    const hasEnds = word(head + prev) === 0 && word(tail + next) === 0;
-    return hasEnds && !isUserAddress(word(head + next)) && !isUserAddress(word(tail + prev));
+    const { model } = this;
+    const hasEnds = model.word(list + head + prev) === 0 && model.word(list + tail + next) === 0;
+    return hasEnds && !isUserAddress(model.word(list + head + next)) && !isUserAddress(model.word(list + tail + prev));
   }
 
   /** For a `call` whose argument is a list. It passes if that `isInitialised`. */
@@ -90,11 +94,14 @@ export class Lists {
 
   /** Where the waiters of a lock, semaphore or condition are. Undefined if this kernel keeps them in no list. */
   waitersOf(kind: SyncKind, address: number): number | undefined {
-    if (this.waiterOffsets[kind] === undefined) {
-      this.waiterOffsets[kind] = waitersIn(this.model.symbols.structLayout(kind)) ?? null;
-    }
-    const offset = this.waiterOffsets[kind];
-    return offset === null ? undefined : address + offset;
+    const { symbols } = this.model;
+    const offsets = (this.waiterOffsets ??= {
+      lock: waitersIn(symbols.structLayout('lock')),
+      semaphore: waitersIn(symbols.structLayout('semaphore')),
+      condition: waitersIn(symbols.structLayout('condition')),
+    });
+    const offset = kind === 'lock' ? offsets.lock : offsets[kind];
+    return offset === undefined ? undefined : address + offset;
   }
 
   /** Whether a lock's own field still names the thread. True if it has no such field. */

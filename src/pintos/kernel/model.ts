@@ -1,21 +1,21 @@
 import { hex } from '../../base/hex.js';
 import { visible } from '../../base/text.js';
 import type { WasmFunction } from '../../emu/jit/wasm.js';
-import { EBP, EBX, EDI, ESI, ESP, PAGE_MASK } from '../../emu/layout.js';
+import { EBP, ESP, PAGE_MASK } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { Unsubscribe } from '../../emu/observers.js';
 import { SectionFlag } from '../../emu/firmware/elf.js';
 import type { StackFrame, Symbols } from '../../symbols/symbols.js';
 import { toPhysical } from '../addresses.js';
 import { panicHeading } from '../output.js';
-import { threadOnCpu } from '../threads.js';
+import { registersOf, threadOnCpu } from '../threads.js';
 import { blockAt } from './blocks.js';
 import { FUNCTIONS, isIn, isSuppliedCode, type Role } from './functions.js';
 import { THREAD_READY, type ThreadLayout, threadLayout } from './layout.js';
 import { type MemoryName, nameMemory } from './names.js';
 import type { Block, KernelListener, KernelState, KernelThread, SavedRegisters, SyncObject } from './state.js';
 import { copyOfState } from './state.js';
-import { isInterrupt, Tracker } from './tracker.js';
+import { deviceInterruptOf, isInterrupt, Tracker } from './tracker.js';
 
 export type { MemoryName } from './names.js';
 export type * from './state.js';
@@ -88,7 +88,7 @@ export class KernelModel {
 
   /** Whether the handler of a hardware interrupt is running, as `intr_context` would say. */
   get isInInterrupt(): boolean {
-    if (!this.current?.activations.some(({ kind }) => kind === 'device')) return false;
+    if (!this.current || !deviceInterruptOf(this.current)) return false;
     return this.handlerFlag === undefined || (this.tracker.hooks.word(this.handlerFlag) & 0xff) !== 0;
   }
 
@@ -99,11 +99,6 @@ export class KernelModel {
 
   listen(listener: KernelListener): Unsubscribe {
     return this.tracker.listen(listener);
-  }
-
-  /** Called whenever a followed function is entered or returned from. */
-  beforeEachHook(action: () => void): void {
-    this.tracker.hooks.before.push(action);
   }
 
   /** Called at a function's first instruction, once the model has taken note of the call. */
@@ -159,6 +154,12 @@ export class KernelModel {
     return this.tracker.state.previous?.page === (address & ~PAGE_MASK) >>> 0 || this.threadAt(address) !== undefined;
   }
 
+  /** All those of which `isThreadPage` holds. */
+  threadPages(): number[] {
+    const { threads, previous } = this.tracker.state;
+    return [...threads.values(), ...(previous ? [previous] : [])].map(({ page }) => page);
+  }
+
   /** The thread whose registers are in the CPU. It differs from `current` only inside `switch_threads`. */
   get onCpu(): KernelThread | null {
     const { current, previous } = this.tracker.state;
@@ -184,7 +185,7 @@ export class KernelModel {
 
   /** The CPU's own for the thread that is on it. One that has not yet run is at `switch_entry`. */
   registersOf(thread: KernelThread): SavedRegisters {
-    if (thread === this.onCpu) return this.cpuRegisters();
+    if (thread === this.onCpu) return registersOf(this.machine);
     const esp = this.tracker.hooks.word(thread.page + this.layout.stack);
     return (
       thread.registers ?? { eip: this.symbols.addressOf('switch_entry') ?? 0, esp, ebp: 0, ebx: 0, esi: 0, edi: 0 }
@@ -195,12 +196,12 @@ export class KernelModel {
   framesOf(thread?: KernelThread): StackFrame[] {
     const { cpu } = this.machine;
     if ((!thread || thread === this.onCpu) && cpu.ring !== 0) return [];
-    const registers = thread ? this.registersOf(thread) : this.cpuRegisters();
+    const registers = thread ? this.registersOf(thread) : registersOf(this.machine);
     return this.framesFrom(registers.eip, registers);
   }
 
   /** For the callback of a memory access, where EIP has already moved on from the instruction. */
-  framesFrom(eip: number, { ebp, esp } = this.cpuRegisters(), most = MOST_FRAMES): StackFrame[] {
+  framesFrom(eip: number, { ebp, esp } = registersOf(this.machine), most = MOST_FRAMES): StackFrame[] {
     return this.symbols.stackFrames(eip, ebp, esp, (address) => this.readKernelWord(address), most);
   }
 
@@ -209,7 +210,8 @@ export class KernelModel {
     const { inspector, memory } = this.machine;
     const esp = inspector.register(ESP);
     const start = toPhysical(esp);
-    const bytes = memory.bytes.slice(start < 0 ? memory.size : start, (start | PAGE_MASK) + 1);
+    // A small Buffer comes from a pool, which is much quicker than memory of its own.
+    const bytes = Buffer.from(memory.bytes.subarray(start < 0 ? memory.size : start, (start | PAGE_MASK) + 1));
     return { code, esp, ebp: inspector.register(EBP), bytes };
   }
 
@@ -329,11 +331,5 @@ export class KernelModel {
     const physical = toPhysical(address);
     const isInRam = physical >= 0 && physical <= memory.size - 4;
     return inspector.readWord(address) ?? (isInRam ? memory.view.getUint32(physical, true) : undefined);
-  }
-
-  private cpuRegisters(): SavedRegisters {
-    const { inspector } = this.machine;
-    const [esp, ebp, ebx, esi, edi] = [ESP, EBP, EBX, ESI, EDI].map((index) => inspector.register(index));
-    return { eip: inspector.eip, esp, ebp, ebx, esi, edi };
   }
 }

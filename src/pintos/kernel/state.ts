@@ -36,7 +36,7 @@ export interface SyncObject {
   /** The return address of the call by which the holder took it. */
   site: number;
   /** A rule has reported that this holder keeps it for too long. */
-  isReported?: boolean;
+  isReported: boolean;
 }
 
 export type SyncOperation = (typeof SYNC_OPERATIONS)[SyncKind][number];
@@ -84,7 +84,7 @@ export interface KernelThread {
   /** It has called `thread_block` since it last got the CPU. */
   isBlocking: boolean;
   /** Its stack has run into its struct, so its tid and name are not read again. */
-  isOverwritten?: boolean;
+  isOverwritten: boolean;
   /** As it entered `switch_threads`; null if it never has. */
   registers: SavedRegisters | null;
 }
@@ -168,6 +168,8 @@ export interface KernelListener {
   freed?(block: Block): void;
   /** At the first instruction of `debug_panic`, the first time. */
   panicked?(): void;
+  /** A followed function has been entered or has returned, and the events of that have been told. */
+  hookDone?(): void;
 }
 
 export const NO_HANDLERS: Handlers<KernelListener> = {
@@ -183,6 +185,7 @@ export const NO_HANDLERS: Handlers<KernelListener> = {
   allocated: null,
   freed: null,
   panicked: null,
+  hookDone: null,
 };
 
 export function isIdleThread({ name }: KernelThread): boolean {

@@ -4,15 +4,15 @@ import { escaped } from '../../base/text.js';
 import { USER_RING } from '../../emu/cpu/constants.js';
 import { shared } from '../../emu/jit/routine.js';
 import type { WasmFunction } from '../../emu/jit/wasm.js';
-import { EAX, EBP, EBX, EDI, ESI, ESP, GUARD_AREA, PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
+import { EAX, ESP, GUARD_AREA, PAGE_MASK, PAGE_SIZE } from '../../emu/layout.js';
 import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Observer, Unsubscribe } from '../../emu/observers.js';
 import type { Symbols } from '../../symbols/symbols.js';
-import { threadOnCpu } from '../threads.js';
+import { registersOf, threadOnCpu } from '../threads.js';
 import { addBlock, asksForUserPages, blockAt, holds, removeBlock } from './blocks.js';
 import { ALLOCATOR_OPERATIONS, INITIALISERS, type Role, SYNC_OPERATIONS } from './functions.js';
 import { guard } from './guards.js';
-import { Hooks } from './hooks.js';
+import { type HookOwner, Hooks } from './hooks.js';
 import { THREAD_DYING, THREAD_READY, type ThreadLayout } from './layout.js';
 import {
   type Activation,
@@ -29,6 +29,9 @@ import {
 
 /** A shared word: 1 while the running thread's innermost activation is an operation on a lock. */
 const IS_IN_LOCK = GUARD_AREA >> 2;
+/** Another: no followed call of that thread has returned while ESP is below this. */
+const RETURNS_FROM = IS_IN_LOCK + 1;
+const NEVER_RETURNS = -1;
 const WORD = 4;
 const MOST_THREADS = 16_384;
 const MOST_OBJECTS = 100_000;
@@ -39,13 +42,22 @@ export function isInterrupt({ kind }: Activation): boolean {
   return kind === 'device' || kind === 'preempted' || kind === 'trap';
 }
 
-function isInLock({ activations }: KernelThread): boolean {
-  return activations.length > 0 && activations[activations.length - 1].object?.kind === 'lock';
+export function innermostOf({ activations }: KernelThread): Activation | undefined {
+  return activations.length > 0 ? activations[activations.length - 1] : undefined;
 }
 
-export class Tracker implements Observer {
+/** The innermost hardware interrupt whose handler the thread is in. */
+export function deviceInterruptOf({ activations }: KernelThread): Activation | undefined {
+  for (let index = activations.length - 1; index >= 0; index--) {
+    if (activations[index].kind === 'device') return activations[index];
+  }
+  return undefined;
+}
+
+export class Tracker implements Observer, HookOwner {
   state = emptyState();
   readonly hooks: Hooks;
+  readonly returnGuard: WasmFunction;
   private listeners: readonly KernelListener[] = [];
   private readonly tell: Handlers<KernelListener> = { ...NO_HANDLERS };
   private readonly seesSwitches: boolean;
@@ -56,12 +68,8 @@ export class Tracker implements Observer {
     private readonly symbols: Symbols,
     private readonly layout: ThreadLayout,
   ) {
-    this.hooks = new Hooks(
-      machine,
-      symbols,
-      (site) => this.returned(site),
-      () => this.tellGuards(),
-    );
+    this.hooks = new Hooks(machine, symbols, this);
+    this.returnGuard = guard(machine, (self) => self.tellIf(shared(ESP).isAtLeast(shared(RETURNS_FROM))));
     this.seesSwitches = this.hooks.entryOf('switchThreads') !== undefined;
     this.seesExits = this.hooks.entryOf('exitThread') !== undefined;
     this.tellGuards();
@@ -88,7 +96,7 @@ export class Tracker implements Observer {
     const { activations, page } = this.running();
     const { cpu, inspector } = this.machine;
     const isFromUser = cpu.ring === USER_RING;
-    if (isFromUser || activations.length >= MOST_ACTIVATIONS) activations.length = 0;
+    if (activations.length >= (isFromUser ? 1 : MOST_ACTIVATIONS)) activations.length = 0;
     const kind = source === 'hardware' ? 'device' : 'trap';
     const stackPointer = isFromUser ? page + PAGE_SIZE - 2 * WORD : inspector.register(ESP);
     activations.push({ kind, site: inspector.eip, stackPointer, object: null, value: vector });
@@ -111,9 +119,17 @@ export class Tracker implements Observer {
     thread.tid = this.hooks.word(thread.page + this.layout.tid) | 0;
   }
 
+  hookDone(): void {
+    this.tellGuards();
+    this.tell.hookDone?.();
+  }
+
   private tellGuards(): void {
+    const { words } = this.machine.cpu;
     const { current } = this.state;
-    this.machine.cpu.words[IS_IN_LOCK] = current && this.seesSwitches && isInLock(current) ? 1 : 0;
+    const call = current && this.seesSwitches ? innermostOf(current) : undefined;
+    words[IS_IN_LOCK] = call?.object?.kind === 'lock' ? 1 : 0;
+    words[RETURNS_FROM] = !this.seesSwitches ? 0 : !call || isInterrupt(call) ? NEVER_RETURNS : call.stackPointer;
   }
 
   private on(
@@ -139,9 +155,7 @@ export class Tracker implements Observer {
     this.on('switchThreads', (thread) => {
       const next = this.threadAt(this.hooks.argument(1), null);
       if (!next || next === thread) return;
-      const { inspector } = this.machine;
-      const [esp, ebp, ebx, esi, edi] = [ESP, EBP, EBX, ESI, EDI].map((index) => inspector.register(index));
-      thread.registers = { eip: inspector.eip, esp, ebp, ebx, esi, edi };
+      thread.registers = registersOf(this.machine);
       this.switchThreads(thread, next);
     });
     this.on('block', (thread) => {
@@ -171,7 +185,7 @@ export class Tracker implements Observer {
       );
       for (const operation of SYNC_OPERATIONS[kind]) {
         const entered = (thread: KernelThread, address: number, site: number): void => {
-          if (kind === 'semaphore' && isInLock(thread)) return;
+          if (kind === 'semaphore' && innermostOf(thread)?.object?.kind === 'lock') return;
           if (operation === 'down') this.releaseForWait(thread);
           const object = this.objectAt(kind, address);
           const lockAddress = operation === 'wait' ? this.hooks.argument(1) : 0;
@@ -191,7 +205,7 @@ export class Tracker implements Observer {
     this.on('allocate', (thread, size, site) => this.enter(thread, 'allocate', site, null, size || 1));
     this.on('getPage', (thread, _flags, site) => this.enter(thread, 'getPage', site, null, PAGE_SIZE));
     this.on('getPages', (thread, _flags, site) => {
-      if (thread.activations.at(-1)?.kind === 'getPage') return;
+      if (innermostOf(thread)?.kind === 'getPage') return;
       this.enter(thread, 'getPages', site, null, this.hooks.argument(1) * PAGE_SIZE);
     });
     for (const [operation, kind] of [
@@ -240,6 +254,7 @@ export class Tracker implements Observer {
       activations: [],
       isExiting: false,
       isBlocking: false,
+      isOverwritten: false,
       registers: null,
     };
     this.state.threads.set(page | 0, thread);
@@ -252,7 +267,7 @@ export class Tracker implements Observer {
 
   private switchThreads(from: KernelThread, to: KernelThread): void {
     const reason = this.reasonForLeaving(from);
-    const innermost = from.activations.at(-1);
+    const innermost = innermostOf(from);
     if (reason === 'preempted' && innermost) innermost.kind = 'preempted';
     if (reason === 'exited') {
       this.readIdentity(from);
@@ -269,7 +284,7 @@ export class Tracker implements Observer {
   /** Students add states to the enum, so only its first values are relied on. */
   private reasonForLeaving(thread: KernelThread): SwitchReason {
     const status = this.hooks.word(thread.page + this.layout.status);
-    if (status === THREAD_READY) return thread.activations.at(-1)?.kind === 'device' ? 'preempted' : 'yielded';
+    if (status === THREAD_READY) return innermostOf(thread)?.kind === 'device' ? 'preempted' : 'yielded';
     if (thread.isBlocking) return 'blocked';
     return (this.seesExits ? thread.isExiting && status >= THREAD_DYING : status === THREAD_DYING)
       ? 'exited'
@@ -288,7 +303,7 @@ export class Tracker implements Observer {
     if (this.hooks.watchReturn(site)) activations.push({ kind, site, stackPointer, object, value });
   }
 
-  private returned(site: number): void {
+  returned(site: number): void {
     if (!this.state.current) return;
     const thread = this.running();
     const { activations } = thread;
@@ -306,7 +321,7 @@ export class Tracker implements Observer {
     const result = this.machine.inspector.register(EAX);
     const isTry = kind === 'tryAcquire' || kind === 'tryDown';
     if (isTry && (result & 0xff) === 0) return;
-    const outer = thread.activations.at(-1);
+    const outer = innermostOf(thread);
     const isWrapped = outer?.kind === 'wait' || outer?.kind === 'allocateZeroed' || outer?.kind === 'reallocate';
     const callerSite = isWrapped ? outer.site : site;
     switch (kind) {
@@ -342,7 +357,17 @@ export class Tracker implements Observer {
     if (replaced) disown(replaced);
     const block = blockAt(state.blocks, address) ?? null;
     const id = state.objectCount++;
-    const object: SyncObject = { id, kind, address, block, initialValue, isInitialised, holder: null, site: 0 };
+    const object: SyncObject = {
+      id,
+      kind,
+      address,
+      block,
+      initialValue,
+      isInitialised,
+      holder: null,
+      site: 0,
+      isReported: false,
+    };
     if (objects.size >= MOST_OBJECTS) objects.clear();
     objects.set(address | 0, object);
     this.tell.initialised?.(object, replaced, formerHolder);
@@ -354,7 +379,7 @@ export class Tracker implements Observer {
     disown(lock);
     lock.holder = thread;
     lock.site = site;
-    lock.isReported &&= false;
+    lock.isReported = false;
     thread.held.push(lock);
     this.tell.lockAcquired?.(lock, thread, couldWait);
   }
@@ -367,7 +392,7 @@ export class Tracker implements Observer {
 
   /** The call of `lock_release` in `cond_wait` may have been inlined. */
   private releaseForWait(thread: KernelThread): void {
-    const call = thread.activations.at(-1);
+    const call = innermostOf(thread);
     const lock = call?.kind === 'wait' ? this.objectAt('lock', call.value) : undefined;
     if (lock?.holder === thread) this.release(lock, thread);
   }

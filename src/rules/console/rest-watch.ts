@@ -59,5 +59,6 @@ export class RestWatch implements Observer {
 }
 
 function isDiskPort(port: number): boolean {
-  return ATA_CHANNELS.some(({ commandPort }) => port >= commandPort && port < commandPort + ATA_REGISTER_COUNT);
+  const first = port - (port % ATA_REGISTER_COUNT);
+  return first === ATA_CHANNELS[0].commandPort || first === ATA_CHANNELS[1].commandPort;
 }

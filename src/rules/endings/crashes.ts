@@ -58,7 +58,8 @@ export class Crashes implements Observer, KernelListener, Stateful {
   finish(ending: Ending | null): void {
     this.readLine(this.state.line);
     // A kernel may print to the screen alone.
-    for (const line of screenLines(this.machine.inspector.screen())) this.readLine(line);
+    const isKnownToBeWell = !this.state.panic && this.model?.follows('panic');
+    if (!isKnownToBeWell) for (const line of screenLines(this.machine.inspector.screen())) this.readLine(line);
     if (ending?.kind !== 'triple-fault') return;
     const { model } = this;
     const cause = causeOf(ending, this.machine, this.symbols);

@@ -55,7 +55,7 @@ export class LockOrder implements KernelListener, Stateful {
   entering(operation: SyncOperation, object: SyncObject): void {
     const { model } = this.context;
     const thread = model.current!;
-    if (operation === 'up') this.state.mutexes.delete(object.id);
+    if (operation === 'up' && this.state.mutexes.size > 0) this.state.mutexes.delete(object.id);
     if (operation !== 'acquire' || thread.held.length === 0) return;
     if (!this.state.hasBooted || model.hasPanicked || model.isInInterrupt) return;
     const guards = thread.held.map(({ id }) => id);

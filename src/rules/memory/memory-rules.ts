@@ -69,7 +69,6 @@ export class MemoryRules implements Observer, KernelListener {
     marks.coverFrom(toKernelAddress(0));
     for (const listener of [heap, this.stacks, this.lockMisuse, this]) model.listen(listener);
     for (const observer of [this.pointers.calls, this]) model.machine.observers.add(observer);
-    model.beforeEachHook(() => marks.unmute());
     const badFrees = new BadFrees(heap, reports);
     model.onCall('free', () => badFrees.freeingBlock());
     model.onCall('freePages', (thread) => badFrees.freeingPages(thread));
@@ -94,6 +93,10 @@ export class MemoryRules implements Observer, KernelListener {
     }
     // Each byte is judged once: a mark may be stale, and a fault that has been reported needs no second report.
     marks.unmark(address, size);
+  }
+
+  hookDone(): void {
+    this.marks.unmute();
   }
 
   panicked(): void {

@@ -103,7 +103,7 @@ export class Stacks implements KernelListener, Stateful {
   overrun(address: number, eip: number): void {
     const { model, reports } = this;
     const thread = model.current!;
-    // The bounds are the next thread's while the last one still saves its registers.
+    // The model has gone on to the next thread while the last one still saves its registers.
     if (pageOf(address) !== thread.page && isIn(model.symbols, eip, 'switchThreads')) return;
     const frames = model.framesFrom(eip, undefined, MOST_FRAMES);
     const groups = this.groupsOf(frames);
@@ -133,7 +133,7 @@ export class Stacks implements KernelListener, Stateful {
   }
 
   private bound({ page }: KernelThread): void {
-    this.model.machine.cpu.marks.boundStack(page + this.model.layout.size, page + PAGE_SIZE);
+    this.model.machine.cpu.marks.boundNextStack(page + this.model.layout.size, page + PAGE_SIZE);
   }
 
   /** The calls that a recursion makes from one line are one group. */

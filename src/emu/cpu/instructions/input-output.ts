@@ -26,17 +26,19 @@ function checkedPort(cpu: Cpu, { kind, value }: Operand, size: number): number {
   return port;
 }
 
+export function readPort(cpu: Cpu, port: number, size: number): void {
+  const value = cpu.ports.read(port, size);
+  cpu.setRegister(EAX, size, value);
+  cpu.observers.on.port?.(port, 'in', size, value >>> 0);
+}
+
+export function writePort(cpu: Cpu, port: number, size: number): void {
+  const value = cpu.register(EAX, size);
+  cpu.observers.on.port?.(port, 'out', size, value >>> 0);
+  cpu.ports.write(port, size, value);
+}
+
 export const INPUT_OUTPUT: Record<string, Semantics> = {
-  in(cpu, { first: { size }, second }) {
-    const port = checkedPort(cpu, second, size);
-    const value = cpu.ports.read(port, size);
-    cpu.setRegister(EAX, size, value);
-    cpu.observers.on.port?.(port, 'in', size, value >>> 0);
-  },
-  out(cpu, { first, second: { size } }) {
-    const port = checkedPort(cpu, first, size);
-    const value = cpu.register(EAX, size);
-    cpu.observers.on.port?.(port, 'out', size, value >>> 0);
-    cpu.ports.write(port, size, value);
-  },
+  in: (cpu, { first: { size }, second }) => readPort(cpu, checkedPort(cpu, second, size), size),
+  out: (cpu, { first, second: { size } }) => writePort(cpu, checkedPort(cpu, first, size), size),
 };

@@ -42,6 +42,7 @@ import {
   LAST_BLOCK,
   MAX_BLOCK_INSTRUCTIONS,
   RECORD_SIZE,
+  SITE_HANDLER,
 } from './format.js';
 import { BLANK_STENCIL, NODE_SIZE, ROOTS, Stencil } from './stencils.js';
 
@@ -52,8 +53,15 @@ import { BLANK_STENCIL, NODE_SIZE, ROOTS, Stencil } from './stencils.js';
 const LOOP_HEAD_START = 7;
 const BLOCK_ALIGNMENT = 1 << BLOCK_SHIFT;
 
-/** The routine takes EIP, and says whether that has an entry now. `learn` is that of `Stencils`. */
-export function writeBlockFinder(self: Routine, learn: WasmFunction): void {
+export interface FinderCalls {
+  /** As `Stencils.learn`. */
+  learn: WasmFunction;
+  /** Takes the address of a breakpoint site, and gives what REACH_FUNCTION knows it by. */
+  numberOfSite: WasmFunction;
+}
+
+/** The routine takes EIP, and says whether that has an entry now. */
+export function writeBlockFinder(self: Routine, calls: FinderCalls): void {
   const eip = self.argument;
   const pageId = self.variable(mappedPageId(eip));
   self.returnIf(pageId.isZero());
@@ -63,7 +71,7 @@ export function writeBlockFinder(self: Routine, learn: WasmFunction): void {
   self.if(start.isZero(), () => {
     const block = self.variable(shared(THREADED_END));
     self.returnIf(slot.byte(CODE_IS_OPEN).isZero().or(block.isAtLeast(LAST_BLOCK + 1)));
-    new BlockWriter(self, learn, slot, block).write();
+    new BlockWriter(self, calls, slot, block).write();
     self.set(start, block.shiftedRight(BLOCK_SHIFT));
     self.storeHalfWord(placeOfStart, CODE_STARTS, start);
   });
@@ -92,7 +100,7 @@ class BlockWriter {
 
   constructor(
     private readonly self: Routine,
-    private readonly learn: WasmFunction,
+    private readonly calls: FinderCalls,
     /** That of the code page. */
     private readonly slot: Value,
     private readonly block: Value,
@@ -114,8 +122,10 @@ class BlockWriter {
     const { self, offset, record, stencil, block } = this;
     self.loop((nextInstruction) => {
       this.findStencil();
+      const handler = self.variable(stencil.byte(Field.handler));
+      self.if(this.isAtSite(), () => this.serveSite(handler));
       this.fillRecord();
-      this.chooseHandler();
+      this.setHandler(handler);
       self.set(offset, offset.plus(this.length));
       self.set(record, record.plus(RECORD_SIZE));
       const hasRoom = offset.isBelow(PAGE_SIZE).and(record.minus(block).isBelow(MAX_BLOCK_INSTRUCTIONS * RECORD_SIZE));
@@ -139,7 +149,7 @@ class BlockWriter {
       nextByte.goIf(constant(0).isLessThan(node));
     });
     self.set(stencil, constant(0).minus(node));
-    self.if(stencil.isZero(), () => self.set(stencil, self.call(this.learn, this.bytes)));
+    self.if(stencil.isZero(), () => self.set(stencil, self.call(this.calls.learn, this.bytes)));
     // The tail of an instruction that crosses pages is checked only by the interpreter.
     self.set(stencil, choose(this.offset.plus(this.length).isAtMost(PAGE_SIZE), stencil, BLANK_STENCIL));
   }
@@ -158,11 +168,26 @@ class BlockWriter {
     self.storeWord(record, Field.constant, origin.plus(immediate).plus(stencil.word(Field.constant)));
   }
 
-  /** A breakpoint needs the interpreter. Otherwise the record before may get a handler that runs this one too. */
-  private chooseHandler(): void {
-    const { self, offset, record, previousHandler } = this;
-    const isSite = this.slot.plus(offset.shiftedRight(3)).byte(CODE_SITES).shiftedRight(offset.and(7)).and(1);
-    const handler = self.variable(choose(isSite, INTERPRET_HANDLER, this.stencil.byte(Field.handler)));
+  private isAtSite(): Value {
+    const { offset } = this;
+    return this.slot.plus(offset.shiftedRight(3)).byte(CODE_SITES).shiftedRight(offset.and(7)).and(1);
+  }
+
+  /** Only the engine for observers of data can tell breakpoints by itself. The other leaves them to the interpreter. */
+  private serveSite(handler: Variable): void {
+    const { self, record } = this;
+    self.if(this.stencil.byte(Field.dataEvents).isZero(), () => self.set(handler, INTERPRET_HANDLER), () => {
+      self.storeByte(record, Field.handler, SITE_HANDLER);
+      self.storeWord(record, Field.eip, this.eip);
+      self.storeWord(record, Field.constant, self.call(this.calls.numberOfSite, this.eip));
+      self.set(record, record.plus(RECORD_SIZE));
+      self.set(this.previousHandler, SITE_HANDLER);
+    });
+  }
+
+  /** The record before may get a handler that runs this one too. */
+  private setHandler(handler: Value): void {
+    const { self, record, previousHandler } = this;
     self.storeByte(record, Field.handler, handler);
     const pair = self.variable(previousHandler.shiftedLeft(8).or(handler).byte(PAIR_HANDLERS));
     self.if(pair, () => self.storeByte(record.minus(RECORD_SIZE), Field.handler, pair));

@@ -1,17 +1,18 @@
 // The one WebAssembly function that runs threaded code. Its handlers come from the compiler's own translations.
 import { blankInstruction, type Instruction, MEMORY, NO_OPERAND, type Operand, REGISTER } from '../../cpu/instruction.js';
 import { BUDGET, EIP, LAST_TARGETS, LAST_TARGETS_MASK, PRIVILEGE, THRESHOLD } from '../../layout.js';
-import { callInterpreter } from '../compile.js';
+import { callHost, callInterpreter } from '../compile.js';
 import { ENTRY_BLOCK, ENTRY_REGION, entryField, entryMisses, entryOffsetOf, Exit, THREADED_REGION } from '../dispatcher.js';
 import { NOTHING_KNOWN } from '../emitter.js';
 import { A, B, DECLARE_LOCALS, loadState, RESULT, storeState } from '../locals.js';
 import { Variable } from '../routine.js';
 import { DIRECT_BRANCHES, INDIRECT_BRANCHES, TRANSLATIONS } from '../translate.js';
-import { type Code, Op } from '../wasm.js';
+import { type Code, Op, PORT_FUNCTION, REACH_FUNCTION } from '../wasm.js';
 import { Field, FIRST_SHAPE_HANDLER, HANDLED, HEADER_SIZE, RECORD_SIZE } from './format.js';
 import { FIRST_OPERAND, HandlerEmitter, PRIVILEGE_OFFSET, RECORD, TO_INTERPRETER } from './handler-emitter.js';
 
 const [TO_EXIT, TO_BLOCK, TO_TARGET, TO_RECORD, TO_CONTINUE] = ['exit', 'block', 'target', 'record', 'continue'];
+const [TO_PORT, TO_SITE] = ['port', 'site'];
 
 /** Between two blocks, A holds the offset of an entry. */
 const ENTRY = new Variable(A);
@@ -28,7 +29,7 @@ export function compileEngine(dataEvents: number): Code {
   emitter.open(Op.loop, TO_BLOCK);
   countEntry(emitter);
   emitter.open(Op.block, TO_TARGET);
-  runRecords(emitter);
+  runRecords(emitter, dataEvents !== 0);
   emitter.close();
 
   // The next block is in RESULT. Anything but threaded code there is the dispatcher's business.
@@ -75,13 +76,13 @@ function countEntry(emitter: HandlerEmitter): void {
   leaveIf(emitter, Exit.hot);
 }
 
-function runRecords(emitter: HandlerEmitter): void {
+function runRecords(emitter: HandlerEmitter, hasSites: boolean): void {
   const { code } = emitter;
   emitter.open(Op.loop, TO_RECORD);
   code.get(BUDGET).with(Op.leS, 0);
   leaveIf(emitter, Exit.leave);
 
-  const handlers = [TO_INTERPRETER, TO_CONTINUE, ...HANDLED];
+  const handlers = [TO_INTERPRETER, TO_CONTINUE, TO_PORT, TO_SITE, ...HANDLED];
   for (const label of handlers) emitter.open(Op.block, label);
   emitter.field(Field.handler, 1).op(Op.brTable).unsigned(handlers.length - 1);
   for (let handler = 0; handler < handlers.length; handler++) code.unsigned(handlers.length - 1 - handler);
@@ -89,6 +90,14 @@ function runRecords(emitter: HandlerEmitter): void {
     emitter.close();
     writeHandler(emitter, HANDLED[handler - FIRST_SHAPE_HANDLER]);
   }
+
+  emitter.close();
+  if (hasSites) callHost(emitter, 0, () => emitter.field(Field.constant).call(REACH_FUNCTION));
+  goToNextRecord(emitter);
+
+  emitter.close();
+  callHost(emitter, 0, () => emitter.field(Field.constant).call(PORT_FUNCTION));
+  goToNextRecord(emitter);
 
   emitter.close();
   emitter.currentEip().set(RESULT);

@@ -31,14 +31,18 @@ export const HEADER_SIZE = 4;
 /** Blocks are aligned, so that a code page's 16-bit start can hold one's address. Smaller starts are regions. */
 export const BLOCK_SHIFT = 6;
 export const MAX_BLOCK_INSTRUCTIONS = 64;
-/** No block starts after this. */
-export const LAST_BLOCK = THREADED_CODE + THREADED_CODE_SIZE - HEADER_SIZE - (MAX_BLOCK_INSTRUCTIONS + 1) * RECORD_SIZE;
+/** No block starts after this. Its last instruction may have two records, and one more ends it. */
+export const LAST_BLOCK = THREADED_CODE + THREADED_CODE_SIZE - HEADER_SIZE - (MAX_BLOCK_INSTRUCTIONS + 2) * RECORD_SIZE;
 
 /** Calls the interpreter. */
 export const INTERPRET_HANDLER = 0;
 /** Ends every block, and takes no time: goes on at its own EIP. */
 export const CONTINUE_HANDLER = 1;
-export const FIRST_SHAPE_HANDLER = 2;
+/** Its constant is a port request. */
+export const PORT_HANDLER = 2;
+/** Comes before the record of an instruction that has breakpoints, and takes no time. Its constant is the site's number. */
+export const SITE_HANDLER = 3;
+export const FIRST_SHAPE_HANDLER = 4;
 
 function shapes(mnemonics: string, ...operandLists: string[]): string[] {
   return mnemonics.split(' ').flatMap((mnemonic) => operandLists.map((operands) => `${mnemonic} ${operands}`.trim()));

@@ -6,8 +6,9 @@ import { CONDITION_MASKS } from '../../cpu/flags.js';
 import { IMMEDIATE, type Instruction, NO_REGISTER, type Operand, REGISTER } from '../../cpu/instruction.js';
 import { STENCILS, STENCILS_SIZE, TLB_USER, ZERO } from '../../layout.js';
 import { TELLS_DATA } from '../../observers.js';
+import { FIXED_PORT, portRequestOf } from '../port-request.js';
 import { DIRECT_BRANCHES, isCompilable, dataEventsOf } from '../translate.js';
-import { Field, handlerOf, INTERPRET_HANDLER, RECORD_SIZE } from './format.js';
+import { Field, handlerOf, INTERPRET_HANDLER, PORT_HANDLER, RECORD_SIZE } from './format.js';
 
 /**
  * Byte offsets in a stencil, after its record. A number is the word that ends where the number does, shifted down with
@@ -77,6 +78,8 @@ export class Stencils {
     // What follows an invalid opcode may be data.
     if (!instruction.endsBlock && mnemonic !== 'invalid') bytes[stencil + Stencil.goesOn] = 1;
     if (handler !== INTERPRET_HANDLER) this.writeOperands(stencil, instruction);
+    const request = portRequestOf(instruction, cpu.ring);
+    if (request !== null) this.writePortRequest(stencil, request, immediateLength);
 
     const last = address + length - displacementLength - immediateLength - 1;
     let node = ROOTS + cpu.privilege * NODE_SIZE;
@@ -87,6 +90,14 @@ export class Stencils {
 
   private allocate(size: number): number {
     return (this.end += size) - size;
+  }
+
+  private writePortRequest(stencil: number, request: number, immediateLength: number): void {
+    const { words, bytes } = this;
+    bytes[stencil + Field.handler] = PORT_HANDLER;
+    words[(stencil + Field.constant) >> 2] = request & ~FIXED_PORT;
+    words[(stencil + Stencil.immediateMask) >> 2] = immediateLength > 0 ? FIXED_PORT : 0;
+    bytes[stencil + Stencil.immediateShift] = 32 - 8 * immediateLength;
   }
 
   private writeOperands(stencil: number, instruction: Instruction): void {

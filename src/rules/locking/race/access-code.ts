@@ -7,16 +7,14 @@ import type { WasmFunction } from '../../../emu/jit/wasm.js';
 import { DATA_ADDRESS, DATA_KIND, PAGE_MASK, SYSTEM_FLAGS } from '../../../emu/layout.js';
 import { physicalOf } from '../../../pintos/kernel/guards.js';
 import type { ThreadLayout } from '../../../pintos/kernel/layout.js';
-import { BEGUN_FOR, IGNORED_FROM, IS_ATOMIC, IS_OWN_PAGE, MUTING_CODE, MUTING_CODE_SIZE } from './area.js';
-import { THREAD_PAGE, UNPREPARED } from './area.js';
+import { BEGUN_MODES, IGNORED_FROM, IS_ATOMIC, IS_OWN_PAGE, MUTING_CODE, MUTING_CODE_SIZE } from './area.js';
+import { THREAD_PAGE } from './area.js';
 import { BYTE_BITS, IS_FREE, IS_WRITE } from './shadow.js';
 import { type ShadowCalls, shadowPageOf, writeTouch } from './shadow-code.js';
-import { NO_SITE, SITE_ORDERS, type SiteCalls, writeFind, writeFindNear } from './site-code.js';
+import { NO_SITE, SITE_ORDERS, type SiteCalls, writeFind } from './site-code.js';
 
 export interface DetectorCalls extends ShadowCalls, SiteCalls {
   layout: ThreadLayout;
-  /** Sets the words that hold until the next hook. Gives 0 if no access counts until then. */
-  prepare: WasmFunction;
   /** Sets the words on who makes an access of this mode. Gives 0 if the detector has stopped. */
   begin: WasmFunction;
   mute: WasmFunction;
@@ -29,7 +27,6 @@ export function writeAccess(self: Routine, calls: DetectorCalls): void {
   const isWrite = self.variable(shared(DATA_KIND).and(1));
   const start = self.variable(physicalOf(address));
   const end = self.variable(start.plus(shared(DATA_KIND).shiftedRight(1)));
-  self.if(shared(BEGUN_FOR).is(UNPREPARED), () => self.returnIf(self.call(calls.prepare).isZero()));
   self.returnIf(start.isAtLeast(shared(IGNORED_FROM)).or(end.isAtLeast(ramBytes + 1)));
   const isAtomic = self.variable(shared(SYSTEM_FLAGS).lacks(IF));
   // Scrolling is half of all that a kernel touches while it prints, and drivers do it with interrupts off.
@@ -46,7 +43,7 @@ export function writeAccess(self: Routine, calls: DetectorCalls): void {
     });
   });
   const mode = self.variable(isAtomic.times(IS_ATOMIC).or(inThread.isAtMost(PAGE_MASK).times(IS_OWN_PAGE)));
-  self.if(mode.isNot(shared(BEGUN_FOR)), () => self.returnIf(self.call(calls.begin, mode).isZero()));
+  self.if(shared(BEGUN_MODES).shiftedRight(mode).lacks(1), () => self.returnIf(self.call(calls.begin, mode).isZero()));
 
   const site = self.variable(NO_SITE);
   const word = self.variable(start.and(~3));
@@ -54,7 +51,7 @@ export function writeAccess(self: Routine, calls: DetectorCalls): void {
     const fromStart = constant(BYTE_BITS).shiftedLeft(choose(word.isBelow(start), start.and(3), 0));
     const toEnd = constant(BYTE_BITS).shiftedRight(choose(end.isBelow(word.plus(4)), word.plus(4).minus(end), 0));
     const kind = self.variable(fromStart.and(toEnd).or(isWrite.times(IS_WRITE)));
-    writeTouch(self, calls, { physical: word, kind, site, findSite: () => writeFindNear(self, calls, site, word) });
+    writeTouch(self, calls, { physical: word, kind, site, findSite: () => writeFind(self, calls, site, word) });
   });
   self.if(isWrite.isZero().and(site.has(SITE_ORDERS)), () => addKnownRead(self, address));
 }
@@ -62,8 +59,8 @@ export function writeAccess(self: Routine, calls: DetectorCalls): void {
 /** Takes the same as the above, for a block that is being freed. The detector must have begun. */
 export function writeFree(self: Routine, calls: DetectorCalls): void {
   const site = self.variable(NO_SITE);
-  writeFind(self, calls, site);
   const word = self.variable(physicalOf(shared(DATA_ADDRESS)));
+  writeFind(self, calls, site, word);
   const end = self.variable(word.plus(shared(DATA_KIND).shiftedRight(1)));
   const kind = constant(BYTE_BITS | IS_WRITE | IS_FREE);
   self.set(word, word.and(~3));

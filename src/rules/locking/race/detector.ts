@@ -7,19 +7,21 @@ import type { Observer } from '../../../emu/observers.js';
 import { isUserAddress, toPhysical } from '../../../pintos/addresses.js';
 import { FUNCTIONS } from '../../../pintos/kernel/functions.js';
 import type { Activation, Block, KernelListener, KernelModel, KernelThread } from '../../../pintos/kernel/model.js';
-import { isInterrupt } from '../../../pintos/kernel/tracker.js';
+import { deviceInterruptOf, innermostOf, isInterrupt } from '../../../pintos/kernel/tracker.js';
 import type { NamedSpan } from '../../../symbols/symbols.js';
 import { endsBoot, type RuleContext, type Stateful } from '../../context.js';
 import { type DetectorCalls, writeAccess, writeFree } from './access-code.js';
-import { BEGUN_FOR, IGNORED_FROM, IS_ATOMIC, IS_OWN_PAGE, MUTING_CODE, MUTING_CODE_SIZE, NOT_BEGUN } from './area.js';
-import { STACK_LIMIT, THREAD_PAGE, UNPREPARED } from './area.js';
+import { BEGUN_MODES, IGNORED_FROM, IS_ATOMIC, IS_OWN_PAGE, MUTING_CODE, MUTING_CODE_SIZE } from './area.js';
+import { STACK_LIMIT, THREAD_PAGE } from './area.js';
 import { DeadFrames } from './dead-frames.js';
 import { Judge } from './judge.js';
 import { Ordering } from './ordering.js';
 import { Repeats } from './repeats.js';
 import type { RaceReports } from './reports.js';
+import { Settled } from './settled.js';
 import { Shadow } from './shadow.js';
 import { Sites } from './sites.js';
+import { ThreadFrames } from './thread-frames.js';
 
 export class RaceDetector implements Observer, KernelListener, Stateful {
   /** Nothing is watched while the kernel boots with one thread. */
@@ -33,6 +35,8 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   private readonly ordering: Ordering;
   private readonly sites: Sites;
   private readonly repeats: Repeats;
+  private readonly settled: Settled;
+  private readonly threadFrames: ThreadFrames;
   private readonly ramBytes: number;
   /** The physical end of the kernel's globals. */
   private readonly imageEnd: number;
@@ -50,7 +54,9 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     this.ramBytes = machine.memory.size;
     this.shadow = new Shadow(machine.cpu.words, machine.memory.frameCount);
     const deadFrames = new DeadFrames(this.model, this.shadow, this.ordering);
-    this.judge = new Judge(this.model, this.ordering, this.sites, this.shadow, reports, deadFrames);
+    this.settled = new Settled(machine.cpu.words);
+    this.threadFrames = new ThreadFrames(this.model);
+    this.judge = new Judge(this.model, this.ordering, this.sites, this.shadow, reports, deadFrames, this.settled);
     this.cpu = machine.cpu;
     this.words = machine.cpu.words;
     this.parts = [this, this.ordering, this.sites, deadFrames];
@@ -62,10 +68,9 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     const calls: DetectorCalls = {
       ramBytes: this.ramBytes,
       layout: this.model.layout,
-      prepare: () => (this.prepare() ? 1 : 0),
       begin: (mode) => (this.begin(this.model.current!, mode) ? 1 : 0),
       mute: () => (this.repeats.mute(), 0),
-      review: (request) => this.judge.review(request),
+      review: (physical) => this.judge.review(physical),
       addPage: (frame) => this.shadow.addPage(frame),
       ruleAt: (instruction) => this.sites.ruleAt(instruction, false),
       ruleOfCaller: (returnAddress) => this.sites.ruleAt(returnAddress, true),
@@ -73,14 +78,10 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     };
     this.kernelDataRoutine = routine(this.cpu.wasm, (self) => writeAccess(self, calls));
     this.freeRoutine = routine(this.cpu.wasm, (self) => writeFree(self, calls));
-    for (const listener of [this.ordering, deadFrames, this]) this.model.listen(listener);
+    for (const listener of [this.ordering, deadFrames, this.threadFrames, this]) this.model.listen(listener);
     for (const role of ['exitProcess', 'exitThread'] as const)
       this.model.onCall(role, (thread) => this.ordering.beginExit(thread));
     machine.observers.add(this.ordering);
-    this.model.beforeEachHook(() => {
-      this.repeats.unmute();
-      this.words[BEGUN_FOR] = UNPREPARED;
-    });
   }
 
   get whyStopped(): string | null {
@@ -90,9 +91,11 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   /** After a restore. The subscription is never ended, as each change to it means other compiled code. */
   resume(): void {
     this.repeats.clear();
-    this.words[BEGUN_FOR] = UNPREPARED;
+    this.settled.clear();
+    this.threadFrames.resume();
     this.sites.resume();
     this.judge.resume();
+    this.prepare();
     if (!this.state.isWatching || this.isSubscribed) return;
     this.isSubscribed = true;
     this.model.machine.observers.add(this);
@@ -107,12 +110,26 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     this.stopIfFull();
   }
 
+  hookDone(): void {
+    this.prepare();
+  }
+
   interrupt(): void {
-    this.words[BEGUN_FOR] = UNPREPARED;
+    this.settled.endTurn();
+    this.prepare();
   }
 
   interruptReturn(): void {
-    this.words[BEGUN_FOR] = UNPREPARED;
+    this.settled.endTurn();
+    this.prepare();
+  }
+
+  switched(): void {
+    this.settled.endTurn();
+  }
+
+  lockReleased(): void {
+    this.settled.lockReleased();
   }
 
   panicked(): void {
@@ -122,7 +139,7 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
   /** For a fault after which nothing that the kernel does makes sense. */
   stop(): void {
     this.state = { isWatching: false, whyStopped: "it stopped where a thread's stack overflowed" };
-    this.words[BEGUN_FOR] = UNPREPARED;
+    this.prepare();
   }
 
   allocated({ address, size }: Block): void {
@@ -152,7 +169,6 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       this.freeRoutine(words[EIP]);
       judge.freedBlock = undefined;
     }
-    words[BEGUN_FOR] = UNPREPARED;
     if (block.kind === 'pages') shadow.forget(start, block.size);
   }
 
@@ -163,20 +179,17 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     this.kernelDataRoutine(this.cpu.instructionStart);
   }
 
-  /** Says whether any access counts before the next hook. A machine that is started again boots with us subscribed. */
-  private prepare(): boolean {
+  /** Sets the words that hold until the next hook. A machine that is started again boots with us subscribed. */
+  private prepare(): void {
     const { words } = this;
-    const thread = this.model.current;
-    const ignoredFrom = thread && this.state.isWatching ? this.ignoredFrom(innermost(thread)) : 0;
-    if (!thread || ignoredFrom === 0) {
-      this.repeats.mute();
-      return false;
-    }
-    words[IGNORED_FROM] = ignoredFrom;
+    const thread = this.state.isWatching ? this.model.current : null;
+    words[IGNORED_FROM] = thread ? this.ignoredFrom(innermostOf(thread)) : 0;
+    if (!thread || words[IGNORED_FROM] === 0) return this.repeats.mute();
+    this.repeats.unmute();
+    this.threadFrames.update();
     words[THREAD_PAGE] = thread.page;
     words[STACK_LIMIT] = stackLimitOf(thread);
-    words[BEGUN_FOR] = NOT_BEGUN;
-    return true;
+    words[BEGUN_MODES] = 0;
   }
 
   /** A lock's own fields do not count, nor does the memory that an allocator hands from thread to thread. */
@@ -211,11 +224,11 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     const actor = (isAtomic && !isOwnPage && ordering.handlerOn(thread)) || ordering.actorOf(thread);
     // No other thread can run before interrupts are on again, and a semaphore is not up before sema_up has returned.
     if (isAtomic) actor.isEpochShared = true;
-    else if (actor.isEpochShared && (isFreeing || !innermost(thread)?.object)) ordering.startEpoch(actor);
+    else if (actor.isEpochShared && (isFreeing || !innermostOf(thread)?.object)) ordering.startEpoch(actor);
     if (!isOwnPage) actor.hasTouched = true;
     let circumstances = actor.current === null ? 0 : isAtomic ? actor.current.atomic : actor.current.open;
     if (circumstances === 0) {
-      if (ordering.needsSweep) ordering.sweep(this.shadow.circumstancesInUse(ordering.state.circumstances.length));
+      if (ordering.needsSweep) this.sweep();
       circumstances = ordering.circumstancesOf(actor, actor.isHandler ? [] : thread.held, isAtomic);
       this.stopIfFull();
     }
@@ -223,8 +236,16 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
     if (isAtomic) this.repeats.turnOff();
     else if (!this.repeats.reads.isSelected && actor.hasTouched && !actor.isEpochShared)
       this.repeats.turnOn(thread.held, epoch);
-    this.words[BEGUN_FOR] = this.state.isWatching ? mode : UNPREPARED;
+    const servesBothPages = actor.hasTouched && !(isAtomic && deviceInterruptOf(thread));
+    this.words[BEGUN_MODES] = (1 << mode) | (servesBothPages ? 1 << (mode ^ IS_OWN_PAGE) : 0);
+    if (!this.state.isWatching) this.prepare();
     return this.state.isWatching;
+  }
+
+  private sweep(): void {
+    const { ordering } = this;
+    ordering.sweep(this.shadow.circumstancesInUse(ordering.state.circumstances.length));
+    this.settled.clear();
   }
 
   private stopIfFull(): void {
@@ -234,10 +255,6 @@ export class RaceDetector implements Observer, KernelListener, Stateful {
       whyStopped: 'it stopped part of the way, at more threads and locks than it can follow',
     };
   }
-}
-
-function innermost({ activations }: KernelThread): Activation | undefined {
-  return activations.length > 0 ? activations[activations.length - 1] : undefined;
 }
 
 function stackLimitOf({ activations }: KernelThread): number {

@@ -6,6 +6,7 @@ import { ACTOR_EPOCH, ACTOR_SLOT, CIRCUMSTANCES, CLOCK_COPY, CLOCK_LENGTH, IS_AT
 import { PASSED_KIND, PASSED_SITE, SLOTS_BY_CIRCUMSTANCES } from './area.js';
 import type { DeadFrames } from './dead-frames.js';
 import type { Circumstances, Ordering } from './ordering.js';
+import { ALL_EPOCHS, Lifetime, type Settled } from './settled.js';
 import type { Access, RaceReports } from './reports.js';
 import {
   ACCESS,
@@ -60,6 +61,7 @@ export class Judge {
     private readonly shadow: Shadow,
     private readonly reports: RaceReports,
     private readonly frames: DeadFrames,
+    private readonly settled: Settled,
   ) {
     this.words = model.machine.cpu.words;
     this.slots = new Uint16Array(this.words.buffer, SLOTS_BY_CIRCUMSTANCES);
@@ -85,18 +87,6 @@ export class Judge {
     return (words[ACTOR_EPOCH] = this.clock[slot]);
   }
 
-  /** Takes the word's physical address, plus 1 if it has a rival. Gives 1 if the access is to be remembered. */
-  review(request: number): number {
-    const { words } = this;
-    const physical = request & ~3;
-    this.site = words[PASSED_SITE];
-    // The scheduler looks at threads that it has no other dealings with.
-    const mayBeScheduler = this.now.isAtomic && !(this.site & SITE_ORDERS);
-    if (mayBeScheduler && this.model.isThreadPage(toKernelAddress(physical) | 0)) return 0;
-    if (request !== physical) this.compare(words, this.shadow.firstCell(physical), physical, words[PASSED_KIND]);
-    return 1;
-  }
-
   private copyClock(): void {
     const { words, clock } = this;
     words[CLOCK_LENGTH] = clock.length;
@@ -107,7 +97,12 @@ export class Judge {
     return this.circumstances[access >> CIRCUMSTANCES_SHIFT]!;
   }
 
-  private compare(cells: Int32Array, first: number, physical: number, kind: number): void {
+  /** Takes the word's physical address. */
+  review(physical: number): number {
+    const cells = this.words;
+    const kind = cells[PASSED_KIND];
+    const first = this.shadow.firstCell(physical);
+    this.site = cells[PASSED_SITE];
     const { now, clock, ordering } = this;
     const { actor, locks } = now;
     let suspects: number[] | undefined;
@@ -132,10 +127,34 @@ export class Judge {
         if (orders && ordering.joinLock(actor, locks[held].id, then.actor, epoch)) hasLearnt = true;
       }
       if (!isGuarded && !isOrdered(epoch, then, clock)) (suspects ??= []).push(cell);
+      else this.settle(access, epoch, orders, isGuarded);
     }
     if (hasLearnt) this.copyClock();
     // Only now, as one cell may have ordered another.
     if (suspects) for (const cell of suspects) this.accuse(cells, cell, physical, kind);
+    return 0;
+  }
+
+  /** Works out for which epochs of that access's circumstances the loop above would now do nothing, and for how long. */
+  private settle(access: number, epoch: number, orders: boolean, isGuarded: boolean): void {
+    const { now, clock } = this;
+    const then = this.circumstancesOf(access);
+    const { slot } = then.actor;
+    const known = slot < clock.length ? clock[slot] : 0;
+    let lastEpoch = isGuarded ? ALL_EPOCHS : known;
+    let lifetime: number = Lifetime.forEver;
+    if (orders && then.isAtomic && now.isAtomic) {
+      const hasHandler = now.actor.isHandler || then.actor.isHandler;
+      lastEpoch = hasHandler ? epoch : known;
+      if (hasHandler) lifetime = Lifetime.turn;
+    }
+    for (let held = 0; orders && held < now.locks.length; held++) {
+      if (!holds(then, now.locks[held].id)) continue;
+      const learnt = this.ordering.learntFromLock(now.locks[held].id, slot, known);
+      lastEpoch = Math.min(lastEpoch, learnt);
+      lifetime = Math.min(lifetime, learnt === ALL_EPOCHS ? Lifetime.turn : Lifetime.release);
+    }
+    this.settled.add(2 * (access >> CIRCUMSTANCES_SHIFT) + (orders ? SITE_ORDERS : 0), lastEpoch, lifetime);
   }
 
   private accuse(cells: Int32Array, cell: number, physical: number, kind: number): void {

@@ -2,9 +2,11 @@
 import type { InterruptSource, Observer } from '../../../emu/observers.js';
 import type { KernelListener, KernelModel, KernelThread, SwitchReason } from '../../../pintos/kernel/model.js';
 import type { SyncObject, SyncOperation } from '../../../pintos/kernel/state.js';
+import { deviceInterruptOf, innermostOf } from '../../../pintos/kernel/tracker.js';
 import type { Stateful } from '../../context.js';
 import { MOST_CIRCUMSTANCES, MOST_SLOTS } from './area.js';
 import type { Repeats } from './repeats.js';
+import { ALL_EPOCHS } from './settled.js';
 
 /** By slot: the last epoch of each actor that is known to be over. A missing entry is 0. */
 type Clock = number[];
@@ -33,8 +35,8 @@ export interface Actor {
   /** Of a handler: what it has learnt from the data that it shares with threads. */
   learnt: Clock;
   /** A thread goes on as another actor once it begins to exit. These link the two. */
-  before?: { slot: number };
-  after?: { slot: number; firstEpoch: number };
+  before: { slot: number } | undefined;
+  after: { slot: number; firstEpoch: number } | undefined;
 }
 
 /** A node in the tree of the locks that an actor has held together. */
@@ -133,12 +135,9 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   /** The handler that is running on the thread's stack, if one is. */
-  handlerOn({ activations }: KernelThread): Actor | undefined {
-    for (let index = activations.length - 1; index >= 0; index--) {
-      const { kind, value: vector } = activations[index];
-      if (kind === 'device') return this.state.handlers.get(vector) ?? this.newHandler(vector);
-    }
-    return undefined;
+  handlerOn(thread: KernelThread): Actor | undefined {
+    const interrupt = deviceInterruptOf(thread);
+    return interrupt && (this.state.handlers.get(interrupt.value) ?? this.newHandler(interrupt.value));
   }
 
   circumstancesOf(actor: Actor, own: readonly HeldLock[], isAtomic: boolean): number {
@@ -183,6 +182,18 @@ export class Ordering implements KernelListener, Observer, Stateful {
     return false;
   }
 
+  /** The last epoch of a slot for which `joinLock` has no news for an actor that knows the slot up to `known`. */
+  learntFromLock(lockId: number, slot: number, known: number): number {
+    const releases = this.state.released.get(lockId);
+    let last = 0;
+    for (let index = 0; releases !== undefined && index < releases.length; index++) {
+      const told = slot < releases[index].length ? releases[index][slot] : 0;
+      if (told > known) return last;
+      last = Math.max(last, told);
+    }
+    return ALL_EPOCHS;
+  }
+
   /** The actor, with interrupts off, has met data that `other` left so in `epoch`. */
   joinAtomic(actor: Actor, other: Actor, epoch: number): void {
     const { clocks } = this.state;
@@ -202,7 +213,8 @@ export class Ordering implements KernelListener, Observer, Stateful {
     this.repeats.endTurn();
     this.endLingering(old);
     const { clocks, threads } = this.state;
-    const actor = { ...this.newActor(old.name, thread.id), before: { slot: old.slot } };
+    const actor = this.newActor(old.name, thread.id);
+    actor.before = { slot: old.slot };
     old.name = this.model.nameOf(thread);
     old.after = { slot: actor.slot, firstEpoch: clocks[actor.slot][actor.slot] };
     join(clocks[actor.slot], clocks[old.slot]);
@@ -210,11 +222,10 @@ export class Ordering implements KernelListener, Observer, Stateful {
   }
 
   interrupt(vector: number, source: InterruptSource): void {
-    this.repeats.unmute();
     if (source === 'hardware') this.repeats.turnOff();
     const handler = this.state.handlers.get(vector);
     if (!handler) return;
-    handler.owed.length = 0;
+    if (handler.owed.length > 0) handler.owed = [];
     this.startEpoch(handler);
   }
 
@@ -236,14 +247,14 @@ export class Ordering implements KernelListener, Observer, Stateful {
       actor.name = this.model.nameOf(from);
       this.state.threads.delete(from.id);
       this.state.freeSlots.push(...(actor.before ? [actor.before.slot] : []), actor.slot);
-    } else if (reason === 'blocked' && !from.activations.at(-1)?.object) {
+    } else if (reason === 'blocked' && !innermostOf(from)?.object) {
       this.startEpoch(actor);
     }
   }
 
   unblocked(thread: KernelThread): void {
     // Inside a lock or a semaphore, it is they that order.
-    if (this.model.current!.activations.at(-1)?.object) return;
+    if (innermostOf(this.model.current!)?.object) return;
     this.repeats.endTurn();
     this.release(this.running(), this.state.clocks[this.actorOf(thread).slot]);
   }
@@ -293,7 +304,7 @@ export class Ordering implements KernelListener, Observer, Stateful {
   private release(actor: Actor, into: Clock): void {
     this.publish(actor, into);
     if (this.model.machine.cpu.interruptsEnabled || actor.owed.includes(into)) return;
-    actor.owed = [...actor.owed.slice(1 - MOST_LINGERING), into];
+    if (actor.owed.push(into) > MOST_LINGERING) actor.owed.shift();
   }
 
   private endLingering(actor: Actor): void {
@@ -353,6 +364,8 @@ export class Ordering implements KernelListener, Observer, Stateful {
       current: null,
       noLocks: emptyLockSet(),
       learnt: [],
+      before: undefined,
+      after: undefined,
     };
   }
 }

@@ -1,9 +1,17 @@
-// Remembers an access among the last few to the same word, in WebAssembly. Only one with a rival goes to the judge.
+// Remembers an access among the last few to the same word, in WebAssembly. Only one with a new rival goes to the judge.
 import { choose, type Label, type Routine, shared, type Value, type Variable } from '../../../emu/jit/routine.js';
 import type { WasmFunction } from '../../../emu/jit/wasm.js';
 import { PAGE_MASK, PAGE_SHIFT } from '../../../emu/layout.js';
 import { ACTOR_EPOCH, ACTOR_SLOT, CIRCUMSTANCES, CLOCK_COPY, CLOCK_LENGTH, IS_ATOMIC_NOW } from './area.js';
-import { PASSED_KIND, PASSED_SITE, SHADOW_CHANGED, SHADOW_TABLE, SLOTS_BY_CIRCUMSTANCES } from './area.js';
+import {
+  PASSED_KIND,
+  PASSED_SITE,
+  SHADOW_CHANGED,
+  SHADOW_TABLE,
+  SLOTS_BY_CIRCUMSTANCES,
+  THREAD_FRAMES,
+} from './area.js';
+import { isSettled } from './settled.js';
 import { ACCESS, BYTE_BITS, CELL_LENGTH, CELLS_PER_WORD, CIRCUMSTANCES_SHIFT, EPOCH } from './shadow.js';
 import { IS_WRITE, SITE, WORD_LENGTH } from './shadow.js';
 import { NO_SITE, SITE_ORDERS } from './site-code.js';
@@ -36,6 +44,12 @@ function slotOf(access: Value): Value {
   return access.shiftedRight(CIRCUMSTANCES_SHIFT).shiftedLeft(1).halfWord(SLOTS_BY_CIRCUMSTANCES);
 }
 
+/** For two accesses with a byte in common. */
+function conflicts(access: Value, kind: Value): Value {
+  const isOthers = slotOf(access).isNot(shared(ACTOR_SLOT));
+  return access.or(kind).has(IS_WRITE).and(isOthers);
+}
+
 /** The address of the shadow page, or 0. */
 export function shadowPageOf(physical: Value): Value {
   return physical.shiftedRight(PAGE_SHIFT).shiftedLeft(2).word(SHADOW_TABLE);
@@ -51,11 +65,9 @@ export function writeTouch(self: Routine, calls: ShadowCalls, touch: Touch): voi
   self.block((done) => {
     const { end, hasRival } = writeScan(self, touch, first, done);
     self.if(site.is(NO_SITE), touch.findSite);
-    self.if(hasRival.or(shared(IS_ATOMIC_NOW).and(site.lacks(SITE_ORDERS))), () => {
-      self.setShared(PASSED_SITE, site);
-      self.setShared(PASSED_KIND, kind);
-      done.goIf(self.call(calls.review, physical.or(hasRival)).isZero());
-    });
+    // The scheduler looks at threads that it has no other dealings with.
+    done.goIf(shared(IS_ATOMIC_NOW).and(site.lacks(SITE_ORDERS)).and(frame.byte(THREAD_FRAMES)));
+    self.if(hasRival, () => writeReview(self, calls, touch, first, end));
     self.storeByte(frame, SHADOW_CHANGED, 1);
     writeRecord(self, touch, first, end);
   });
@@ -70,15 +82,7 @@ function writeScan(self: Routine, { kind, site }: Touch, first: Value, done: Lab
     last.goIf(access.isZero());
     next.goIf(access.and(kind).lacks(BYTE_BITS));
     self.if(access.shiftedRight(CIRCUMSTANCES_SHIFT).isNot(shared(CIRCUMSTANCES)), () => {
-      self.set(
-        hasRival,
-        hasRival.or(
-          access
-            .or(kind)
-            .has(IS_WRITE)
-            .and(slotOf(access).isNot(shared(ACTOR_SLOT))),
-        ),
-      );
+      self.set(hasRival, hasRival.or(conflicts(access, kind)));
       next.go();
     });
     next.goIf(epochIn(cell).isNot(shared(ACTOR_EPOCH)).or(access.and(kind).isNot(kind)));
@@ -86,6 +90,28 @@ function writeScan(self: Routine, { kind, site }: Touch, first: Value, done: Lab
     done.go();
   });
   return { end: cell, hasRival };
+}
+
+/** Calls the judge, unless it has settled every rival. */
+function writeReview(
+  self: Routine,
+  calls: ShadowCalls,
+  { physical, kind, site }: Touch,
+  first: Value,
+  end: Value,
+): void {
+  const cell = self.variable(first);
+  self.forEach(cell, end, CELL_SIZE, (next, done) => {
+    const access = self.variable(accessIn(cell));
+    next.goIf(access.and(kind).has(BYTE_BITS).and(conflicts(access, kind)).isZero());
+    const orders = site.and(siteIn(cell)).and(SITE_ORDERS);
+    const then = self.variable(access.shiftedRight(CIRCUMSTANCES_SHIFT).shiftedLeft(1).or(orders));
+    next.goIf(isSettled(self, then, epochIn(cell)));
+    self.setShared(PASSED_SITE, site);
+    self.setShared(PASSED_KIND, kind);
+    self.run(self.call(calls.review, physical));
+    done.go();
+  });
 }
 
 /** A write takes the place of all before it, and a read that of the reads that are ordered before it. */

@@ -77,7 +77,8 @@ export class Shadow {
     const { words } = this;
     for (let physical = start; physical < end; physical += 4) {
       const first = this.firstCell(physical);
-      let [cell, kept] = [first, first];
+      let cell = first;
+      let kept = first;
       for (; cell < first + WORD_LENGTH && words[cell + ACCESS] !== 0; cell += CELL_LENGTH) {
         if (!test(words[cell + ACCESS] >> CIRCUMSTANCES_SHIFT)) continue;
         if (kept < cell) words.copyWithin(kept, cell, cell + CELL_LENGTH);

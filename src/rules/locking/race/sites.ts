@@ -1,11 +1,12 @@
-// Gives each instruction and call stack a number. site-code.ts finds it by a hash; only a new one is really unwound.
+// Gives each instruction and call stack a number. site-code.ts finds it by a hash; only a new one comes here.
 import { ESP, PAGE_MASK } from '../../../emu/layout.js';
 import { toKernelAddress, toPhysical } from '../../../pintos/addresses.js';
 import type { KernelModel } from '../../../pintos/kernel/model.js';
-import { isInterrupt } from '../../../pintos/kernel/tracker.js';
+import { innermostOf, isInterrupt } from '../../../pintos/kernel/tracker.js';
 import type { RuleContext, Stateful } from '../../context.js';
-import { FRAME_RULES, HASHES_STACKS, PASSED_CHECK, PASSED_HASH, RECENT, SHADOW_TABLE, STACK_LIMIT } from './area.js';
-import { mix, packRule, SITE_ORDERS } from './site-code.js';
+import { CALLER_COUNT, CALLERS, FRAME_RULES, GUESSES, HASHES_STACKS, MOST_CALLERS, PASSED_CHECK } from './area.js';
+import { PASSED_HASH, SETTLED, SIGNATURES, SIGNATURES_SIZE, STACK_LIMIT } from './area.js';
+import { CALLER_SIZE, mix, packRule, Signature, SITE_ORDERS } from './site-code.js';
 
 export interface Site {
   /** The instruction, then an address in each call that led to it. It ends at an interrupt. */
@@ -18,6 +19,7 @@ export interface Site {
 
 /** Only deep recursion has more. An instruction then keeps the stack it was first seen with. */
 const MOST_SITES = 100_000;
+const LARGEST_SIGNATURE = 4 * Signature.callers + MOST_CALLERS * CALLER_SIZE;
 const SMALL_INTEGER_MASK = 0x3fff_ffff;
 
 export class Sites implements Stateful {
@@ -30,22 +32,24 @@ export class Sites implements Stateful {
 
   private readonly model: KernelModel;
   private readonly words: Int32Array;
-  private readonly callers = new Map<number, { chainCheck: number; code: readonly number[] }>();
+  /** By the index of a site: the offset of its signature, or 0. */
+  private signatures: number[] = [];
+  private signaturesEnd = 0;
 
   constructor(private readonly context: RuleContext) {
     this.model = context.model;
     this.words = this.model.machine.cpu.words;
-    this.words.fill(0, FRAME_RULES >> 2, SHADOW_TABLE >> 2);
+    this.words.fill(0, FRAME_RULES >> 2, SETTLED >> 2);
     this.resume();
   }
 
   /** After a restore. */
   resume(): void {
-    this.words.fill(0, RECENT >> 2, FRAME_RULES >> 2);
+    this.forgetSignatures();
     this.words[HASHES_STACKS] = Number(this.state.list.length < MOST_SITES);
   }
 
-  /** The site that the running thread is at, as the routines have it. `instruction` is signed. */
+  /** The signature of the site that the running thread is at. `instruction` is signed. */
   lookUp(instruction: number): number {
     const { words } = this;
     const { list, checks, byHash } = this.state;
@@ -56,13 +60,12 @@ export class Sites implements Stateful {
       let index = byHash.get(key);
       if (index !== undefined && checks[index] !== check) continue;
       if (index === undefined) {
-        const limit = words[STACK_LIMIT] || toPhysical(words[ESP]) | PAGE_MASK;
         byHash.set(key, (index = list.length));
         checks.push(check);
-        list.push(this.describe(this.stackOf(instruction, chainHash, chainCheck, limit)));
+        list.push(this.describe(this.stackOf(instruction)));
         words[HASHES_STACKS] = Number(list.length < MOST_SITES);
       }
-      return 2 * index + (list[index].orders ? SITE_ORDERS : 0);
+      return this.signatures[index] || this.sign(index, instruction);
     }
   }
 
@@ -72,21 +75,51 @@ export class Sites implements Stateful {
     return packRule(model.symbols.frameRule(eip >>> 0, isInCall, (address) => model.word(address) >>> 0));
   }
 
-  /** Instructions of one call share their callers, so those are unwound once. */
-  private stackOf(instruction: number, chainHash: number, chainCheck: number, limit: number): number[] {
-    const known = this.callers.get(chainHash);
-    if (known?.chainCheck === chainCheck) return [instruction >>> 0, ...known.code];
-    const end = toKernelAddress(limit);
-    const [own, ...callers] = this.model.framesFrom(instruction).filter(({ esp }, index) => index === 0 || esp < end);
-    const code = callers.map((frame) => frame.code);
-    const isTold = callers.length > 0 && callers.reduce((hash, { eip }) => mix(hash, eip), 0) === chainHash;
-    if (isTold) this.callers.set(chainHash, { chainCheck, code });
-    return [own.code, ...code];
+  private forgetSignatures(): void {
+    this.words.fill(0, GUESSES >> 2, FRAME_RULES >> 2);
+    this.signatures = [];
+    this.signaturesEnd = 4 * Signature.callers;
+  }
+
+  private sign(index: number, instruction: number): number {
+    if (this.signaturesEnd + LARGEST_SIGNATURE > SIGNATURES_SIZE) this.forgetSignatures();
+    const { words, signatures, signaturesEnd: offset } = this;
+    const first = (SIGNATURES + offset) >> 2;
+    const isWhole = words[CALLER_COUNT] > 0 && words[CALLER_COUNT] <= MOST_CALLERS;
+    const length = isWhole ? 2 * words[CALLER_COUNT] : 0;
+    words[first + Signature.instruction] = isWhole ? ~instruction : 0;
+    words[first + Signature.site] = 2 * index + (this.state.list[index].orders ? SITE_ORDERS : 0);
+    words[first + Signature.length] = 4 * length;
+    words[first + Signature.reach] = words[CALLERS + length - 2] + 4;
+    words.copyWithin(first + Signature.callers, CALLERS, CALLERS + length);
+    this.signaturesEnd += 4 * (Signature.callers + length);
+    while (signatures.length <= index) signatures.push(0);
+    return (signatures[index] = offset);
+  }
+
+  private stackOf(instruction: number): number[] {
+    const { words, model } = this;
+    const code = [instruction >>> 0];
+    const count = Math.min(words[CALLER_COUNT], MOST_CALLERS);
+    for (let index = 0; index < count; index++) {
+      const call = (words[CALLERS + 2 * index + 1] - 1) >>> 0;
+      if (!model.symbols.isCode(call)) break;
+      code.push(call);
+    }
+    return code.length > 1 ? code : this.unwind(instruction);
+  }
+
+  /** For a stack that the routines could not follow. */
+  private unwind(instruction: number): number[] {
+    const { words } = this;
+    const end = toKernelAddress(words[STACK_LIMIT] || toPhysical(words[ESP]) | PAGE_MASK);
+    const frames = this.model.framesFrom(instruction).filter(({ esp }, index) => index === 0 || esp < end);
+    return frames.map((frame) => frame.code);
   }
 
   private describe(code: number[]): Site {
     const { model, suppressions } = this.context;
-    const inside = model.current!.activations.at(-1);
+    const inside = innermostOf(model.current!);
     const isMachinery = inside !== undefined && !isInterrupt(inside) && inside.object?.kind !== 'condition';
     return {
       code,
