@@ -4,7 +4,7 @@ import { RULE_NAMES } from '../rules/rule-names.js';
 import type { TraceHeader } from '../trace/schema.js';
 import { status } from './output.js';
 
-export function headerOf({ config, recipe, kernelObjectPath, blanks }: LaunchPlan): TraceHeader {
-  const symbols = tryLoadSymbols(kernelObjectPath, config, status);
+export function headerOf({ config, recipe, kernelObjectPath, blanks }: LaunchPlan, warn = status): TraceHeader {
+  const symbols = tryLoadSymbols(kernelObjectPath, config, warn);
   return { config, recipe, symbols, blanks, rules: RULE_NAMES, expectations: { findings: [], ignore: [] } };
 }

@@ -82,7 +82,7 @@ export function expectRules(): void {
   setFlags(FOR_RULES);
 }
 
-/** After `tuneV8`, for minutes of runs under the rules, which do keep some of what they make. */
+/** After `tuneV8`, for run after run. Each collection has a fixed cost, which is then worth some memory. */
 export function expectLongWork(): void {
   setFlags(FOR_LONG_WORK);
 }

@@ -1,12 +1,13 @@
 import { spawn } from 'node:child_process';
 import { existsSync, rmSync } from 'node:fs';
-import { basename, delimiter, dirname, join, resolve } from 'node:path';
+import { delimiter, dirname, join, resolve } from 'node:path';
 import { InputError } from '../../base/errors.js';
 import type { MachineOptions } from '../../emu/machine.js';
 import { explainFileErrors } from '../../host/file-errors.js';
 import { listedFailures } from '../../pintos/suite/results.js';
 import { buildIn, describeStaleness, stalenessOf, stalenessOfLaunch } from '../../pintos/tree.js';
 import { createCommand, parse, withEngineOptions } from '../arguments.js';
+import { forecaster, isMake } from '../exec/forecast.js';
 import { LaunchPool } from '../exec/launch-pool.js';
 import { RunLedger } from '../exec/run-ledger.js';
 import { installStandIns, WAS_CALLED } from '../exec/stand-ins.js';
@@ -40,7 +41,7 @@ export async function run(argv: string[]): Promise<number> {
       ...(jit ? {} : { [ENVIRONMENT.noJit]: '1' }),
       ...(fastForward ? {} : { [ENVIRONMENT.noFastForward]: '1' }),
     };
-    new LaunchPool(folder, env);
+    new LaunchPool(folder, env, forecaster(command.args));
     const startedAt = Date.now();
     const exitStatus = await runChild(command.args, env);
     for (const kernelPath of ledger.entries('kernel')) {
@@ -80,7 +81,7 @@ function whyNoTrace(program: string, wasCalled: boolean, exitStatus: number): st
   if (wasCalled)
     return 'each run of pintos ended before it could record. Its errors say why; make keeps them in *.errors.';
   if (exitStatus !== 0) return `${program} failed before it ran pintos.`;
-  const cause = /^g?make$/.test(basename(program))
+  const cause = isMake(program)
     ? "make skips a test whose output is up to date. Remove those with `find . -name '*.output' -delete`, and run again."
     : 'Only a pintos that is called by that name, with no folder before it, is recorded.';
   return `${program} never ran pintos. ${cause}`;

@@ -1,9 +1,11 @@
 import { fstatSync, mkdirSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
 import { explainFileErrors } from '../../host/file-errors.js';
+import { writeWholeFile } from '../../host/output-file.js';
 import {
   BadOption,
   finishLaunch,
+  type FinishReport,
   LAUNCHER_OPTIONS,
   type LaunchPlan,
   parseLauncherArguments,
@@ -11,11 +13,13 @@ import {
 } from '../../pintos/launcher/index.js';
 import { closingLines } from '../../pintos/output.js';
 import { tracePathFor } from '../../pintos/trace-name.js';
+import type { FinishedRun, RunAhead } from '../exec/run-ahead.js';
 import { RunLedger } from '../exec/run-ledger.js';
 import { ExitStatus } from '../exit-status.js';
 import { launch, type LaunchOptions } from '../launch/launch.js';
+import { pintosOptions } from '../launch/pintos-options.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
-import { helpText, keyboardOf } from '../machine-arguments.js';
+import { helpText } from '../machine-arguments.js';
 import { print, printLines, status } from '../output.js';
 
 const STDOUT = 1;
@@ -24,7 +28,7 @@ const STDERR = 2;
 const BAD_OPTION = 1;
 
 /** `outputFile` is where standard output ends up, which names the trace. */
-export async function run(argv: string[], outputFile?: Stats): Promise<number> {
+export async function run(argv: string[], outputFile?: Stats, ahead?: RunAhead): Promise<number> {
   return asLauncher(async () => {
     const options = parseLauncherArguments(argv);
     if (options.help) {
@@ -39,17 +43,28 @@ export async function run(argv: string[], outputFile?: Stats): Promise<number> {
       finishLaunch(plan, [], { getFiles: false }).warnings.forEach(status);
       return ExitStatus.fine;
     }
-    const result = await launch(plan, {
-      keys: null,
-      keyboard: keyboardOf(options),
-      trace: await traceFor(plan, outputFile),
-      engine: { jit: !process.env[ENVIRONMENT.noJit], fastForward: !process.env[ENVIRONMENT.noFastForward] },
-      endsWhenStarved: plan.run.timeoutSeconds === null,
-    });
+    const trace = await traceFor(plan, outputFile);
+    const early = ahead?.take(argv, plan, trace && trace.header);
+    if (early && 'changed' in early) return deliver(plan, early, trace?.path);
+    const result = await launch(plan, { ...pintosOptions(options, plan), trace }, early);
     printLines([...closingLines(result.ending, result.cause, plan.run.timeoutSeconds), ...result.progress]);
     if (result.blame === 'repris') return ExitStatus.notEmulated;
     return result.signalStatus ?? ExitStatus.fine;
   });
+}
+
+/** What `launch` does with a run once it has powered off. */
+function deliver(plan: LaunchPlan, { serial, changed, trace }: FinishedRun, tracePath?: string): number {
+  serial.flush();
+  let report: FinishReport;
+  try {
+    if (tracePath !== undefined) writeWholeFile(tracePath, 'the trace', Buffer.concat(trace));
+  } finally {
+    report = finishLaunch(plan, changed, { getFiles: true });
+  }
+  report.warnings.forEach(status);
+  printLines(report.progress);
+  return ExitStatus.fine;
 }
 
 export async function asLauncher(command: () => Promise<number> | number): Promise<number> {

@@ -5,15 +5,21 @@ import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { packageFile } from '../../host/package-files.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
+import type { WorkerMessage } from './launch-worker.js';
+import type { Forecast } from './run-ahead.js';
 import { JobFile, REQUESTS } from './stand-ins.js';
 
 /** Gives each stand-in that asks an idle worker, or a new one. Where it cannot start, each stand-in runs by itself. */
 export class LaunchPool {
+  private readonly workers: ChildProcess[] = [];
   private readonly idle = new Set<ChildProcess>();
+  private readonly busy = new Set<ChildProcess>();
 
   constructor(
     private readonly folder: string,
     private readonly env: NodeJS.ProcessEnv,
+    /** Asked after each request. Gives the tests to come, if it has news of them. */
+    private readonly forecast: (standIn: number) => Forecast | null,
   ) {
     const requests = join(folder, REQUESTS);
     // A worker finds a stand-in's arguments and folder in /proc.
@@ -30,19 +36,29 @@ export class LaunchPool {
   }
 
   private assign(standIn: number): void {
-    const [worker = this.startWorker()] = this.idle;
-    this.idle.delete(worker);
+    const { idle, busy } = this;
+    // The oldest has the most compiled code, and the runs that were made ahead.
+    const worker = this.workers.find((each) => idle.has(each)) ?? this.startWorker();
+    idle.delete(worker);
+    busy.add(worker);
     const giveUp = (): void => this.release(standIn);
     worker.once('error', giveUp).once('exit', giveUp);
-    worker.once('message', () => this.idle.add(worker.off('error', giveUp).off('exit', giveUp)));
-    worker.send?.(standIn);
+    worker.once('message', () => {
+      busy.delete(worker);
+      idle.add(worker.off('error', giveUp).off('exit', giveUp));
+    });
+    const isAlone = busy.size === 1;
+    worker.send?.({ standIn, isAlone } satisfies WorkerMessage);
+    const forecast = isAlone && this.forecast(standIn);
+    if (forecast) worker.send?.(forecast satisfies WorkerMessage);
   }
 
   /** It ends when this process does. */
   private startWorker(): ChildProcess {
     const env = { ...this.env, NODE_EXTRA_CA_CERTS: undefined, [ENVIRONMENT.workerFolder]: this.folder };
     const worker = fork(packageFile('dist/repris.cjs'), { env, stdio: ['ignore', 'ignore', 'inherit', 'ipc'] });
-    const forget = (): void => void this.idle.delete(worker);
+    this.workers.push(worker);
+    const forget = (): void => [this.idle, this.busy].forEach((workers) => workers.delete(worker));
     return worker.on('exit', forget).on('error', forget);
   }
 

@@ -7,7 +7,11 @@ import { ExitStatus } from '../exit-status.js';
 import { reportingFailure } from '../failures.js';
 import { redirectOutput } from '../output.js';
 import { sharesSettingsWith } from './process-settings.js';
+import { type Forecast, RunAhead } from './run-ahead.js';
 import { JobFile } from './stand-ins.js';
+
+/** `isAlone` while no other worker is busy, as under a make without -j. */
+export type WorkerMessage = { standIn: number; isAlone: boolean } | Forecast;
 
 /** A stand-in's command line starts with the shell and the script. */
 const FIRST_ARGUMENT = 2;
@@ -22,7 +26,7 @@ function dieWith(standIn: number): NodeJS.Timeout {
 /** Opening a pipe waits for its reader, who may be gone. */
 const openForWriting = (path: string): Promise<number> => promisify(open)(path, 'w');
 
-async function serve(folder: string, standIn: number): Promise<number> {
+async function serve(folder: string, standIn: number, ahead: RunAhead): Promise<number> {
   const pathOf = (suffix: string): string => join(folder, standIn + suffix);
   const argv = readFileSync(`/proc/${standIn}/cmdline`, 'utf8').split('\0').slice(FIRST_ARGUMENT, -1);
   process.chdir(`/proc/${standIn}/cwd`);
@@ -43,7 +47,7 @@ async function serve(folder: string, standIn: number): Promise<number> {
   const output = await openForWriting(pathOf(JobFile.output));
   removePipes();
   redirectOutput(output, errors);
-  const exitStatus = await reportingFailure(() => runLauncher(argv, outputFile));
+  const exitStatus = await reportingFailure(() => runLauncher(argv, outputFile, ahead));
   closeSync(output);
   closeSync(errors);
   writeSync(reply, `${exitStatus}\n`);
@@ -55,13 +59,26 @@ async function serve(folder: string, standIn: number): Promise<number> {
 export function work(folder: string): Promise<number> {
   return new Promise((end) => {
     let current = Promise.resolve();
-    process.on('message', (standIn: number) => {
-      const watch = dieWith(standIn);
-      current = serve(folder, standIn)
+    const ahead = new RunAhead();
+    let isAlone = false;
+    const rest = (): void => {
+      process.send?.('idle', () => {});
+      if (isAlone) ahead.resume();
+    };
+    process.on('message', (message: WorkerMessage) => {
+      if ('launches' in message) {
+        ahead.expect(message);
+        // A request that is being served goes first, and so does one that has come since.
+        const awaited = current;
+        return void current.then(() => isAlone && current === awaited && ahead.resume());
+      }
+      ahead.pause();
+      ({ isAlone } = message);
+      const watch = dieWith(message.standIn);
+      current = serve(folder, message.standIn, ahead)
         .finally(() => clearInterval(watch))
         .then(
-          (exitStatus) =>
-            exitStatus >= ExitStatus.notEmulated ? end(exitStatus) : void process.send?.('idle', () => {}),
+          (exitStatus) => (exitStatus >= ExitStatus.notEmulated ? end(exitStatus) : rest()),
           () => end(ExitStatus.notEmulated),
         );
     });

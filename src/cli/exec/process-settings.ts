@@ -23,8 +23,10 @@ function settingsOf(processId: number): string {
   return [...inherited, niceness, variables.sort()].flat().join('\n');
 }
 
+let ownSettings: string | undefined;
+
 /** Whether a run in this process is what it would be in that one. A limit on CPU time would add up over our runs. */
 export function sharesSettingsWith(processId: number): boolean {
-  const own = settingsOf(process.pid);
+  const own = (ownSettings ??= settingsOf(process.pid));
   return own === settingsOf(processId) && (NO_CPU_LIMIT.test(own) || !own.includes('Max cpu time'));
 }

@@ -1,40 +1,27 @@
 // A launch from start to finish, as `record` and `pintos` both make it.
 import type { LiveDebugger } from '../../debug/live.js';
-import type { Machine, MachineOptions } from '../../emu/machine.js';
-import type { Keyboard } from '../../emu/observers.js';
+import type { Machine } from '../../emu/machine.js';
 import { finishLaunch, type FinishReport, type LaunchPlan } from '../../pintos/launcher/index.js';
 import type { Cause } from '../../replay/causes/index.js';
 import { ORDERLY_ENDINGS } from '../../replay/endings.js';
-import { FailureWatch } from '../../replay/failure-watch.js';
 import { returnMachine, takeMachine } from '../../replay/machine-cache.js';
 import { mentionsPanic } from '../../pintos/output.js';
 import { screenLines } from '../../replay/screen-text.js';
 import { Run } from '../../replay/run.js';
 import { counted } from '../../base/text.js';
-import { type Key, Typist } from '../../replay/typist.js';
-import { Watchdog } from '../../replay/watchdog.js';
-import type { Ending, TraceHeader } from '../../trace/schema.js';
+import type { Ending } from '../../trace/schema.js';
 import { ENVIRONMENT } from '../launcher-environment.js';
 import { HostLoop } from './host-loop.js';
 import { isTerminalInput, type KeyFeed, streamFeed, terminalFeed } from './key-feeds.js';
 import { isOutputClosed, status } from '../output.js';
 import { OtherSystemNotes } from './other-system-notes.js';
 import type { Recording } from './recording.js';
-import { SerialOutput } from './serial-output.js';
+import { type LaunchOptions, type StartedRun, startRun } from './started-run.js';
 import { SignalGuard, signalStatus } from '../signals.js';
 import { TerminalScreen } from './terminal-screen.js';
-import { expectShortRun, tuneV8 } from '../../host/v8-tuning.js';
+import { expectLongWork, expectShortRun, tuneV8 } from '../../host/v8-tuning.js';
 
-export interface LaunchOptions {
-  /** Null takes them from standard input. */
-  keys: Key[] | null;
-  keyboard: Keyboard;
-  /** A run that fails leaves an earlier trace in its place, unless `alwaysReplaces`. */
-  trace: { path: string; header: TraceHeader; alwaysReplaces?: boolean } | null;
-  engine: MachineOptions;
-  /** Otherwise a guest that waits for keys in vain is left to time out. */
-  endsWhenStarved: boolean;
-}
+export type { LaunchOptions };
 
 export interface LaunchResult {
   ending: Ending;
@@ -51,29 +38,18 @@ export interface LaunchResult {
 }
 
 /** Runs the machine, saves the trace and the disks, and says on stderr how it ended unless it powered off. */
-export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<LaunchResult> {
+export async function launch(plan: LaunchPlan, options: LaunchOptions, underWay?: StartedRun): Promise<LaunchResult> {
   const { keys, keyboard, trace } = options;
-  const { timeoutSeconds, realtime, killOnFailure, vga } = plan.run;
+  const { timeoutSeconds, realtime, vga } = plan.run;
   if (plan.run.debugger === 'monitor') status('There is no monitor, so --monitor has no effect. Use --gdb.');
   if (vga === 'window') status('There is no window. -t shows the VGA screen in this terminal.');
-  const machine = takeMachine(plan.config, options.engine);
-  const run = new Run(machine);
+  const run = underWay?.run ?? new Run(takeMachine(plan.config, options.engine));
+  const { machine } = run;
   const gdb = plan.run.debugger === 'gdb' ? await listenForGdb(run, plan) : null;
 
   const isLive = keys === null && isTerminalInput();
-  const typist = new Typist(run, {
-    keyboard,
-    isEager: isLive,
-    isOtherSystem: plan.family === 'plain',
-    endsWhenStarved: !isLive && options.endsWhenStarved,
-    endsWhenIdle: !isLive && timeoutSeconds === null,
-  });
-  new Watchdog(run, timeoutSeconds);
-  const failures = killOnFailure ? new FailureWatch(run) : null;
-  const serial = new SerialOutput();
+  const { typist, failures, serial, record } = underWay ?? startRun(run, plan, options, isLive);
   const screen = vga === 'terminal' ? new TerminalScreen(machine.inspector) : null;
-  if (plan.run.serial && !screen) machine.observers.add(serial);
-
   const notes = plan.family === 'plain' ? new OtherSystemNotes(machine) : null;
 
   let recording: Recording | undefined;
@@ -89,17 +65,19 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions): Promise<
   // Loaded only when needed, as a course's tests start hundreds of runs that keep no trace.
   const recorder = trace && (await import('./recording.js'));
   const signals = new SignalGuard(() => loop.leave());
-  if (recorder) recording = new recorder.Recording(run, trace.path, trace.header);
+  if (recorder) recording = new recorder.Recording(run, trace.path, record ?? trace.header);
 
   let ending: Ending | undefined;
   let traceNote: string | undefined;
   let report: FinishReport;
   try {
     if (keys) typist.add(keys);
-    else feed = isLive ? terminalFeed(typist, keyboard, () => loop.leave()) : streamFeed(typist, keyboard);
+    else if (!underWay)
+      feed = isLive ? terminalFeed(typist, keyboard, () => loop.leave()) : streamFeed(typist, keyboard);
     tuneV8();
     // Most of a course's runs are over within a second, but a worker of `exec` goes on to hundreds more.
-    if (plan.family !== 'plain' && options.engine.jit && !process.env[ENVIRONMENT.workerFolder]) expectShortRun();
+    if (process.env[ENVIRONMENT.workerFolder]) expectLongWork();
+    else if (plan.family !== 'plain' && options.engine.jit) expectShortRun();
     ending = await loop.complete();
     const wasBrokenOff = ending.kind === 'quit' && (signals.received !== null || isOutputClosed());
     const hasFailed = wasBrokenOff || ending.kind === 'boot-failed' || ending.kind === 'not-emulated';

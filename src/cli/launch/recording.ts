@@ -4,16 +4,18 @@ import type { Run } from '../../replay/run.js';
 import { OutputFile } from '../../host/output-file.js';
 import { OverLimit } from '../../trace/limits.js';
 import type { Ending, TraceHeader } from '../../trace/schema.js';
+import type { StartedRun } from './started-run.js';
 
 /** A run being recorded to a file. An earlier file of that name goes only when a good trace is there to replace it. */
 export class Recording {
   private readonly file: OutputFile;
   private readonly recorder: Recorder;
 
-  constructor(run: Run, path: string, header: TraceHeader) {
+  constructor(run: Run, path: string, source: TraceHeader | NonNullable<StartedRun['record']>) {
     const file = (this.file = new OutputFile(path, 'the trace', { growsInPlace: true }));
     try {
-      this.recorder = new Recorder(run, header, (bytes) => file.write(bytes));
+      const write = (bytes: Uint8Array): void => file.write(bytes);
+      this.recorder = typeof source === 'function' ? source(write) : new Recorder(run, source, write);
     } catch (error) {
       file.discard();
       throw error;

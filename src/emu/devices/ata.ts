@@ -169,9 +169,12 @@ export class AtaChannel implements PortDevice {
     if (!disk) return;
     if (MISSING_COMMANDS.includes(command)) throw new NotEmulated(`the ATA command ${hex(command, 2)}`);
     this.setInterrupt(false);
-    Object.assign(state, { drive: this.selected, position: 0, sectorsLeft: 1, transfer: 'none' });
+    state.drive = this.selected;
+    state.position = 0;
+    state.sectorsLeft = 1;
+    state.transfer = 'none';
     state.registers[ERROR] = 0;
-    if ([READ_COMMANDS, WRITE_COMMANDS, VERIFY_COMMANDS].some((commands) => commands.includes(command))) {
+    if (READ_COMMANDS.includes(command) || WRITE_COMMANDS.includes(command) || VERIFY_COMMANDS.includes(command)) {
       state.sector = this.addressedSector();
       state.sectorsLeft = state.registers[COUNT] || 256;
       if (state.sector < 0 || state.sector + state.sectorsLeft > disk.sectorCount)
@@ -246,8 +249,12 @@ export class AtaChannel implements PortDevice {
     let value = 0;
     for (let n = 0; n < size && state.position < SECTOR_SIZE; n++) value |= state.buffer[state.position++] << (n * 8);
     if (state.position < SECTOR_SIZE) return value;
-    if (--state.sectorsLeft > 0) this.startWork();
-    else Object.assign(state, { status: STATUS_READY, transfer: 'none' });
+    if (--state.sectorsLeft > 0) {
+      this.startWork();
+    } else {
+      state.status = STATUS_READY;
+      state.transfer = 'none';
+    }
     return value;
   }
 

@@ -46,9 +46,9 @@ const RECIPE = /^ *Must remake target [`'](.*)'\.\n([^]*?)^ *Successfully remade
 const LAUNCH = /^s?pintos (.*?)\s*<\s*\/dev\/null\s+2>\s*(\S+)\s+>\s*(\S+)\s*$/;
 const MOST_OUTPUT_BYTES = 256 << 20;
 
-/** `build` is a build folder, in which make has been run. */
-export function readSuite(build: string): Suite {
-  const printed = dryRun(build);
+/** `build` is a build folder, in which make has been run. `variables` are words for make, as `TIMEOUT=5`. */
+export function readSuite(build: string, variables: readonly string[] = []): Suite {
+  const printed = dryRun(build, variables);
   const [source, gradingFile, tests, extras] = VARIABLES.map(
     (name) => new RegExp(`^${MARK} ${name} (.*)$`, 'm').exec(printed)?.[1].match(/\S+/g) ?? [],
   );
@@ -90,13 +90,13 @@ export function findTest({ tests, build }: Suite, name: string): SuiteTest {
 }
 
 /** `absent` are files that some test needs and nothing makes. They must not keep the other tests from being listed. */
-function dryRun(build: string, absent: string[] = []): string {
+function dryRun(build: string, variables: readonly string[], absent: string[] = []): string {
   if (!existsSync(join(build, 'Makefile'))) {
     throw new InputError(`${build} has no Makefile, so its tests are not known. Run make in the folder above it.`);
   }
   const { error, status, stdout, stderr } = spawnSync(
     'make',
-    [...absent.map((file) => `--old-file=${file}`), ...DRY_RUN],
+    [...absent.map((file) => `--old-file=${file}`), ...DRY_RUN, ...variables],
     {
       cwd: build,
       input: VARIABLES.map((name) => `$(info ${MARK} ${name} $(${name}))\n`).join(''),
@@ -111,7 +111,7 @@ function dryRun(build: string, absent: string[] = []): string {
     throw new InputError('It takes make to list the tests, and there is no such command. Install GNU make.');
   }
   const missing = Array.from(stderr.matchAll(/No rule to make target [`'](.*?)', needed by/g), ([, file]) => file);
-  if (absent.length === 0 && missing.length > 0) return dryRun(build, missing);
+  if (absent.length === 0 && missing.length > 0) return dryRun(build, variables, missing);
   throw new InputError(`make cannot list the tests in ${build}:\n${stderr.trim() || error?.message}`);
 }
 
