@@ -1,3 +1,4 @@
+import { cloned } from '../base/clone.js';
 import { NotEmulated } from '../base/errors.js';
 import { Board, KEYBOARD_IRQ } from './board.js';
 import { Clock, type ClockState } from './clock.js';
@@ -188,7 +189,7 @@ export class Machine {
   save(): Snapshot {
     this.cpu.mmu.tlb.revokeAllWrites();
     return {
-      core: structuredClone(this.coreState()),
+      core: cloned(this.coreState()),
       memory: this.memory.save(),
       disks: this.board.disks.map((disk) => disk?.save() ?? null),
       stop: this.stop,
@@ -199,7 +200,7 @@ export class Machine {
 
   /** The snapshot may come from another machine with the same settings. */
   restore(snapshot: Snapshot): void {
-    const core = structuredClone(snapshot.core);
+    const core = cloned(snapshot.core);
     this.clock.restore(core.clock);
     this.memory.restore(snapshot.memory);
     this.cpu.restore(core.cpu);

@@ -188,6 +188,7 @@ export class Observers {
     const wasHeard = this.dataEvents;
     this.observers = observers;
     for (const observer of changed) fanOut(observers, observer, this.on);
+    if (!changed.some(({ kernelData, markedData }) => kernelData ?? markedData)) return;
     const listeners = observers.filter((observer) => observer.kernelData);
     this.kernelDataRoutine = listeners.length === 1 ? listeners[0].kernelDataRoutine : undefined;
     this.changes?.kernelDataChanged(listeners, wasHeard !== this.dataEvents);

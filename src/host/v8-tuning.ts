@@ -1,7 +1,7 @@
 // V8's defaults suit a server. These change only how soon it does things, and nothing that a guest can see.
 import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
-import { setFlagsFromString } from 'node:v8';
+import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 /** By major version of Node. V8 complains on stderr of a flag that it does not know. */
@@ -31,6 +31,12 @@ const FOR_RULES: Flags = { 20: [LESS_INLINING, EAGER_OPTIMISER], 22: [LESS_INLIN
 
 const GROWING_YOUNG_HEAP = '--semi-space-growth-factor=2';
 const FOR_LONG_WORK: Flags = { 20: [GROWING_YOUNG_HEAP], 22: [GROWING_YOUNG_HEAP] };
+
+const YOUNG_HEAP_IN_ONE_STEP: Flags = { 20: ['--semi-space-growth-factor=4'], 22: ['--semi-space-growth-factor=4'] };
+const STEADY_YOUNG_HEAP: Flags = { 20: [SMALL_YOUNG_HEAP], 22: [SMALL_YOUNG_HEAP] };
+/** Of these, a hundred are more than the young heap holds at first. */
+const BALLAST_LENGTH = 4096;
+const MOST_BALLAST = 100;
 
 /** In instructions: about half a second. */
 const SHORT_RUN = 200_000_000;
@@ -91,6 +97,17 @@ export function expectLongWork(): void {
 export function expectRunOf(duration: number, { isChecked = false } = {}): void {
   if (duration < SHORT_RUN) expectShortRun();
   else if (isChecked) expectRules();
+  if (isChecked) enlargeYoungHeap();
+}
+
+/** To four times its size and no further, so that memory does not grow with the run. V8 does so when enough survives. */
+function enlargeYoungHeap(): void {
+  const size = (): number | undefined =>
+    getHeapSpaceStatistics().find((each) => each.space_name === 'new_space')?.space_size;
+  const [before, ballast] = [size(), [] as number[][]];
+  setFlags(YOUNG_HEAP_IN_ONE_STEP);
+  while (size() === before && ballast.length < MOST_BALLAST) ballast.push(new Array(BALLAST_LENGTH));
+  setFlags(STEADY_YOUNG_HEAP);
 }
 
 /** For a buffer that will be dropped at once. They lie outside V8's heap, so it would let some 30 MB of them pile up. */

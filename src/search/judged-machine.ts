@@ -1,3 +1,4 @@
+import { cloned } from '../base/clone.js';
 import { Machine, type Snapshot } from '../emu/machine.js';
 import { Checker, type CheckerState } from '../rules/checker.js';
 import type { Finding } from '../rules/finding.js';
@@ -35,7 +36,7 @@ export class JudgedMachine {
   protected findingsAt(ending: Ending, expect?: RegExp): Finding[] {
     const { rules, transcript } = this;
     rules.finish(ending);
-    return [...structuredClone(rules.findings), ...outputFindings(transcript, expect)].sort((a, b) => a.at - b.at);
+    return [...cloned(rules.findings), ...outputFindings(transcript, expect)].sort((a, b) => a.at - b.at);
   }
 
   protected saveJudged(): JudgedState {

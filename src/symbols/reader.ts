@@ -104,7 +104,7 @@ export class Reader {
   }
 
   byte(): number {
-    return this.table[this.skip(1)];
+    return this.table[this.position < this.end ? this.position++ : this.skip(1)];
   }
 
   unsigned(size: number): number {
@@ -119,7 +119,8 @@ export class Reader {
   }
 
   uleb(): number {
-    return this.leb128(false);
+    const isShort = this.position < this.end && this.table[this.position] < 0x80;
+    return isShort ? this.table[this.position++] : this.leb128(false);
   }
 
   sleb(): number {

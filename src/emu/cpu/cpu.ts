@@ -1,3 +1,4 @@
+import { cloned } from '../../base/clone.js';
 import type { Clock } from '../clock.js';
 import { DataMarks } from '../data-marks.js';
 import {
@@ -313,11 +314,11 @@ export class Cpu {
       this.words[SELECTORS + index] = selector;
       this.segments[index].set(base, limit, attributes);
     });
-    Object.assign(this.system, structuredClone(state.system));
+    Object.assign(this.system, cloned(state.system));
     this.ring = state.ring;
     this.isHalted = state.isHalted;
     this.counts[SHADOW_AT] = state.isInShadow ? this.clock.now : -1;
-    this.fpu.state = structuredClone(state.fpu);
+    this.fpu.state = cloned(state.fpu);
     this.mmu.tlb.flush();
     this.code.unbindAll();
     this.modeChanged();

@@ -86,10 +86,15 @@ function piecesOf(heap: Heap): Piece[] {
 }
 
 class Scanner {
+  /** Most words are small numbers. */
+  private readonly lowestPhysical: number;
+
   constructor(
     private readonly model: KernelModel,
     private readonly pieces: readonly Piece[],
-  ) {}
+  ) {
+    this.lowestPhysical = toPhysical(pieces.at(0)?.start ?? 0);
+  }
 
   followRoots(): void {
     const { model } = this;
@@ -130,11 +135,13 @@ class Scanner {
   }
 
   targetsOf({ start, end }: Span): Piece[] {
-    const { words } = this.model.machine.memory;
+    const { words, size } = this.model.machine.memory;
     const targets: Piece[] = [];
     const last = Math.min(toPhysical(end) >> 2, words.length);
     for (let index = toPhysical(start + WORD - 1) >> 2; index < last; index++) {
-      const target = words[index] === 0 ? undefined : this.pieceAt(words[index]);
+      const value = words[index];
+      const mayPoint = value !== 0 && (value >>> 0 < size || toPhysical(value) >>> 0 < size);
+      const target = mayPoint ? this.pieceAt(value) : undefined;
       if (target) targets.push(target);
     }
     return targets;
@@ -145,6 +152,7 @@ class Scanner {
     const { size } = this.model.machine.memory;
     const physical = toPhysical(value);
     if (physical >= 0 && physical < size) return spanAt(this.pieces, value >>> 0);
+    if (value < this.lowestPhysical) return undefined;
     // The kernel's own page tables name every page.
     const isKernelMapping = (value & (PAGE_PRESENT | PAGE_USER)) === PAGE_PRESENT;
     const piece =

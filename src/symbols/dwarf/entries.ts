@@ -32,6 +32,7 @@ const Attribute = {
 } as const;
 
 const UnitType = { compile: 1, partial: 3 } as const;
+const ENTRY_STEPS = 6;
 const DEEPEST_NESTING = 200;
 const LONGEST_ORIGIN_CHAIN = 4;
 
@@ -44,6 +45,7 @@ export interface Unit extends UnitContext {
 }
 
 export interface Entry {
+  offset: number;
   tag: number;
   unit: Unit;
   parent?: Entry;
@@ -86,9 +88,9 @@ export class DebugInfo {
       const { unit, abbreviations } = readUnitHeader(reader, tables, offset);
       const entries = readEntries(reader, unit, abbreviations);
       this.units.push(unit);
-      for (const [at, entry] of entries) this.entries.set(at, entry);
+      entries.forEach((entry) => this.entries.set(entry.offset, entry));
     });
-    for (const entry of this.entries.values()) this.inherit(entry);
+    this.entries.forEach((entry) => entry.origin !== undefined && this.inherit(entry));
   }
 
   typeOf(entry: Entry): Entry | undefined {
@@ -145,8 +147,8 @@ function readAbbreviations(reader: Reader): Map<number, Abbreviation> {
   return abbreviations;
 }
 
-function readEntries(reader: Reader, unit: Unit, abbreviations: Map<number, Abbreviation>): Map<number, Entry> {
-  const entries = new Map<number, Entry>();
+function readEntries(reader: Reader, unit: Unit, abbreviations: Map<number, Abbreviation>): Entry[] {
+  const entries: Entry[] = [];
   const open: Entry[] = [];
   do {
     const offset = reader.position;
@@ -157,11 +159,11 @@ function readEntries(reader: Reader, unit: Unit, abbreviations: Map<number, Abbr
     }
     const abbreviation = abbreviations.get(code);
     if (!abbreviation) throw new Damaged(`abbreviation ${code} is not defined`);
-    if (entries.size === 0) readUnitAttributes(reader, abbreviation, unit);
-    const entry = readEntry(reader, abbreviation, unit);
-    entry.parent = open.at(-1);
+    if (entries.length === 0) readUnitAttributes(reader, abbreviation, unit);
+    const entry = blankEntry(offset, abbreviation.tag, unit, open.length > 0 ? open[open.length - 1] : undefined);
+    readEntry(reader, abbreviation, entry);
     entry.parent?.children.push(entry);
-    entries.set(offset, entry);
+    entries.push(entry);
     if (abbreviation.hasChildren && open.push(entry) > DEEPEST_NESTING) throw new Damaged('it is nested too deeply');
   } while (open.length > 0 && !reader.atEnd);
   return entries;
@@ -171,54 +173,52 @@ function readEntries(reader: Reader, unit: Unit, abbreviations: Map<number, Abbr
 function readUnitAttributes(reader: Reader, abbreviation: Abbreviation, unit: Unit): void {
   const start = reader.position;
   for (let pass = 0; pass < 2; pass++) {
-    eachAttribute(reader, abbreviation, unit, (attribute, value) => {
+    reader.job.spend(ENTRY_STEPS + abbreviation.fields.length);
+    for (const field of abbreviation.fields) {
+      const { attribute } = field;
+      const form = formOf(reader, field);
+      const value = field.constant ?? readValue(reader, form, unit);
       if (attribute === Attribute.strOffsetsBase) unit.stringsBase = asNumber(value);
       else if (attribute === Attribute.addrBase) unit.addressesBase = asNumber(value);
       else if (attribute === Attribute.rnglistsBase) unit.rangesBase = asNumber(value);
       else if (attribute === Attribute.lowPc) unit.baseAddress = asNumber(value) ?? 0;
       else if (attribute === Attribute.stmtList) unit.lineTable = asNumber(value);
       else if (attribute === Attribute.compDir) unit.buildDirectory = asString(value);
-    });
+    }
     reader.seek(start);
   }
 }
 
-function eachAttribute(
-  reader: Reader,
-  abbreviation: Abbreviation,
-  unit: Unit,
-  visit: (attribute: number, value: Value, form: number) => void,
-): void {
-  reader.job.spend(6 + abbreviation.fields.length);
-  for (const field of abbreviation.fields) {
-    const form = field.form === Form.indirect ? reader.uleb() : field.form;
-    visit(field.attribute, field.constant ?? readValue(reader, form, unit), form);
-  }
+function formOf(reader: Reader, { form }: Abbreviation['fields'][number]): number {
+  return form === Form.indirect ? reader.uleb() : form;
 }
 
-type NumberField = 'type' | 'origin' | 'file' | 'line' | 'callFile' | 'callLine' | 'size' | 'bitSize' | 'bitsFromStart';
-const NUMBER_FIELDS = new Map<number, NumberField>([
-  [Attribute.callFile, 'callFile'],
-  [Attribute.callLine, 'callLine'],
-  [Attribute.type, 'type'],
-  [Attribute.abstractOrigin, 'origin'],
-  [Attribute.specification, 'origin'],
-  [Attribute.declFile, 'file'],
-  [Attribute.declLine, 'line'],
-  [Attribute.byteSize, 'size'],
-  [Attribute.bitSize, 'bitSize'],
-  [Attribute.dataBitOffset, 'bitsFromStart'],
-]);
+/** All have the same properties, which V8 reads much sooner. */
+// prettier-ignore
+function blankEntry(offset: number, tag: number, unit: Unit, parent: Entry | undefined): Entry {
+  return {
+    offset, tag, unit, parent, children: [], name: undefined, type: undefined, origin: undefined, file: undefined,
+    line: undefined, callFile: undefined, callLine: undefined, isDeclaration: undefined, size: undefined,
+    count: undefined, bitSize: undefined, bitsFromStart: undefined, bitsFromTop: undefined, location: undefined,
+    frameBase: undefined, code: undefined,
+  };
+}
 
-function readEntry(reader: Reader, abbreviation: Abbreviation, unit: Unit): Entry {
-  const entry: Entry = { tag: abbreviation.tag, unit, children: [] };
-  const locate = (value: Value): Location | undefined =>
-    value instanceof Uint8Array ? readLocation(reader.job.reader(value), unit) : undefined;
+function locationIn({ job }: Reader, value: Value, unit: Unit): Location | undefined {
+  return value instanceof Uint8Array ? readLocation(job.reader(value), unit) : undefined;
+}
+
+function readEntry(reader: Reader, { fields }: Abbreviation, entry: Entry): void {
+  const { unit } = entry;
   let start: number | undefined;
   let end: number | undefined;
   let length: number | undefined;
-  eachAttribute(reader, abbreviation, unit, (attribute, value, form) => {
-    const number = asNumber(value);
+  reader.job.spend(ENTRY_STEPS + fields.length);
+  for (let index = 0; index < fields.length; index++) {
+    const { attribute, constant } = fields[index];
+    const form = formOf(reader, fields[index]);
+    const value = constant ?? readValue(reader, form, unit);
+    const number = typeof value === 'number' ? value : undefined;
     switch (attribute) {
       case Attribute.name:
         entry.name = asString(value);
@@ -227,14 +227,14 @@ function readEntry(reader: Reader, abbreviation: Abbreviation, unit: Unit): Entr
         entry.isDeclaration = number !== 0;
         break;
       case Attribute.location:
-        entry.location = locate(value);
+        entry.location = locationIn(reader, value, unit);
         break;
       case Attribute.memberLocation:
-        entry.location = number === undefined ? locate(value) : { base: 'object', offset: number };
+        entry.location = number === undefined ? locationIn(reader, value, unit) : { base: 'object', offset: number };
         break;
       case Attribute.frameBase:
         // DWARF 2 has no word for the CFA, so gcc spells it out in a location list.
-        entry.frameBase = number === undefined ? locate(value) : { base: 'cfa', offset: 0 };
+        entry.frameBase = number === undefined ? locationIn(reader, value, unit) : { base: 'cfa', offset: 0 };
         break;
       case Attribute.bitOffset:
         entry.bitsFromTop = number;
@@ -255,12 +255,21 @@ function readEntry(reader: Reader, abbreviation: Abbreviation, unit: Unit): Entr
       case Attribute.ranges:
         if (number !== undefined) entry.code = readRanges(reader.job, unit, number, unit.baseAddress);
         break;
-      default: {
-        const field = NUMBER_FIELDS.get(attribute);
-        if (field && number !== undefined && number >= 0) entry[field] = number;
-      }
+      default:
+        if (number !== undefined && number >= 0) setNumber(entry, attribute, number);
     }
-  });
+  }
   if (start !== undefined) entry.code ??= [{ start, end: end ?? start + (length ?? 0) }];
-  return entry;
+}
+
+function setNumber(entry: Entry, attribute: number, number: number): void {
+  if (attribute === Attribute.type) entry.type = number;
+  else if (attribute === Attribute.declFile) entry.file = number;
+  else if (attribute === Attribute.declLine) entry.line = number;
+  else if (attribute === Attribute.byteSize) entry.size = number;
+  else if (attribute === Attribute.abstractOrigin || attribute === Attribute.specification) entry.origin = number;
+  else if (attribute === Attribute.callFile) entry.callFile = number;
+  else if (attribute === Attribute.callLine) entry.callLine = number;
+  else if (attribute === Attribute.bitSize) entry.bitSize = number;
+  else if (attribute === Attribute.dataBitOffset) entry.bitsFromStart = number;
 }
