@@ -9,13 +9,14 @@ import type { StackFrame, Symbols } from '../../symbols/symbols.js';
 import { toPhysical } from '../addresses.js';
 import { panicHeading } from '../output.js';
 import { registersOf, threadOnCpu } from '../threads.js';
+import { deviceInterruptOf, isInterrupt } from './activations.js';
 import { blockAt } from './blocks.js';
 import { FUNCTIONS, isIn, isSuppliedCode, type Role } from './functions.js';
 import { THREAD_READY, type ThreadLayout, threadLayout } from './layout.js';
 import { type MemoryName, nameMemory } from './names.js';
 import type { Block, KernelListener, KernelState, KernelThread, SavedRegisters, SyncObject } from './state.js';
 import { copyOfState } from './state.js';
-import { deviceInterruptOf, isInterrupt, Tracker } from './tracker.js';
+import { Tracker } from './tracker.js';
 
 export type { MemoryName } from './names.js';
 export type * from './state.js';
@@ -25,7 +26,8 @@ export type Wait =
   | { kind: 'lock' | 'semaphore' | 'condition'; object: SyncObject }
   | { kind: 'key' | 'serial-output' | 'timer' | 'idle' | 'other' };
 
-type NamedObject = Pick<SyncObject, 'address' | 'block' | 'kind'>;
+/** Enough of a lock, semaphore or condition to name it, also once it is gone. */
+export type NamedObject = Pick<SyncObject, 'address' | 'block' | 'kind'>;
 
 /** A kernel stack as it was when the CPU was at `code`. `bytes` start at ESP. */
 export interface StackCopy {

@@ -9,14 +9,15 @@ import type { Machine } from '../../emu/machine.js';
 import type { InterruptSource, Observer, Unsubscribe } from '../../emu/observers.js';
 import type { Symbols } from '../../symbols/symbols.js';
 import { registersOf, threadOnCpu } from '../threads.js';
-import { addBlock, asksForUserPages, blockAt, holds, removeBlock } from './blocks.js';
+import { innermostOf, isInterrupt } from './activations.js';
+import { asksForUserPages, blockAt } from './blocks.js';
 import { ALLOCATOR_OPERATIONS, INITIALISERS, type Role, SYNC_OPERATIONS } from './functions.js';
 import { guard } from './guards.js';
 import { type HookOwner, Hooks } from './hooks.js';
 import { THREAD_DYING, THREAD_READY, type ThreadLayout } from './layout.js';
+import { Resources } from './resources.js';
 import {
   type Activation,
-  type Block,
   emptyState,
   type KernelListener,
   type KernelState,
@@ -34,25 +35,7 @@ const RETURNS_FROM = IS_IN_LOCK + 1;
 const NEVER_RETURNS = -1;
 const WORD = 4;
 const MOST_THREADS = 16_384;
-const MOST_OBJECTS = 100_000;
 const MOST_ACTIVATIONS = 64;
-const MOST_HELD_LOCKS = 1024;
-
-export function isInterrupt({ kind }: Activation): boolean {
-  return kind === 'device' || kind === 'preempted' || kind === 'trap';
-}
-
-export function innermostOf({ activations }: KernelThread): Activation | undefined {
-  return activations.length > 0 ? activations[activations.length - 1] : undefined;
-}
-
-/** The innermost hardware interrupt whose handler the thread is in. */
-export function deviceInterruptOf({ activations }: KernelThread): Activation | undefined {
-  for (let index = activations.length - 1; index >= 0; index--) {
-    if (activations[index].kind === 'device') return activations[index];
-  }
-  return undefined;
-}
 
 export class Tracker implements Observer, HookOwner {
   state = emptyState();
@@ -60,6 +43,7 @@ export class Tracker implements Observer, HookOwner {
   readonly returnGuard: WasmFunction;
   private listeners: readonly KernelListener[] = [];
   private readonly tell: Handlers<KernelListener> = { ...NO_HANDLERS };
+  private readonly resources: Resources;
   private readonly seesSwitches: boolean;
   private readonly seesExits: boolean;
 
@@ -68,6 +52,7 @@ export class Tracker implements Observer, HookOwner {
     private readonly symbols: Symbols,
     private readonly layout: ThreadLayout,
   ) {
+    this.resources = new Resources(machine, this, this.tell);
     this.hooks = new Hooks(machine, symbols, this);
     this.returnGuard = guard(machine, (self) => self.tellIf(shared(ESP).isAtLeast(shared(RETURNS_FROM))));
     this.seesSwitches = this.hooks.entryOf('switchThreads') !== undefined;
@@ -160,7 +145,7 @@ export class Tracker implements Observer, HookOwner {
     });
     this.on('block', (thread) => {
       thread.isBlocking = true;
-      this.releaseForWait(thread);
+      this.resources.releaseForWait(thread);
       this.tell.blocking?.(thread);
     });
     this.on('unblock', (thread, page) => {
@@ -181,17 +166,17 @@ export class Tracker implements Observer, HookOwner {
     const outsideLocks = guard(this.machine, (self) => self.tellIf(shared(IS_IN_LOCK).isZero()));
     for (const kind of Object.keys(SYNC_OPERATIONS) as SyncKind[]) {
       this.on(INITIALISERS[kind], (_thread, address) =>
-        this.initialise(kind, address, kind === 'semaphore' ? this.hooks.argument(1) : 0, true),
+        this.resources.initialise(kind, address, kind === 'semaphore' ? this.hooks.argument(1) : 0, true),
       );
       for (const operation of SYNC_OPERATIONS[kind]) {
         const entered = (thread: KernelThread, address: number, site: number): void => {
           if (kind === 'semaphore' && innermostOf(thread)?.object?.kind === 'lock') return;
-          if (operation === 'down') this.releaseForWait(thread);
-          const object = this.objectAt(kind, address);
+          if (operation === 'down') this.resources.releaseForWait(thread);
+          const object = this.resources.objectAt(kind, address);
           const lockAddress = operation === 'wait' ? this.hooks.argument(1) : 0;
           this.enter(thread, operation, site, object, lockAddress);
           this.tell.entering?.(operation, object, site);
-          if (operation === 'release') this.release(object, thread);
+          if (operation === 'release') this.resources.release(object, thread);
         };
         this.on(operation, entered, kind === 'semaphore' ? outsideLocks : undefined);
       }
@@ -213,7 +198,7 @@ export class Tracker implements Observer, HookOwner {
       ['freePages', 'pages'],
     ] as const) {
       this.on(operation, (thread, address, site) => {
-        this.free(thread, kind, address);
+        this.resources.free(thread, kind, address);
         this.enter(thread, operation, site, null, 0);
       });
     }
@@ -327,103 +312,21 @@ export class Tracker implements Observer, HookOwner {
     switch (kind) {
       case 'acquire':
       case 'tryAcquire':
-        return this.acquire(object!, thread, callerSite, !isTry);
+        return this.resources.acquire(object!, thread, callerSite, !isTry);
       case 'wait':
-        return this.acquire(this.objectAt('lock', value), thread, site, true);
+        return this.resources.acquire(this.resources.objectAt('lock', value), thread, site, true);
       case 'down':
       case 'tryDown':
         this.tell.semaphoreTaken?.(object!, thread);
         return;
       case 'allocate':
-        return this.allocate({ kind: 'heap', address: result, size: value, site: callerSite });
+        return this.resources.allocate({ kind: 'heap', address: result, size: value, site: callerSite });
       case 'getPage':
       case 'getPages': {
         // The call's first argument is now on top of the stack.
         const isForUser = asksForUserPages(this.hooks.argument(-1));
-        return this.allocate({ kind: 'pages', address: result, size: value, site, isForUser });
+        return this.resources.allocate({ kind: 'pages', address: result, size: value, site, isForUser });
       }
     }
   }
-
-  private objectAt(kind: SyncKind, address: number): SyncObject {
-    return this.state.objects[kind].get(address | 0) ?? this.initialise(kind, address, 0, false);
-  }
-
-  private initialise(kind: SyncKind, address: number, initialValue: number, isInitialised: boolean): SyncObject {
-    const { state } = this;
-    const objects = state.objects[kind];
-    const replaced = objects.get(address | 0);
-    const formerHolder = replaced?.holder ?? null;
-    if (replaced) disown(replaced);
-    const block = blockAt(state.blocks, address) ?? null;
-    const id = state.objectCount++;
-    const object: SyncObject = {
-      id,
-      kind,
-      address,
-      block,
-      initialValue,
-      isInitialised,
-      holder: null,
-      site: 0,
-      isReported: false,
-    };
-    if (objects.size >= MOST_OBJECTS) objects.clear();
-    objects.set(address | 0, object);
-    this.tell.initialised?.(object, replaced, formerHolder);
-    return object;
-  }
-
-  private acquire(lock: SyncObject, thread: KernelThread, site: number, couldWait: boolean): void {
-    if (lock.holder === thread || thread.held.length >= MOST_HELD_LOCKS) return;
-    disown(lock);
-    lock.holder = thread;
-    lock.site = site;
-    lock.isReported = false;
-    thread.held.push(lock);
-    this.tell.lockAcquired?.(lock, thread, couldWait);
-  }
-
-  private release(lock: SyncObject, thread: KernelThread): void {
-    if (!lock.holder) return;
-    disown(lock);
-    this.tell.lockReleased?.(lock, thread);
-  }
-
-  /** The call of `lock_release` in `cond_wait` may have been inlined. */
-  private releaseForWait(thread: KernelThread): void {
-    const call = innermostOf(thread);
-    const lock = call?.kind === 'wait' ? this.objectAt('lock', call.value) : undefined;
-    if (lock?.holder === thread) this.release(lock, thread);
-  }
-
-  private allocate(block: Block): void {
-    const { address, size } = block;
-    const { memory, inspector } = this.machine;
-    if (address === 0 || size === 0 || size > memory.size || address + size > 2 ** 32) return;
-    if (!inspector.mapping(address)) return;
-    addBlock(this.state.blocks, block);
-    this.tell.allocated?.(block);
-  }
-
-  private free(thread: KernelThread, kind: Block['kind'], address: number): void {
-    const block = removeBlock(this.state.blocks, kind, address);
-    if (!block) return;
-    this.tell.freed?.(block);
-    // The last user of an object may free it without releasing its lock.
-    for (const lock of thread.held.filter((each) => holds(block, each.address))) disown(lock);
-    const owner = kind === 'pages' ? this.state.threads.get(address | 0) : undefined;
-    if (owner && owner !== thread) {
-      owner.status = 'exited';
-      this.state.threads.delete(address | 0);
-    }
-  }
-}
-
-function disown(lock: SyncObject): void {
-  if (!lock.holder) return;
-  const { held } = lock.holder;
-  if (held.at(-1) === lock) held.pop();
-  else held.splice(held.indexOf(lock), 1);
-  lock.holder = null;
 }

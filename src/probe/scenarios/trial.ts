@@ -67,8 +67,7 @@ export class Trial {
   failuresIn({ round }: Pick<Schedule, 'round'>, outcome: RoundOutcome): Finding[] {
     const { known, fileRules } = this.starts[round];
     const { findings, calls, ending, endedAt, isComplete, holds } = outcome;
-    if (ending.kind === 'not-emulated')
-      throw new NotEmulated(describeEnding(ending, codeDescriber(this.runner.symbols)));
+    this.requireEmulated(ending);
     // A call that goes wrong by itself goes wrong in odd ways beside another, and those are no news.
     const isCallBroken = [...known].some((fault) => fault in CONSOLE_RULES);
     const news = findings.filter(({ rule, ...rest }) => {
@@ -110,10 +109,14 @@ export class Trial {
     return true;
   }
 
-  private obstacleIn(outcome: RoundOutcome, faults = outcome.findings.filter(isSymptom)): string {
-    const { ending, phase, serial } = (this.stopped = outcome);
+  private requireEmulated(ending: RoundOutcome['ending']): void {
     if (ending.kind === 'not-emulated')
       throw new NotEmulated(describeEnding(ending, codeDescriber(this.runner.symbols)));
+  }
+
+  private obstacleIn(outcome: RoundOutcome, faults = outcome.findings.filter(isSymptom)): string {
+    const { ending, phase, serial } = (this.stopped = outcome);
+    this.requireEmulated(ending);
     const complaint = complaintIn(latin1(serial))?.slice(0, LONGEST_QUOTE);
     const fault = faults.find(({ rule }) => rule !== 'hang')?.message.split('\n')[0];
     const stuck = outcome.calls.findLast(({ result, tag }) => result === null && this.built.table.has(tag));

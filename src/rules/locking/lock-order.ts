@@ -1,9 +1,15 @@
 // lock-order: locks taken in a cycle of orders, which an unlucky schedule would turn into a deadlock.
-import type { KernelListener, KernelThread, SyncObject, SyncOperation } from '../../pintos/kernel/model.js';
+import type {
+  KernelListener,
+  KernelThread,
+  NamedObject,
+  SyncObject,
+  SyncOperation,
+} from '../../pintos/kernel/model.js';
 import { codeOf, endsBoot, namedStack, type RuleContext, type Stateful } from '../context.js';
 
 /** Few are ever reported, so only one on a stack, whose frame may not last, is named at once. */
-type Lock = Pick<SyncObject, 'address' | 'block' | 'kind'> & { name?: string };
+type Lock = NamedObject & { name?: string };
 
 /** One occasion on which a thread asked for a lock while it held another. */
 interface Witness {

@@ -6,7 +6,7 @@ import { toKernelAddress } from '../../pintos/addresses.js';
 import { ALLOCATOR_OPERATIONS } from '../../pintos/kernel/functions.js';
 import { Lists } from '../../pintos/kernel/lists.js';
 import type { Activation, KernelListener, KernelModel, KernelThread } from '../../pintos/kernel/model.js';
-import { isInterrupt } from '../../pintos/kernel/tracker.js';
+import { isInterrupt } from '../../pintos/kernel/activations.js';
 import type { Ending } from '../../trace/schema.js';
 import type { RuleContext, Stateful } from '../context.js';
 import { Access } from './access.js';

@@ -5,7 +5,7 @@ import { ESP, PAGE_SIZE } from '../../emu/layout.js';
 import { isUserAddress, pageOf, USER_MEMORY } from '../../pintos/addresses.js';
 import { type GivenMemory, memoryGiven, nameOfCall } from '../../pintos/call-pointers.js';
 import type { KernelModel, KernelThread } from '../../pintos/kernel/model.js';
-import { isInterrupt } from '../../pintos/kernel/tracker.js';
+import { isInterrupt } from '../../pintos/kernel/activations.js';
 import { describePoison } from '../../pintos/poison.js';
 import {
   SYSTEM_CALL_VECTOR,

@@ -7,7 +7,7 @@ import type { Observer } from '../../../emu/observers.js';
 import { isUserAddress, toPhysical } from '../../../pintos/addresses.js';
 import { FUNCTIONS } from '../../../pintos/kernel/functions.js';
 import type { Activation, Block, KernelListener, KernelModel, KernelThread } from '../../../pintos/kernel/model.js';
-import { deviceInterruptOf, innermostOf, isInterrupt } from '../../../pintos/kernel/tracker.js';
+import { deviceInterruptOf, innermostOf, isInterrupt } from '../../../pintos/kernel/activations.js';
 import type { NamedSpan } from '../../../symbols/symbols.js';
 import { endsBoot, type RuleContext, type Stateful } from '../../context.js';
 import { type DetectorCalls, writeAccess, writeFree } from './access-code.js';

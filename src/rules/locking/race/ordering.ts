@@ -1,8 +1,14 @@
 // Happens-before, by vector clocks. docs/kernel-rules.md says what orders two accesses, and why not more.
 import type { InterruptSource, Observer } from '../../../emu/observers.js';
-import type { KernelListener, KernelModel, KernelThread, SwitchReason } from '../../../pintos/kernel/model.js';
+import type {
+  KernelListener,
+  KernelModel,
+  KernelThread,
+  NamedObject,
+  SwitchReason,
+} from '../../../pintos/kernel/model.js';
 import type { SyncObject, SyncOperation } from '../../../pintos/kernel/state.js';
-import { deviceInterruptOf, innermostOf } from '../../../pintos/kernel/tracker.js';
+import { deviceInterruptOf, innermostOf } from '../../../pintos/kernel/activations.js';
 import type { Stateful } from '../../context.js';
 import { MOST_CIRCUMSTANCES, MOST_SLOTS } from './area.js';
 import type { Repeats } from './repeats.js';
@@ -11,7 +17,7 @@ import { ALL_EPOCHS } from './settled.js';
 /** By slot: the last epoch of each actor that is known to be over. A missing entry is 0. */
 type Clock = number[];
 
-export type HeldLock = Pick<SyncObject, 'id' | 'address' | 'block' | 'kind'>;
+export type HeldLock = NamedObject & Pick<SyncObject, 'id'>;
 
 /** A thread, or the handler of one interrupt vector. */
 export interface Actor {

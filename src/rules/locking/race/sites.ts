@@ -2,7 +2,7 @@
 import { ESP, PAGE_MASK } from '../../../emu/layout.js';
 import { toKernelAddress, toPhysical } from '../../../pintos/addresses.js';
 import type { KernelModel } from '../../../pintos/kernel/model.js';
-import { innermostOf, isInterrupt } from '../../../pintos/kernel/tracker.js';
+import { innermostOf, isInterrupt } from '../../../pintos/kernel/activations.js';
 import type { RuleContext, Stateful } from '../../context.js';
 import { CALLER_COUNT, CALLERS, FRAME_RULES, GUESSES, HASHES_STACKS, MOST_CALLERS, PASSED_CHECK } from './area.js';
 import { PASSED_HASH, SETTLED, SIGNATURES, SIGNATURES_SIZE, STACK_LIMIT } from './area.js';
