@@ -54,6 +54,7 @@ const YOUNG_COLLECTIONS_PER_FULL = 64;
 /** Null in a process that is not ours to tune. */
 let garbageBytes: number | null = null;
 let collections = 0;
+let isYoungHeapEnlarged = false;
 let collectGarbage: ((options?: { type: 'minor' }) => void) | undefined;
 
 function setFlags(flags: Flags): void {
@@ -83,12 +84,7 @@ export function expectShortRun(): void {
   setFlags(FOR_SHORT_RUNS);
 }
 
-/** After `tuneV8`, for a run under the rules that is not short. */
-export function expectRules(): void {
-  setFlags(FOR_RULES);
-}
-
-/** After `tuneV8`, for run after run. Each collection has a fixed cost, which is then worth some memory. */
+/** After `tuneV8`, for minutes of runs under the rules, which do keep some of what they make. */
 export function expectLongWork(): void {
   setFlags(FOR_LONG_WORK);
 }
@@ -96,12 +92,17 @@ export function expectLongWork(): void {
 /** After `tuneV8`, for a run whose length in instructions is known. */
 export function expectRunOf(duration: number, { isChecked = false } = {}): void {
   if (duration < SHORT_RUN) expectShortRun();
-  else if (isChecked) expectRules();
+  else if (isChecked) setFlags(FOR_RULES);
   if (isChecked) enlargeYoungHeap();
 }
 
-/** To four times its size and no further, so that memory does not grow with the run. V8 does so when enough survives. */
-function enlargeYoungHeap(): void {
+/**
+ * After `tuneV8`, for work that makes much garbage: each collection has a fixed cost. The heap gets four times its size
+ * and no more, so that memory does not grow with the run. V8 enlarges it when enough has survived.
+ */
+export function enlargeYoungHeap(): void {
+  if (isYoungHeapEnlarged) return;
+  isYoungHeapEnlarged = true;
   const size = (): number | undefined =>
     getHeapSpaceStatistics().find((each) => each.space_name === 'new_space')?.space_size;
   const [before, ballast] = [size(), [] as number[][]];

@@ -53,10 +53,7 @@ export class Competition {
       if (!card.rules.includes(contest.rule) || card.hasFailed(contest.rule)) continue;
       onContest(contest.title);
       const session = this.overlap(contest);
-      if (!session) {
-        if (session === null) card.cannotTest([contest.rule], this.obstacle);
-        continue;
-      }
+      if (!session) continue;
       card.enter(session, this.rules);
       open.push([contest, session]);
     }
@@ -72,8 +69,8 @@ export class Competition {
     card.demote(follows, 'Two reads at once can also lead to this:');
   }
 
-  /** Finds a way to make the contest's calls overlap. Undefined if they do, but cannot be judged. */
-  private overlap({ rule, pair }: Contest): Session | null | undefined {
+  /** Finds a way to make the contest's calls overlap. If there is none to judge, it notes why on the card. */
+  private overlap({ rule, pair }: Contest): Session | null {
     const { card, kernel } = this;
     const stopped = new Map<Starter, Session>();
     for (const starter of this.starters) {
@@ -93,11 +90,12 @@ export class Competition {
           return session;
         }
         const [known] = hasOverlap(attempts) ? faultsOfCalls(findings, attempts) : [];
-        if (known && stoppersOf(findings, attempts).length === 0) {
+        const wasStopped = stoppersOf(findings, attempts).length > 0;
+        if (known && !wasStopped) {
           card.cannotTest([rule], `the competing calls break ${known.rule}, which hides it: mend that first`);
-          return undefined;
+          return null;
         }
-        if (stoppersOf(findings, attempts).length > 0) {
+        if (wasStopped) {
           stopped.set(starter, session);
           break;
         }
@@ -112,6 +110,7 @@ export class Competition {
     const [first] = stopped.values();
     if (first) this.obstacle = `a ${card.enterStopped(first)} stops a run of two processes: mend that first`;
     if (this.obstacle !== NO_OVERLAP) this.starters = [];
+    card.cannotTest([rule], this.obstacle);
     return null;
   }
 

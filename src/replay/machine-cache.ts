@@ -13,12 +13,13 @@ const keys = new WeakMap<Machine, string>();
 
 /**
  * One that stands at power-on and has no observers. The guest cannot tell it from a new one. Compiled code is found by
- * content, but the addresses of old breakpoints slow it: `symbols` are those by which this run will set some.
+ * content, but another kernel's takes memory, and the addresses of its breakpoints cost time. So `kernel` tells kernels
+ * apart: by the symbols from which this run will set breakpoints, or else by a path.
  */
 export function takeMachine(
   config: MachineConfig,
   { jit, fastForward }: MachineOptions = {},
-  symbols: Symbols | null = null,
+  kernel: Symbols | string | null = null,
 ): Machine {
   const { model, memoryMb, timing, disks } = config;
   const key = JSON.stringify([
@@ -28,7 +29,7 @@ export function takeMachine(
     disks.map(Boolean),
     jit ?? true,
     fastForward ?? true,
-    symbols?.packed.sections,
+    typeof kernel === 'string' ? kernel : kernel?.packed.sections,
   ]);
   const kept = idle.get(key);
   idle.delete(key);

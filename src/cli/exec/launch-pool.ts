@@ -9,6 +9,9 @@ import type { WorkerMessage } from './launch-worker.js';
 import type { Forecast } from './run-ahead.js';
 import { JobFile, REQUESTS } from './stand-ins.js';
 
+/** With the second, glibc maps each disk by itself. Its blank parts then take no memory, and all goes back when it is freed. */
+const WORKER_VARIABLES = { NODE_EXTRA_CA_CERTS: undefined, MALLOC_MMAP_THRESHOLD_: String(1 << 20) };
+
 /** Gives each stand-in that asks an idle worker, or a new one. Where it cannot start, each stand-in runs by itself. */
 export class LaunchPool {
   private readonly workers: ChildProcess[] = [];
@@ -31,7 +34,8 @@ export class LaunchPool {
     pipe.on('data', (bytes) => {
       const lines = (text + String(bytes)).split('\n');
       text = lines.pop() ?? '';
-      for (const line of lines) this.assign(Number(line));
+      // A worker's word that it is idle may be waiting too, and goes first.
+      for (const line of lines) setImmediate(() => this.assign(Number(line)));
     });
   }
 
@@ -55,7 +59,7 @@ export class LaunchPool {
 
   /** It ends when this process does. */
   private startWorker(): ChildProcess {
-    const env = { ...this.env, NODE_EXTRA_CA_CERTS: undefined, [ENVIRONMENT.workerFolder]: this.folder };
+    const env = { ...this.env, ...WORKER_VARIABLES, [ENVIRONMENT.workerFolder]: this.folder };
     const worker = fork(packageFile('dist/repris.cjs'), { env, stdio: ['ignore', 'ignore', 'inherit', 'ipc'] });
     this.workers.push(worker);
     const forget = (): void => [this.idle, this.busy].forEach((workers) => workers.delete(worker));

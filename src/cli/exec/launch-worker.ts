@@ -26,6 +26,8 @@ function dieWith(standIn: number): NodeJS.Timeout {
 /** Opening a pipe waits for its reader, who may be gone. */
 const openForWriting = (path: string): Promise<number> => promisify(open)(path, 'w');
 
+const sayIdle = (): void => void process.send?.('idle', () => {});
+
 async function serve(folder: string, standIn: number, ahead: RunAhead): Promise<number> {
   const pathOf = (suffix: string): string => join(folder, standIn + suffix);
   const argv = readFileSync(`/proc/${standIn}/cmdline`, 'utf8').split('\0').slice(FIRST_ARGUMENT, -1);
@@ -37,6 +39,7 @@ async function serve(folder: string, standIn: number, ahead: RunAhead): Promise<
   if (!sharesSettingsWith(standIn)) {
     // With no reply, the stand-in does the run itself.
     removePipes();
+    sayIdle();
     closeSync(reply);
     return ExitStatus.fine;
   }
@@ -50,6 +53,8 @@ async function serve(folder: string, standIn: number, ahead: RunAhead): Promise<
   const exitStatus = await reportingFailure(() => runLauncher(argv, outputFile, ahead));
   closeSync(output);
   closeSync(errors);
+  // Before the reply, or a next run that comes at once would get a new worker.
+  if (exitStatus < ExitStatus.notEmulated) sayIdle();
   writeSync(reply, `${exitStatus}\n`);
   closeSync(reply);
   return exitStatus;
@@ -61,10 +66,6 @@ export function work(folder: string): Promise<number> {
     let current = Promise.resolve();
     const ahead = new RunAhead();
     let isAlone = false;
-    const rest = (): void => {
-      process.send?.('idle', () => {});
-      if (isAlone) ahead.resume();
-    };
     process.on('message', (message: WorkerMessage) => {
       if ('launches' in message) {
         ahead.expect(message);
@@ -78,7 +79,7 @@ export function work(folder: string): Promise<number> {
       current = serve(folder, message.standIn, ahead)
         .finally(() => clearInterval(watch))
         .then(
-          (exitStatus) => (exitStatus >= ExitStatus.notEmulated ? end(exitStatus) : rest()),
+          (exitStatus) => (exitStatus >= ExitStatus.notEmulated ? end(exitStatus) : void (isAlone && ahead.resume())),
           () => end(ExitStatus.notEmulated),
         );
     });

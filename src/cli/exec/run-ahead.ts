@@ -112,7 +112,7 @@ export class RunAhead {
     if (!isUnattended(plan)) return false;
     const header = process.env[ENVIRONMENT.traces] ? headerOf(plan, () => {}) : null;
     const launchOptions = pintosOptions(options, plan);
-    const run = new Run(takeMachine(plan.config, launchOptions.engine));
+    const run = new Run(takeMachine(plan.config, launchOptions.engine, plan.kernelPath));
     const started = startRun(run, plan, launchOptions, false);
     const trace: Uint8Array[] = [];
     let write = (bytes: Uint8Array): void => void trace.push(Buffer.from(bytes));

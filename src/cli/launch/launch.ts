@@ -19,7 +19,7 @@ import type { Recording } from './recording.js';
 import { type LaunchOptions, type StartedRun, startRun } from './started-run.js';
 import { SignalGuard, signalStatus } from '../signals.js';
 import { TerminalScreen } from './terminal-screen.js';
-import { expectLongWork, expectShortRun, tuneV8 } from '../../host/v8-tuning.js';
+import { enlargeYoungHeap, expectShortRun, tuneV8 } from '../../host/v8-tuning.js';
 
 export type { LaunchOptions };
 
@@ -43,7 +43,7 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions, underWay?
   const { timeoutSeconds, realtime, vga } = plan.run;
   if (plan.run.debugger === 'monitor') status('There is no monitor, so --monitor has no effect. Use --gdb.');
   if (vga === 'window') status('There is no window. -t shows the VGA screen in this terminal.');
-  const run = underWay?.run ?? new Run(takeMachine(plan.config, options.engine));
+  const run = underWay?.run ?? new Run(takeMachine(plan.config, options.engine, plan.kernelPath));
   const { machine } = run;
   const gdb = plan.run.debugger === 'gdb' ? await listenForGdb(run, plan) : null;
 
@@ -76,7 +76,7 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions, underWay?
       feed = isLive ? terminalFeed(typist, keyboard, () => loop.leave()) : streamFeed(typist, keyboard);
     tuneV8();
     // Most of a course's runs are over within a second, but a worker of `exec` goes on to hundreds more.
-    if (process.env[ENVIRONMENT.workerFolder]) expectLongWork();
+    if (process.env[ENVIRONMENT.workerFolder]) enlargeYoungHeap();
     else if (plan.family !== 'plain' && options.engine.jit) expectShortRun();
     ending = await loop.complete();
     const wasBrokenOff = ending.kind === 'quit' && (signals.received !== null || isOutputClosed());
