@@ -4,6 +4,8 @@ import { endOfValue } from './plain-msgpack.js';
 
 const FIRST_CAPACITY = 1 << 15;
 const LARGEST_FIXED_INTEGER = 0x7f;
+const BYTES_8 = 0xc4;
+const BYTES_16 = 0xc5;
 const UINT_8 = 0xcc;
 const UINT_16 = 0xcd;
 const UINT_32 = 0xce;
@@ -118,6 +120,11 @@ export class PackedListReader {
     if (token === UINT_8 || token === UINT_16) {
       this.position = position + (token === UINT_8 ? 2 : 3);
       return token === UINT_8 ? bytes[position + 1] : (bytes[position + 1] << 8) | bytes[position + 2];
+    }
+    if (token === BYTES_8 || token === BYTES_16) {
+      const start = position + (token === BYTES_8 ? 2 : 3);
+      this.position = start + bytes.readUIntBE(position + 1, start - position - 1);
+      return bytes.subarray(start, this.position);
     }
     this.position = endOfValue(bytes, position);
     return token === UINT_32 ? bytes.readUInt32BE(position + 1) : unpackValue(bytes.subarray(position, this.position));

@@ -1,4 +1,4 @@
-import { BUDGET, EIP, SYSTEM_FLAGS } from '../layout.js';
+import { BUDGET, EIP, SYSTEM_FLAGS, TLB_CODE, tlbEntry } from '../layout.js';
 import type { BreakpointSite } from '../observers.js';
 import { CS, DEBUG, TF } from './constants.js';
 import type { Cpu } from './cpu.js';
@@ -8,6 +8,7 @@ import { deliver } from './interrupts.js';
 
 /** This near the end of a slice, compiled code stops for lack of time and in no regular place. */
 const SLICE_TAIL = 64;
+const SINGLE_STEP = new Fault(DEBUG);
 const DR6 = 6;
 const DR6_SINGLE_STEP = 1 << 14;
 
@@ -15,9 +16,9 @@ const DR6_SINGLE_STEP = 1 << 14;
 export interface Accelerator {
   /**
    * Runs compiled code from the start of a block for as long as it can. Returns true if the instruction now at EIP
-   * has to be interpreted before it is asked again.
+   * has to be interpreted before it is asked again. `instruction` is that one, or null in flat mode if its page is mapped.
    */
-  enter(instruction: Instruction): boolean;
+  enter(instruction: Instruction | null): boolean;
 }
 
 /** Runs instructions one by one. Each takes one unit of time, also when it faults. */
@@ -90,23 +91,24 @@ export class Interpreter {
     instruction.run(cpu, instruction);
     if (cpu.trapsAfterInstruction) {
       cpu.system.debug[DR6] |= DR6_SINGLE_STEP;
-      deliver(cpu, new Fault(DEBUG), 'exception');
+      deliver(cpu, SINGLE_STEP, 'exception');
     }
     words[BUDGET]--;
   }
 
   private runUntilFault(): void {
-    const { words, accelerator } = this;
+    const { cpu, words, accelerator } = this;
     let isAtBlockStart = true;
     let wasHandedOver = false;
     while (words[BUDGET] > 0) {
-      const instruction = this.fetch();
       if (isAtBlockStart && accelerator !== null && !(words[SYSTEM_FLAGS] & TF)) {
         const budget = words[BUDGET];
-        wasHandedOver = accelerator.enter(instruction);
+        const isMapped = cpu.isFlat && words[tlbEntry(words[EIP]) + TLB_CODE + cpu.privilege] !== 0;
+        wasHandedOver = accelerator.enter(isMapped ? null : this.fetch());
         isAtBlockStart = !wasHandedOver;
         if (words[BUDGET] !== budget || wasHandedOver) continue;
       }
+      const instruction = this.fetch();
       this.execute(instruction);
       isAtBlockStart = instruction.endsBlock || (wasHandedOver && words[BUDGET] > SLICE_TAIL);
       wasHandedOver = false;

@@ -93,11 +93,11 @@ export class Jit implements Accelerator {
     words[entryOf(0) + ENTRY_PAGE_ID] = NO_PAGE;
   }
 
-  enter(instruction: Instruction): boolean {
+  enter(instruction: Instruction | null): boolean {
     const { words, cpu } = this;
     // Also in real mode, so that V8 can optimise the engine while the boot loader runs.
     if (this.dataEvents !== cpu.observers.dataEvents) this.provideEngine();
-    if (!cpu.isFlat) return this.realMode.enter(instruction);
+    if (!cpu.isFlat) return this.realMode.enter(instruction!);
     const dispatch = (this.dispatch ??= this.start());
     let exit = dispatch(0);
     for (; exit === Exit.hot; exit = dispatch(0)) {
