@@ -42,6 +42,34 @@ describe('threaded code', () => {
     expect(finalEax(machine)).toBe(2 * sum);
   });
 
+  it.each([
+    ['threaded code', true],
+    ['a region', { threshold: 4 }],
+  ])('tells of the same ports and breakpoints as the interpreter, from %s', (_, jit) => {
+    // mov ecx, 50; mov edx, 0x3d4; 1: mov eax, ecx; out 0x80, al; out dx, ax; in al, 0x21; in ax, dx; in eax, 0x80;
+    // push eax; pop ebx; dec ecx; jnz 1b
+    const main = code('b9 32000000 ba d4030000  89c8 e680 66ef e421 66ed e580 50 5b 49 75ef');
+    const loop = ENTRY + START.length + 10;
+    const [compiled, interpreted] = [jit, false].map((engine) => {
+      const machine = machineWith([main], [], engine);
+      const { observers, inspector } = machine;
+      const seen = [];
+      const note = (...what) => seen.push([machine.now, inspector.instructionAddress, inspector.eip, ...what]);
+      // With an observer of data, the engine tells breakpoints by itself.
+      observers.add({ port: note, markedData() {} });
+      for (const offset of [0, 8, 12, 14]) observers.breakAt(loop + offset, { reached: () => note('reached') });
+      observers.breakAt(loop + 13, { shouldPause: () => machine.now % 3 === 0 });
+      while (!machine.stop) {
+        machine.run(1e6);
+        seen.push(machine.hash());
+      }
+      return seen;
+    });
+    expect(compiled).toEqual(interpreted);
+    expect(interpreted.filter((each) => each[3] === 0x80)).toHaveLength(100);
+    expect(interpreted.filter((each) => typeof each === 'string').length).toBeGreaterThan(10);
+  });
+
   it('runs more pages than are kept', () => {
     const pages = pagesFrom(0x200000, 600);
     expect(pages.length).toBeGreaterThan(MAX_CODE_PAGES);

@@ -182,6 +182,25 @@ describe('data-race', () => {
     },
   );
 
+  it.each([
+    ['data-race', 'spawners'],
+    ['unusual-locking', 'writers 30 2'],
+  ])('learns the same, with fewer calls of the judge, for remembering what it has settled: %s', (image, program) => {
+    const [remembering, forgetting] = [true, false].map((remembers) => {
+      let [detector, reviews] = [null, 0];
+      const prepare = (_run, _symbols, checker) => {
+        detector = checker.kernel.parts.find((part) => part instanceof RaceDetector);
+        const review = detector.judge.review.bind(detector.judge);
+        detector.judge.review = (physical) => (reviews++, review(physical));
+        if (!remembers) detector.settled.add = () => {};
+      };
+      const { findings } = check(image, [program], '', { prepare });
+      return { result: { findings, clocks: detector.ordering.state.clocks }, reviews };
+    });
+    expect(remembering.result).toEqual(forgetting.result);
+    expect(remembering.reviews).toBeLessThan(forgetting.reviews / 2);
+  });
+
   it('loses nothing when it drops the lock sets that are out of use', () => {
     const { findings } = check('data-race', ['spawners']);
     let sweeps = 0;

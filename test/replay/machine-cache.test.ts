@@ -47,13 +47,14 @@ test('a machine that has served other runs, in any order, gives the trace and th
   expect(machines.size).toBe(1);
 });
 
-test('a machine is not given out twice, nor for other settings', () => {
+test('a machine is not given out twice, nor for other settings or another kernel', () => {
   const { config } = RUNS[0];
   const machine = takeMachine(config);
   // Given two machines, vitest would compare all of their memory.
-  const isTaken = (settings) => takeMachine(settings) === machine;
+  const isTaken = (settings, kernel?) => takeMachine(settings, {}, kernel) === machine;
   expect(isTaken(config)).toBe(false);
   returnMachine(machine);
   expect(isTaken({ ...config, timing: { ...config.timing, jitterSeed: 1 } })).toBe(false);
+  expect(isTaken(config, 'other/os.dsk')).toBe(false);
   expect(isTaken(config)).toBe(true);
 });

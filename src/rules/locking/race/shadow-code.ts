@@ -56,7 +56,7 @@ export function shadowPageOf(physical: Value): Value {
 }
 
 export function writeTouch(self: Routine, calls: ShadowCalls, touch: Touch): void {
-  const { physical, kind, site } = touch;
+  const { physical, site } = touch;
   const frame = physical.shiftedRight(PAGE_SHIFT);
   const page = self.variable(shadowPageOf(physical));
   self.if(page.isZero(), () => self.set(page, self.call(calls.addPage, frame)));
