@@ -45,9 +45,13 @@ async function serve(folder: string, standIn: number, ahead: RunAhead): Promise<
   }
   // Until the stand-in has opened that pipe, its output may still be redirected to ask for this run.
   const outputFile = statSync(`/proc/${standIn}/fd/1`);
-  const errors = openSync(pathOf(JobFile.errors), 'w');
-  writeSync(reply, `${process.pid}\n`);
-  const output = await openForWriting(pathOf(JobFile.output));
+  // The stand-in copies the output, so that whoever writes to its files next comes after it. After a test nobody does.
+  const direct = ahead.isTest(argv)
+    ? [1, 2].map((descriptor) => openSync(`/proc/${standIn}/fd/${descriptor}`, 'a'))
+    : null;
+  const errors = direct?.[1] ?? openSync(pathOf(JobFile.errors), 'w');
+  writeSync(reply, `${process.pid}${direct ? ' direct' : ''}\n`);
+  const output = direct?.[0] ?? (await openForWriting(pathOf(JobFile.output)));
   removePipes();
   redirectOutput(output, errors);
   const exitStatus = await reportingFailure(() => runLauncher(argv, outputFile, ahead));

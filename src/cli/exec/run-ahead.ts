@@ -76,6 +76,11 @@ export class RunAhead {
     clearImmediate(this.scheduled);
   }
 
+  /** Whether these are the arguments of a test. Its line in the Makefile then opens its two files for it alone. */
+  isTest(argv: readonly string[]): boolean {
+    return process.cwd() === this.forecast.cwd && this.indexOf(argv) >= 0;
+  }
+
   /** The run of this plan, if there is one. Those before it will not be asked for. */
   take(argv: readonly string[], plan: LaunchPlan, header: TraceHeader | null): EarlyRun['state'] | undefined {
     const index = this.indexOf((this.lastRequest = argv));

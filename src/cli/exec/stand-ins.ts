@@ -19,7 +19,7 @@ export const WAS_CALLED = 'called';
 
 /** What a stand-in and its worker share. Their names are the stand-in's process id and these. */
 export const JobFile = {
-  /** A pipe: the worker's process id, and later the exit status, a line each. */
+  /** A pipe: the worker's process id, and later the exit status, a line each. A word after the id says that the other two are not used. */
   reply: '.reply',
   /** A pipe. */
   output: '.output',
@@ -35,9 +35,9 @@ if [ $fd/0 -ef /dev/null ] && [ -f $fd/1 ] && [ -f $fd/2 ] && ! [ $fd/1 -ef $fd/
   kill -0 ${process.pid} 2>/dev/null && mkfifo -m 600 ${reply} ${output} 2>/dev/null; then
   echo $$ 1<>${requests}
   exec 3<${reply}
-  if read -r worker <&3; then
+  if read -r worker direct <&3; then
     trap 'kill $worker' HUP INT TERM
-    cat ${output} &
+    if [ -z "$direct" ]; then cat ${output} & fi
     # A signal cuts the first read short.
     read -r status <&3 || read -r status <&3 || echo 'repris: The process that did this run was killed.' >&2
     wait

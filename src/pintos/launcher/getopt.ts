@@ -95,7 +95,7 @@ function longMeanings(typed: string, name: string, tables: OptionTables): Option
 /** Takes the first flag of a bundle, and puts the others back. */
 function takeShort(word: string, words: string[], tables: OptionTables): FoundOption {
   const typed = word.slice(0, 2);
-  const spec = tables.flat().find(({ names }) => names.includes(word[1]));
+  const spec = tables.map((table) => table.find(({ names }) => names.includes(word[1]))).find(Boolean);
   if (!spec) throw unknownOption(word === typed ? typed : `${typed} (in ${word})`);
   let rest = word.slice(2);
   let value = '';
