@@ -29,6 +29,8 @@ const FOR_SHORT_RUNS: Flags = { 20: [LESS_INLINING, LESS_PATIENT_OPTIMISER], 22:
 const EAGER_OPTIMISER = '--interrupt-budget=40000';
 const FOR_RULES: Flags = { 20: [LESS_INLINING, EAGER_OPTIMISER], 22: [LESS_INLINING] };
 
+const FOR_BUSY_CORES: Flags = { 20: [LESS_INLINING, '--interrupt-budget=600000'], 22: [LESS_INLINING] };
+
 const GROWING_YOUNG_HEAP = '--semi-space-growth-factor=2';
 const FOR_LONG_WORK: Flags = { 20: [GROWING_YOUNG_HEAP], 22: [GROWING_YOUNG_HEAP] };
 
@@ -82,6 +84,11 @@ function favourOwnThreads(): void {
 /** After `tuneV8`. Takes a tenth off a short run, and slows a long one that spends its time in JavaScript. */
 export function expectShortRun(): void {
   setFlags(FOR_SHORT_RUNS);
+}
+
+/** In place of `tuneV8`, for a search with a thread on each core. What the optimiser takes is then taken from those. */
+export function expectBusyCores(): void {
+  setFlags(FOR_BUSY_CORES);
 }
 
 /** After `tuneV8`, for minutes of runs under the rules, which do keep some of what they make. */

@@ -1,6 +1,7 @@
 import { InputError, problemOf } from '../../base/errors.js';
 import { grouped } from '../../base/text.js';
 import { requireWritable } from '../../host/output-file.js';
+import { expectBusyCores } from '../../host/v8-tuning.js';
 import { type LauncherOptions, type OptionSpec } from '../../pintos/launcher/index.js';
 import { describeStaleness, type Staleness } from '../../pintos/tree.js';
 import { compilePatterns } from '../../replay/line-patterns.js';
@@ -143,6 +144,7 @@ export async function run(argv: string[]): Promise<number> {
   const path = machineArguments.valueOf(options, 'output') ?? (shard ? `explore-${shard.index}.trace` : DEFAULT_TRACE);
   requireWritable(path, 'the trace');
 
+  expectBusyCores();
   let stale: ReturnType<typeof scenarioOf>['stale'];
   return runInterruptibly(
     interruption,
