@@ -145,7 +145,7 @@ function ruleOf(self: Routine, key: Value, ask: Value): Value {
 /** At an interrupt, or the end of the page. It is 0, so that nothing is read, unless all is in RAM and on one page. */
 function endOfStack(self: Routine, { ramBytes }: SiteCalls, esp: Value): Value {
   const limit = shared(STACK_LIMIT);
-  const end = self.variable(choose(limit, limit.minus(INTERRUPT_LINK_BYTES), esp.or(PAGE_MASK).plus(1)));
+  const end = self.variable(choose(limit, limit.minus(INTERRUPT_LINK_BYTES), esp.or(PAGE_MASK)));
   const isSound = end.isAtMost(ramBytes).and(end.minus(esp).isAtMost(PAGE_MASK)).and(esp.isBelow(ramBytes));
   return end.times(isSound.and(shared(HASHES_STACKS)));
 }
