@@ -114,6 +114,11 @@ export class Board {
     this.devices = { pic, localApic, ioApic, pit, uart, keyboard, vga, rtc, power, ...Object.fromEntries(channels) };
   }
 
+  /** For each disk's place: what the guest wrote there, or null if no disk is attached. */
+  writtenSectors(): (Disk['written'] | null)[] {
+    return this.disks.map((disk) => disk?.written ?? null);
+  }
+
   /** The devices' own objects, not copies. */
   get states(): Record<string, object> {
     const states: Record<string, object> = {};

@@ -52,8 +52,7 @@ export class TestRun extends Run {
   finish(): Uint8Array {
     const { plan, machine } = this;
     const ending = this.complete();
-    const changed = machine.board.disks.map((disk) => disk?.written ?? null);
-    const { progress } = finishLaunch(plan, changed, { getFiles: ending.kind === 'power-off' });
+    const { progress } = finishLaunch(plan, machine.board.writtenSectors(), { getFiles: ending.kind === 'power-off' });
     const closing = closingLines(ending, this.failures?.cause ?? null, this.timeoutSeconds);
     const text = (lines: string[]): Buffer => Buffer.from(lines.map((line) => `${line}\n`).join(''));
     return Buffer.concat([text(plan.progress), this.output.bytes, text([...closing, ...progress])]);

@@ -136,14 +136,11 @@ export class Suppressions {
   }
 
   private metAt(address: number): Condition[] {
-    let met = this.byAddress.get(address | 0);
-    if (met) return met;
-    met = [];
-    for (const { name, file } of this.symbols.placesAt(address)) {
-      met.push(...this.metBy('function', name), ...this.metBy('file', file));
-    }
-    this.byAddress.set(address | 0, met);
-    return met;
+    return cached(this.byAddress, address | 0, () =>
+      this.symbols
+        .placesAt(address)
+        .flatMap(({ name, file }) => [...this.metBy('function', name), ...this.metBy('file', file)]),
+    );
   }
 
   private metBy(subject: Subject, name: string | undefined): Condition[] {

@@ -135,8 +135,7 @@ export class RunAhead {
       if (run.ending?.kind !== 'power-off') return !run.ending;
       run.end('quit');
       recorder?.finish(run.ending);
-      const changed = run.machine.board.disks.map((disk) => disk?.written ?? null);
-      early.state = { serial: started.serial, changed, trace };
+      early.state = { serial: started.serial, changed: run.machine.board.writtenSectors(), trace };
       returnMachine(run.machine);
       this.takeTurn = null;
       return true;

@@ -87,8 +87,7 @@ export async function launch(plan: LaunchPlan, options: LaunchOptions, underWay?
   } finally {
     feed?.close();
     try {
-      const changed = machine.board.disks.map((disk) => disk?.written ?? null);
-      report = finishLaunch(plan, changed, { getFiles: ending?.kind === 'power-off' });
+      report = finishLaunch(plan, machine.board.writtenSectors(), { getFiles: ending?.kind === 'power-off' });
     } finally {
       signals.release();
       await (screen ? screen.close() : serial.flushInBackground());

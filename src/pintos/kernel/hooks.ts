@@ -34,13 +34,11 @@ export class Hooks {
     private readonly owner: HookOwner,
   ) {}
 
-  /** `entered` gets the return address. A boot loader or user program at the same address is not a call. */
+  /** `entered` gets the return address. */
   onEntry(role: Role, entered: (site: number) => void, guard?: WasmFunction): void {
     const address = this.entryOf(role);
     if (address === undefined) return;
-    const { cpu } = this.machine;
     const reached = (): void => {
-      if (cpu.ring !== 0 || !cpu.isFlat) return;
       const site = this.argument(-1);
       if (this.returnSites.has(site | 0) || this.addReturnSite(site)) entered(site);
       this.owner.hookDone?.();
@@ -51,12 +49,12 @@ export class Hooks {
   /** A hook that is none of the model's business. It runs after the model's own, if there is one. */
   onCall(role: Role, entered: () => void, guard?: WasmFunction): void {
     const address = this.entryOf(role);
-    if (address !== undefined) this.breakQuietlyAt(address, entered, guard);
+    if (address !== undefined) this.breakAt(address, entered, guard);
   }
 
   /** The same at the `call` instructions that `wants` picks, for a function that others call too often. */
   onCallsOf(role: Role, wants: (call: number) => boolean, calling: () => void, guard?: WasmFunction): void {
-    for (const call of this.callsOf([role])) if (wants(call)) this.breakQuietlyAt(call, calling, guard);
+    for (const call of this.callsOf([role])) if (wants(call)) this.breakAt(call, calling, guard);
   }
 
   /** A new breakpoint costs its page all its compiled code, so the places for those that will come are made at once. */
@@ -75,9 +73,7 @@ export class Hooks {
     if (this.returnSites.size >= MOST_RETURN_SITES) return false;
     this.returnSites.set(site | 0, true);
     const { owner } = this;
-    const { cpu } = this.machine;
     const reached = (): void => {
-      if (cpu.ring !== 0 || !cpu.isFlat) return;
       owner.returned(site);
       owner.hookDone?.();
     };
@@ -124,12 +120,12 @@ export class Hooks {
     return calls;
   }
 
-  private breakQuietlyAt(address: number, action: () => void, guard?: WasmFunction): void {
+  /** A boot loader or user program at the same address is not the kernel. */
+  private breakAt(address: number, action: () => void, guard?: WasmFunction): void {
     const { cpu } = this.machine;
-    this.breakAt(address, () => cpu.ring === 0 && cpu.isFlat && action(), guard);
-  }
-
-  private breakAt(address: number, reached: () => void, guard?: WasmFunction): void {
+    const reached = (): void => {
+      if (cpu.ring === 0 && cpu.isFlat) action();
+    };
     this.subscriptions.push(this.machine.observers.breakAt(address, { reached, guard }));
   }
 }

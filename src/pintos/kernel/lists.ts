@@ -100,7 +100,7 @@ export class Lists {
       semaphore: waitersIn(symbols.structLayout('semaphore')),
       condition: waitersIn(symbols.structLayout('condition')),
     });
-    const offset = kind === 'lock' ? offsets.lock : offsets[kind];
+    const offset = offsets[kind];
     return offset === undefined ? undefined : address + offset;
   }
 

@@ -218,7 +218,7 @@ function readEntry(reader: Reader, { fields }: Abbreviation, entry: Entry): void
     const { attribute, constant } = fields[index];
     const form = formOf(reader, fields[index]);
     const value = constant ?? readValue(reader, form, unit);
-    const number = typeof value === 'number' ? value : undefined;
+    const number = asNumber(value);
     switch (attribute) {
       case Attribute.name:
         entry.name = asString(value);

@@ -35,7 +35,7 @@ export const CALLER_COUNT = WORDS + 17;
 /** The stamps of the entries in SETTLED that still hold, beside FOR_EVER. */
 export const TURN_STAMP = WORDS + 18;
 export const RELEASE_STAMP = WORDS + 19;
-/** The first of them, two words each: how far above ESP it lies, and its value. */
+/** The first return addresses of the last stack, two words each: how far above ESP it lies, and its value. */
 export const CALLERS = WORDS + 32;
 export const MOST_CALLERS = 31;
 
